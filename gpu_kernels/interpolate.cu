@@ -1,0 +1,141 @@
+// Samples an array between its elements: a short Kaiser-Bessel window around each instant,
+// modulated to the centre of each sub-band. Arguments as in sample.cu.
+
+enum Storage { COMPLEX128, FLOAT64, COMPLEX64, FLOAT32, INT16 };
+
+template <int TAPS, class Part, int PARTS>
+INLINE void read_parts(double* window, const byte* data, i64 stride, i64 first, i64 length) {
+    UNROLL
+    for (int i = 0; i < TAPS; ++i) {
+        Part parts[PARTS];
+        memcpy(parts, data + first * stride, sizeof parts);
+        window[2 * i] = (double)parts[0];
+        window[2 * i + 1] = PARTS == 2 ? (double)parts[PARTS - 1] : 0;
+        first = first + 1 == length ? 0 : first + 1;
+    }
+}
+
+// Reads TAPS elements from index `first` on, wrapping at `length`.
+template <int TAPS>
+INLINE void read_window(double* window, const byte* data, i64 storage, i64 stride, i64 first,
+                        i64 length) {
+    switch (storage) {
+        case COMPLEX128: return read_parts<TAPS, double, 2>(window, data, stride, first, length);
+        case FLOAT64: return read_parts<TAPS, double, 1>(window, data, stride, first, length);
+        case COMPLEX64: return read_parts<TAPS, float, 2>(window, data, stride, first, length);
+        case FLOAT32: return read_parts<TAPS, float, 1>(window, data, stride, first, length);
+        default: return read_parts<TAPS, short, 1>(window, data, stride, first, length);
+    }
+}
+
+// Each tap's weight is a polynomial in the fractional position. The table repeats every column,
+// for the real and the imaginary part.
+template <int TAPS>
+INLINE void weigh(double* weight, const double* polynomials, double fraction) {
+    const int terms = TAPS / 2 + 4;
+    const double x = 2 * fraction - 1;
+    VECTOR
+    for (int i = 0; i < 2 * TAPS; ++i) {
+        double sum = polynomials[i];
+        UNROLL
+        for (int term = 1; term < terms; ++term) sum = sum * x + polynomials[term * 2 * TAPS + i];
+        weight[i] = sum;
+    }
+}
+
+// The weighted taps, summed by index modulo 4. A 4-point DFT of these gives the sub-bands.
+template <int TAPS>
+INLINE void fold_taps(double* sums, const double* weight, const double* window) {
+    VECTOR
+    for (int i = 0; i < 8; ++i) {
+        double sum = weight[i] * window[i];
+        UNROLL
+        for (int tap = 8; tap < 2 * TAPS; tap += 8) sum += weight[tap + i] * window[tap + i];
+        sums[i] = sum;
+    }
+}
+
+INLINE void write_bands(cplx* out, i64 band_stride, i64 bands, const double* sums, cplx turn) {
+    const cplx a = {sums[0], sums[1]}, b = {sums[2], sums[3]};
+    const cplx c = {sums[4], sums[5]}, d = {sums[6], sums[7]};
+    const cplx even = a + c, odd = b + d;
+    out[0] = even + odd;
+    if (bands == 2) {
+        out[band_stride] = (even - odd) * turn;
+        return;
+    }
+    const cplx twice = turn * turn, across = {b.im - d.im, d.re - b.re};
+    out[band_stride] = (a - c + across) * turn;
+    out[2 * band_stride] = (even - odd) * twice;
+    out[3 * band_stride] = (a - c - across) * (twice * turn);
+}
+
+// A signal's row of `where`: storage, stride in bytes, then the position of the whole array or,
+// if GATHERED, of each grid's windows, which the host has laid end to end.
+template <int TAPS, bool GATHERED>
+OUTLINE void interpolate(const Layout& layout, const Tile& tile, const byte* memory,
+                         const i64* where, const double* polynomials, cplx* samples) {
+    where += tile.signal * (2 + (GATHERED ? layout.moduli * layout.grids : 1));
+    const i64 storage = where[0], stride = where[1], n = layout.bandwidth, q = tile.modulus;
+    const i64 reach = TAPS * stride, bands = layout.bands;
+    const i64 lookahead = mod(larger(2LL, 12 / layout.offsets) * n / q, n);
+    for (i64 o = 0, end = 0; o < layout.offsets; o = end) {
+        // Offsets that differ by a whole shift share their weights.
+        const Offset at = layout.offset[o];
+        while (end < layout.offsets && layout.offset[end].split == at.split
+               && layout.offset[end].phase == at.phase) ++end;
+        const i64 length = at.split * q, whole = n / length, part = n % length;
+        cplx* rows = samples + row_start(layout, tile.signal, tile.g, 0, 0) + tile.first;
+        EACH(j, tile.count) {
+            const i64 tick = at.phase + at.split * (tile.first + j);
+            i64 carry = (i64)((double)(part * tick) / (double)length);
+            carry -= carry * length > part * tick;
+            carry += (carry + 1) * length <= part * tick;
+            const double fraction = (double)(part * tick - carry * length) / (double)length;
+            const cplx turn = cis((fraction + (TAPS / 2 - 1)) / (double)bands);
+            double weight[2 * TAPS], window[2 * TAPS], sums[8];
+            weigh<TAPS>(weight, polynomials, fraction);
+            for (i64 s = o; s < end; ++s) {
+                const i64 slot = GATHERED ? tile.g * layout.grids + layout.offset[s].grid : 0;
+                const byte* data = data_at<byte>(memory, where[2 + slot]);
+                const i64 limit = GATHERED ? TAPS * length : n;
+                i64 first = TAPS * tick;
+                if (!GATHERED) {
+                    first = whole * tick + carry + layout.offset[s].shift - (TAPS / 2 - 1);
+                    if ((u64)first >= (u64)n) first = mod(first, n);
+                    const byte* soon = data + wrap_from(0, first + lookahead, n) * stride;
+                    if (stride > 0 && stride <= 64)
+                        for (i64 line = 0; line <= reach + 16; line += 64) PREFETCH(soon + line);
+                }
+                if (LANES == 1 && storage == COMPLEX128 && stride == 16 && first + TAPS <= limit) {
+                    memcpy(window, data + 16 * first, sizeof window);
+                    fold_taps<TAPS>(sums, weight, window);
+                } else {
+                    read_window<TAPS>(window, data, storage, stride, first, limit);
+                    fold_taps<TAPS>(sums, weight, window);
+                }
+                write_bands(rows + s * q + j, layout.offsets * q, bands, sums, turn);
+            }
+        }
+    }
+}
+
+template <bool GATHERED>
+DEVICE void interpolate_tile(i64 item, const i64* table, const byte* memory, const i64* where,
+                             const double* polynomials, cplx* samples) {
+    const Layout layout = layout_of(table);
+    const Tile tile = tile_of(layout, item);
+    if (layout.taps == 4) interpolate<4, GATHERED>(layout, tile, memory, where, polynomials, samples);
+    else if (layout.taps == 8) interpolate<8, GATHERED>(layout, tile, memory, where, polynomials, samples);
+    else interpolate<16, GATHERED>(layout, tile, memory, where, polynomials, samples);
+}
+
+KERNEL(sample_array, const i64* table, const byte* memory, const i64* where,
+       const double* polynomials, cplx* samples) {
+    interpolate_tile<false>(ITEM, table, memory, where, polynomials, samples);
+}
+
+KERNEL(sample_windows, const i64* table, const byte* memory, const i64* where,
+       const double* polynomials, cplx* samples) {
+    interpolate_tile<true>(ITEM, table, memory, where, polynomials, samples);
+}
