@@ -1,0 +1,117 @@
+"""The answer of every transform."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .plan._grid import Grid
+
+RESULT_FORMAT = 1
+
+
+@dataclass(slots=True, eq=False)
+class Spectrum:
+    """Tones, strongest first, and how far they can be trusted.
+
+    Attributes:
+        frequencies: Cycles per period from `sfft` (int64); hertz from `find_tones` (float64).
+        coefficients: The complex128 coefficient of each frequency.
+        status: "exact", "certified", "checked" or "unverified".
+        error_bound: The most that a coefficient can be wrong by; infinite where none is claimed.
+        samples_read: How many samples, or array elements, the answer rests on.
+        method: The method that gave the answer, which after a fallback is not the one asked for.
+        backend: "cpu" or "cuda".
+        sparsity: The number of tones that a certificate assumes at most.
+        floor: What all else is taken to add to one bin at most. From `find_tones`, the amplitude
+            under which a tone is not detected.
+        reason: For "unverified", what is wrong and what to change.
+        further_grids: For streams that did not suffice, the grids to sample as well.
+
+    From `find_tones` only:
+        offset: The signal's DC level.
+        snr_db: Each tone's power over that of the noise in the whole band.
+        frequency_uncertainties: The standard deviation of each frequency, in hertz.
+        steady: Whether each tone keeps its amplitude and frequency through the record.
+        sample_rate, center_frequency, start_time: Of the record, in hertz and seconds.
+    """
+
+    frequencies: NDArray[Any]
+    coefficients: NDArray[np.complex128]
+    status: str
+    error_bound: float
+    samples_read: int
+    method: str
+    backend: str = ""
+    sparsity: int | None = None
+    floor: float | None = None
+    reason: str | None = None
+    further_grids: tuple[Grid, ...] = ()
+    offset: complex | None = None
+    snr_db: NDArray[np.float64] | None = None
+    frequency_uncertainties: NDArray[np.float64] | None = None
+    steady: NDArray[np.bool_] | None = None
+    sample_rate: float | None = None
+    center_frequency: float | None = None
+    start_time: float | None = None
+
+    @property
+    def amplitudes(self) -> NDArray[np.float64]:
+        return np.abs(self.coefficients)
+
+    @property
+    def phases(self) -> NDArray[np.float64]:
+        """In radians, at the first sample."""
+        return np.angle(self.coefficients)
+
+    @property
+    def absolute_frequencies(self) -> NDArray[np.float64] | None:
+        """The frequencies plus the centre frequency, where that is known."""
+        return None if self.center_frequency is None else self.frequencies + self.center_frequency
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as the server gives it, in types that JSON holds."""
+        columns = {
+            "frequency": self.frequencies.tolist(),
+            "coefficient": [_pair(value) for value in self.coefficients.tolist()],
+        }
+        answer = {
+            "status": self.status,
+            "error_bound": self.error_bound if math.isfinite(self.error_bound) else None,
+            "samples_read": self.samples_read,
+            "method": self.method,
+            "backend": self.backend,
+            "sparsity": self.sparsity,
+            "floor": self.floor,
+            "reason": self.reason,
+            "further_grids": [grid_to_dict(grid) for grid in self.further_grids],
+            "format": RESULT_FORMAT,
+        }
+        if self.offset is not None:
+            extras = {
+                "amplitude": self.amplitudes,
+                "phase": self.phases,
+                "snr_db": self.snr_db,
+                "frequency_uncertainty": self.frequency_uncertainties,
+                "steady": self.steady,
+                "absolute_frequency": self.absolute_frequencies,
+            }
+            columns |= {name: column.tolist() for name, column in extras.items() if column is not None}
+            answer |= {
+                "offset": _pair(self.offset),
+                "sample_rate": self.sample_rate,
+                "center_frequency": self.center_frequency,
+                "start_time": self.start_time,
+            }
+        rows = zip(*columns.values(), strict=True)
+        return {"tones": [dict(zip(columns, row, strict=True)) for row in rows], **answer}
+
+
+def _pair(value: complex) -> dict[str, float]:
+    return {"re": value.real, "im": value.imag}
+
+
+def grid_to_dict(grid: Grid) -> dict[str, int]:
+    return {"length": grid.length, "shift": grid.shift} | ({"taps": grid.taps} if grid.taps else {})

@@ -1,0 +1,77 @@
+"""The kernels as compiled into the wheel, for the best instruction set that this CPU has."""
+
+import importlib
+import os
+from array import array
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import BackendError
+from ..plan._layout import Layout
+from ..signals._base import Signal
+from ._base import Backend, Buffer
+
+_THREAD_NANOSECONDS = 300e3  # less work than this does not repay starting a thread
+_FFT_NANOSECONDS = 30  # for each bin
+
+
+@cache
+def native_kernels() -> Any:
+    """The extension module. PRIMETONE_ISA can name a lesser instruction set than the best."""
+    supported = importlib.import_module("._kernels_baseline", __package__).supported()
+    isa = os.environ.get("PRIMETONE_ISA") or supported[0]
+    if isa not in supported:
+        raise BackendError(f"PRIMETONE_ISA is {isa!r}, but this CPU runs {', '.join(supported)}")
+    return importlib.import_module(f"._kernels_{isa}", __package__)
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self.chunk_bins = 2**18 * min(workers, 32)
+        self._native = native_kernels()
+
+    def empty(self, count: int, dtype: str) -> Buffer:
+        return np.empty(count, dtype)
+
+    def upload(self, *arrays: NDArray[Any]) -> Sequence[Buffer]:
+        return arrays
+
+    def download(self, buffer: Buffer) -> NDArray[Any]:
+        return buffer
+
+    def _threads(self, nanoseconds: float) -> int:
+        return min(self.workers, int(nanoseconds / _THREAD_NANOSECONDS))
+
+    def launch(self, kernel: str, items: int, nanoseconds: float, *arguments: object) -> None:
+        getattr(self._native, kernel)(items, self._threads(nanoseconds), *arguments)
+
+    def measure(
+        self, layout: Layout, signals: Sequence[Signal], *arrays: NDArray[Any], fft: bool = True
+    ) -> Sequence[Buffer]:
+        native, count, table = self._native, len(signals), layout.table
+        feeds = [signal._feed(layout, True) for signal in signals]  # holds the data while it is read
+        where = array("q")
+        for _, head, parts in feeds:
+            where.extend(head)
+            where.extend(map(native.address, parts))
+        bins = np.empty(count * layout.bins, "c16")
+        threads = self._threads(count * layout.points * signals[0]._effort)
+        sample = getattr(native, feeds[0][0])
+        sample(count * layout.tiles, threads, table, None, where, layout.polynomials, bins)
+        if fft:
+            threads = self._threads(len(bins) * _FFT_NANOSECONDS)
+            native.fft(table, bins, count, layout.reused, threads)
+        return (table, bins, *arrays)
+
+    def dense(self, rows: Buffer, length: int) -> NDArray[Any]:
+        import scipy.fft  # slow to import, and the sparse route does without it
+
+        transform = scipy.fft.fft if rows.dtype.kind == "c" else scipy.fft.rfft
+        return transform(rows.reshape(-1, length), norm="forward", workers=self.workers)

@@ -1,0 +1,85 @@
+"""The stages of peeling: a few primes each, sampled at the same shifts."""
+
+import math
+from functools import lru_cache
+
+from ._kernel import DIRECT, SHARP, Kernel
+from ._layout import Layout
+from ._primes import primes_from
+
+# The ratio from one shift to the next is about how well a bin's phase must be known.
+EXACT_RATIO = 2**20
+CLEAN_RATIO = 2**10
+NOISY_RATIO = 8
+FAINT_RATIO = 4
+
+_SENSITIVITY = 512  # the largest prime, in units of the sparsity
+
+
+def _shifts(bandwidth: int, prime: int, ratio: int) -> list[int]:
+    """0, 1, and on geometrically until neighbours in one bin are a golden angle apart."""
+    top = 0.382 * bandwidth / prime
+    if top < 2:
+        return [0, 1]
+    steps = math.ceil(math.log(top, ratio))
+    return [0, *sorted({round(top ** (step / steps)) for step in range(steps + 1)})]
+
+
+class Stage:
+    """One launch of gpu_kernels/peel.cu. The last prime is held out of the fit."""
+
+    def __init__(
+        self, bandwidth: int, sparsity: int, primes: tuple[int, ...], ratio: int, kernel: Kernel
+    ) -> None:
+        shifts = _shifts(bandwidth, min(primes), ratio)
+        self.layout = layout = Layout(bandwidth, primes, [(1, shift) for shift in shifts], kernel)
+        self.ratio = ratio
+        self.size = min(primes)
+        self.capacity = 2 * (sparsity + max(primes))
+        self.clean = ratio >= CLEAN_RATIO
+        self.tolerance = 1e-6 if self.clean else 0.25
+        # Noise passes for a tone, or for structure, in about one run in a million.
+        self.detection = math.log(bandwidth) + 14
+        rows, rarity = len(shifts), math.log(layout.span * kernel.bands) + 12
+        self.quiet = (rows + math.sqrt(2 * rows * rarity) + rarity) * (2 if kernel.taps else 1)
+        self.words = self._scratch_words()
+        self.memory = 16 * layout.bins + 8 * self.words + 64 * self.capacity
+
+    def _scratch_words(self) -> int:
+        """What the kernel carves up, in its order."""
+        layout, tones = self.layout, self.capacity
+        bands = layout.kernel.bands
+        slots = 1 << (2 * tones - 1).bit_length()
+        sizes = (
+            *(32, 8 * tones, 16 * tones, 16 * tones * layout.offsets, 8 * tones * bands),
+            *(4 * tones * len(layout.moduli) * bands, 4 * slots, layout.span * bands),
+            *(8 * tones, 8 * tones, 16 * tones),
+        )
+        return sum(-(-size // 16) * 2 for size in sizes)
+
+
+@lru_cache(maxsize=256)
+def stage_from(bandwidth: int, sparsity: int, start: int, ratio: int, kernel: Kernel) -> Stage:
+    count = 5 if ratio >= CLEAN_RATIO else 3
+    return Stage(bandwidth, sparsity, primes_from(start, count), ratio, kernel)
+
+
+def first_size(sparsity: int) -> int:
+    """Large enough for four primes to peel `sparsity` tones, and for no two to share all four."""
+    return math.ceil(max(0.5 * sparsity, (1000 * sparsity**2) ** 0.25))
+
+
+@lru_cache(maxsize=256)
+def first_stage(bandwidth: int, sparsity: int, interpolated: bool) -> Stage:
+    kernel = SHARP if interpolated else DIRECT
+    return stage_from(bandwidth, sparsity, first_size(sparsity), EXACT_RATIO, kernel)
+
+
+def largest_size(bandwidth: int, sparsity: int) -> int:
+    """Where the grids stop growing to look for weaker tones."""
+    return min(max(_SENSITIVITY * sparsity, 2**13), max(2 * bandwidth, 256))
+
+
+def rounded_size(size: float) -> int:
+    """The next power of the square root of two, so that like signals share their stages."""
+    return math.ceil(2 ** (math.ceil(2 * math.log2(size) - 1e-9) / 2))

@@ -1,0 +1,1 @@
+"""From bins to tones. Each method is written once, for both back ends."""

@@ -1,0 +1,73 @@
+"""Certifies a fit on grids chosen to suit it."""
+
+import math
+
+import numpy as np
+
+from ..plan._certificate import Shape, certificate_layout, certificate_shape
+from ..plan._cost import points_cost
+from ..plan._kernel import DIRECT, SHARP, SHORT_FIRST, Kernel
+from ..plan._peel import rounded_size
+from ._driver import Steps
+from ._report import Report
+from ._residual import Verdict, certify, residual_on
+from ._tally import Tally
+
+_DEVIATIONS = 12  # of the noise in a bin: the largest bin, the floor, and a margin
+
+
+def fit_to_certify(tally: Tally) -> tuple[Report, float]:
+    """The tones to take away, and the RMS value of those left in.
+
+    The cost of a certificate grows as the square of their number, so a long tail stays in the floor.
+    """
+    fit, settings = tally.fit, tally.settings
+    most = 2 * settings.sparsity + 16
+    if fit.count <= most:
+        return fit, 0.0
+    sizes = np.abs(fit.coefficients)
+    count = max(most, int((sizes > sizes[settings.k - 1] / 16).sum()))
+    return fit.strongest(count), math.hypot(*sizes[count:].tolist())
+
+
+def grids_for(tally: Tally, fit: Report, noise: float) -> tuple[Shape, Kernel]:
+    """The cheapest grids on which the weakest tone asked for should clear the error bound.
+
+    `noise` is the RMS value of all that is not in `fit`.
+    """
+    settings = tally.settings
+    sparsity = max(settings.sparsity, fit.count)
+    sizes = np.abs(fit.coefficients)
+    weakest = float(sizes[: settings.k][-1]) if fit.count else math.inf
+    total = float(sizes.sum())
+    if not tally.signal._traits.interpolated:
+        kernels: tuple[Kernel, ...] = (DIRECT,)
+    elif noise <= 1e-5 * total or not fit.count:
+        kernels = (SHARP, SHORT_FIRST[-1])
+    else:
+        kernels = SHORT_FIRST
+    options = []
+    for kernel in kernels:
+        least = (_DEVIATIONS * noise / (kernel.edge * weakest)) ** 2
+        shape = certificate_shape(
+            settings.bandwidth, sparsity, rounded_size(min(least, 2**40)) if least > 8 else 0
+        )
+        # Leakage should neither hide the weakest tone nor loosen the bound that noise allows.
+        leakage = kernel.leak * total
+        fine = kernel.taps == 16 or leakage <= 4 * noise / math.sqrt(shape.first)
+        if kernel is kernels[-1] or (fine and 8 * leakage < weakest * kernel.edge):
+            options.append((shape, kernel))
+    return min(options, key=lambda option: points_cost(option[0].points, option[1]))
+
+
+def certified(tally: Tally, fit: Report, shape: Shape, kernel: Kernel) -> Steps[Verdict]:
+    """Runs the certificate, and adds grids for as long as only their number is lacking."""
+    bandwidth = tally.settings.bandwidth
+    residual = yield from residual_on(tally, certificate_layout(bandwidth, shape, kernel), fit)
+    while (verdict := certify(tally, fit, residual)).short_by:
+        shape = Shape(residual.moduli[-1] + 1, verdict.short_by)
+        if not tally.affords(shape.points):
+            break
+        more = yield from residual_on(tally, certificate_layout(bandwidth, shape, kernel), fit)
+        residual = residual.joined(more)
+    return verdict

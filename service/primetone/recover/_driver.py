@@ -1,0 +1,97 @@
+"""Runs recoveries, alone or as a batch.
+
+A recovery is a generator. It decides what to measure next, yields that as a step, and is sent the
+outcome. Recoveries that yield equal steps go through the device together.
+"""
+
+from collections.abc import Callable, Generator, Hashable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+from .._errors import BackendError, StoppedError
+from .._result import Spectrum
+from ..backends._base import Backend
+from ..signals._base import Signal
+
+
+class Batch(NamedTuple):
+    backend: Backend
+    signals: Sequence[Signal]
+    inputs: Sequence[Any]  # what each recovery gave with the step
+    poll: Callable[[], None]  # raises once nobody wants the outcome
+
+
+class Step(NamedTuple):
+    """`function(batch, *arguments)` gives one outcome for each signal."""
+
+    function: Callable[..., Sequence[Any]]
+    arguments: tuple[Hashable, ...]
+    bins: int  # held for each signal, which bounds the size of a batch
+
+
+T = TypeVar("T")
+Steps = Generator[tuple[Step, Any], Any, T]
+
+
+def _carry_on() -> None:
+    return None
+
+
+def run_one(backend: Backend, signal: Signal, recovery: Steps[Spectrum]) -> Spectrum:
+    outcome, signals = None, (signal,)
+    while True:
+        try:
+            step, given = recovery.send(outcome)
+        except StopIteration as end:
+            end.value.backend = backend.name
+            return end.value
+        (outcome,) = step.function(Batch(backend, signals, (given,), _carry_on), *step.arguments)
+
+
+def run_together(
+    backend: Backend,
+    jobs: Sequence[tuple[Signal, Steps[Spectrum]]],
+    stop: Callable[[int], bool] | None = None,
+) -> list[Spectrum | Exception]:
+    """Each job's result, or the error that ended it. One job's error does not touch the others."""
+    results: dict[int, Spectrum | Exception] = {}
+    outcomes: dict[int, Any] = dict.fromkeys(range(len(jobs)))
+    inputs: dict[int, Any] = {}
+
+    def poll(numbers: Sequence[int]) -> None:
+        if stop and all(map(stop, numbers)):
+            raise StoppedError("the transform was stopped before it finished")
+
+    def take(step: Step, numbers: Sequence[int]) -> None:
+        signals, given = [jobs[n][0] for n in numbers], [inputs[n] for n in numbers]
+        try:
+            batch = Batch(backend, signals, given, partial(poll, numbers))
+            outcomes.update(zip(numbers, step.function(batch, *step.arguments), strict=True))
+            return
+        except Exception as error:
+            if len(numbers) == 1 or isinstance(error, BackendError):
+                results.update(dict.fromkeys(numbers, error))
+                return
+        # Out of memory, or one bad signal. Leaving the handler has released the step's buffers.
+        take(step, numbers[: len(numbers) // 2])
+        take(step, numbers[len(numbers) // 2 :])
+
+    while outcomes:
+        waiting: dict[tuple[Step, Hashable], list[int]] = {}
+        for number in list(outcomes):
+            signal, recovery = jobs[number]
+            try:
+                step, inputs[number] = recovery.send(outcomes.pop(number))
+                poll((number,))
+            except StopIteration as end:
+                end.value.backend = backend.name
+                results[number] = end.value
+            except Exception as error:
+                results[number] = error
+            else:
+                waiting.setdefault((step, signal._traits), []).append(number)
+        for (step, _), numbers in waiting.items():
+            most = max(1, backend.chunk_bins // step.bins)
+            for first in range(0, len(numbers), most):
+                take(step, numbers[first : first + most])
+    return [results[number] for number in range(len(jobs))]

@@ -1,0 +1,1 @@
+"""Whatever can be sampled on a grid: arrays, samplers, tone lists, expressions and streams."""

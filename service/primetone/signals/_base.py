@@ -1,0 +1,81 @@
+"""What the pipeline needs of a signal."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from ..plan._grid import Grid
+from ..plan._layout import Layout
+
+DOUBLE_PRECISION = 2e-14  # of a bin, relative to the strongest tone
+
+# As `Storage` in gpu_kernels/interpolate.cu.
+STORAGES = {np.dtype(name): code for code, name in enumerate(("c16", "f8", "c8", "f4", "i2"))}
+
+# A sampling kernel's name, the integers that begin its row of `where`, and the arrays whose
+# positions end it.
+Feed = tuple[str, Sequence[int], Sequence[NDArray[Any]]]
+
+
+class Traits(NamedTuple):
+    """Signals with equal traits can share their launches."""
+
+    kind: str
+    interpolated: bool = False
+    real: bool = False
+    precision: float = DOUBLE_PRECISION
+
+
+class Signal(ABC):
+    _traits: Traits
+    _length: int | None = None  # the bandwidth, where the signal itself fixes it
+    _effort = 5.0  # nanoseconds of kernel time for each instant
+
+    @abstractmethod
+    def _feed(self, layout: Layout, in_place: bool) -> Feed:
+        """The data for sampling `layout`. With `in_place`, kernels can read host memory."""
+
+    def _check(self, bandwidth: int) -> None:
+        if self._length not in (None, bandwidth):
+            raise InputError(
+                f"the array has {self._length:,} samples but bandwidth is {bandwidth:,}; "
+                "an array's bandwidth is its length"
+            )
+
+    def _missing(self, layout: Layout) -> tuple[Grid, ...]:
+        """The grids of `layout` that this signal cannot supply."""
+        return ()
+
+
+def precision_of(dtype: np.dtype[Any]) -> float:
+    """Rounding in a bin. That of integers is left to be measured, as noise."""
+    return max(DOUBLE_PRECISION, float(np.finfo(dtype).eps)) if dtype.kind in "fc" else DOUBLE_PRECISION
+
+
+def as_vector(name: str, values: object) -> NDArray[Any]:
+    """`values` as a one-dimensional array of numbers, without a copy if it already is one."""
+    if type(values) is not np.ndarray:
+        if getattr(values, "mask", None) is not None and np.ma.is_masked(values):
+            raise InputError(f"{name} has masked samples; fill them first")
+        try:
+            values = np.asarray(values)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if values.dtype.kind not in "cfiub":
+        raise InputError(f"{name} must hold real, complex or integer numbers, not {values.dtype}")
+    if values.ndim != 1:
+        raise InputError(f"{name} must be one-dimensional, not of shape {values.shape}")
+    if not values.size:
+        raise InputError(f"{name} is empty; it needs at least one sample")
+    return values
+
+
+def readable(values: NDArray[Any]) -> NDArray[Any]:
+    """`values`, contiguous and in a type that the kernels read."""
+    if values.dtype in STORAGES:
+        return np.ascontiguousarray(values)
+    return values.astype(np.complex128 if values.dtype.kind == "c" else np.float64)
