@@ -51,6 +51,8 @@ def _ranked(
     if not ((gaps > 0) & (gaps <= tie)).any():
         return frequencies[order[:k]], coefficients[order[:k]]
     group = np.concatenate([[0], np.cumsum(gaps > tie)])
+    chained = np.bincount(group[1:], np.where(gaps > tie, 0, gaps)) > 4 * tie  # close, not equal
+    group = np.concatenate([[0], np.cumsum((gaps > tie) | (chained[group[1:]] & (gaps > 0)))])
     level = (np.bincount(group, falling) / np.bincount(group))[group][:k]
     order = order[np.lexsort((frequencies[order], group))][:k]
     slope = min(2**-50, 1e-12 / (len(order) + 1)) * np.arange(len(order))
@@ -76,4 +78,4 @@ def dense(tally: Tally) -> Steps[Spectrum]:
         picked = np.concatenate([picked, -picked[paired]])
     frequencies = np.where(2 * picked >= length, picked - length, picked)
     reads = length if tally.signal._traits.interpolated else tally.reads + length
-    return Spectrum(*_ranked(frequencies, coefficients, k, tie), "exact", 2 * tie, reads, "dense", floor=cutoff)
+    return Spectrum(*_ranked(frequencies, coefficients, k, tie), "exact", 2e-12 * largest, reads, "dense", floor=cutoff)
