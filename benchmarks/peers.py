@@ -13,26 +13,21 @@ from numpy.typing import NDArray
 
 from common import timed
 
-_BLOCK, _CHUNK = 1024, 2**14
+_BLOCK, _CHUNK = 256, 128
 
 Vector = NDArray[np.complex128]
 
 
-def block_maxima(bins: Vector) -> NDArray[np.float64]:
-    """The largest |re| or |im| of each block: one pass, and within sqrt(2) of its largest bin."""
-    blocks = bins.view(float)[: len(bins) // _BLOCK * _BLOCK * 2].reshape(-1, 2 * _BLOCK)
-    tops = np.empty(len(blocks))
-    for first in range(0, len(blocks), _CHUNK // _BLOCK):
-        rows = slice(first, first + _CHUNK // _BLOCK)
-        np.maximum(blocks[rows].max(axis=1), -blocks[rows].min(axis=1), out=tops[rows])
-    return tops
-
-
 def top_k(bins: Vector, k: int) -> NDArray[np.intp]:
-    tops = block_maxima(bins)
-    bar = np.partition(tops, -k)[-k] / np.sqrt(2) if k < len(tops) else 0
-    near = np.flatnonzero(tops >= bar)[:, None] * _BLOCK + np.arange(_BLOCK)
-    places = np.concatenate([near.ravel(), np.arange(len(tops) * _BLOCK, len(bins))])
+    """The k largest bins lie in the k blocks with the largest maxima, or past the last block."""
+    blocks = bins[: len(bins) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
+    tops, sizes = np.empty(len(blocks)), np.empty((_CHUNK, _BLOCK))
+    for first in range(0, len(blocks), _CHUNK):
+        part = blocks[first : first + _CHUNK]
+        np.abs(part, out=sizes[: len(part)]).max(axis=1, out=tops[first : first + _CHUNK])
+    best = np.argpartition(tops, -k)[-k:] if k < len(tops) else np.arange(len(tops))
+    near = best[:, None] * _BLOCK + np.arange(_BLOCK)
+    places = np.concatenate([near.ravel(), np.arange(blocks.size, len(bins))])
     return places[np.argpartition(np.abs(bins[places]), -k)[-k:]]
 
 
@@ -40,14 +35,17 @@ def planned(x: Vector, seconds: float) -> dict[str, tuple[float, Callable[[], Ve
     """Each peer's planning time, and a function that transforms `x` on one thread.
 
     Planning overwrites `x`. MKL plans in its first call, so that call's excess is its planning.
+    It is given a new or a prepared output array, whichever it is faster with.
     """
     out = pyfftw.empty_aligned(len(x), complex)
     x[:] = out[:] = 0
     fftw_planning, fftw = timed(pyfftw.FFTW, x, out, threads=1, planning_timelimit=seconds)
     peers = {"pyFFTW": (fftw_planning, fftw)}
-    for name, transform in (
-        ("mkl_fft", lambda: mkl_fft.fft(x, out=out)),
-        ("scipy.fft", lambda: scipy.fft.fft(x)),
+    for name, ways in (
+        ("mkl_fft", (lambda: mkl_fft.fft(x), lambda: mkl_fft.fft(x, out=out))),
+        ("scipy.fft", (lambda: scipy.fft.fft(x),)),
     ):
-        peers[name] = (max(0.0, timed(transform)[0] - timed(transform)[0]), transform)
+        first = timed(ways[0])[0]
+        times = [min(timed(way)[0] for _ in range(2)) for way in ways]
+        peers[name] = (max(0.0, first - times[0]), ways[int(np.argmin(times))])
     return peers

@@ -13,6 +13,7 @@ struct Peeler {
     cplx* bins;
     i64 count, capacity, slots;
     double edge, detection, tolerance;
+    bool crowded;
     double* noise;  // for each sub-band, the power of the noise in one row of a bin
     // For each tone. A zero coefficient marks one that was withdrawn.
     i64* frequency;
@@ -116,6 +117,22 @@ INLINE i64 snap(i64 estimate, i64 h, i64 q, i64 lowest, i64 bandwidth) {
     return residue >= bandwidth ? NO_FREQUENCY : lowest + (down <= up ? below : above);
 }
 
+// Whether taking a tone away would also lower its bin's energy on a fitted prime other than `g`.
+// Under noise a wrong frequency can explain one bin, but it falls into an empty bin elsewhere.
+DEVICE bool seconded(const Peeler& p, i64 g, i64 band, i64 line, cplx amount) {
+    const Layout& layout = p.layout;
+    for (i64 other = 0; other + 1 < layout.moduli; ++other) {
+        if (other == g) continue;
+        const i64 q = layout.modulus[other];
+        const cplx* y = bins_of(p, other, band) + mod(line, q);
+        cplx sum = y[0];
+        for (i64 s = 1; s < layout.offsets; ++s)
+            sum = sum + y[s * q] * cis(-turns_at(line, layout.offset[s].shift, layout.bandwidth));
+        if ((sum * conjugate(amount)).re > 0.5 * power(amount) * (double)layout.offsets) return true;
+    }
+    return false;
+}
+
 // The frequency of the one tone that explains a bin, with its coefficient; else NO_FREQUENCY.
 DEVICE i64 decode(const Peeler& p, i64 g, i64 band, i64 h, cplx& coefficient) {
     const Layout& layout = p.layout;
@@ -143,6 +160,7 @@ DEVICE i64 decode(const Peeler& p, i64 g, i64 band, i64 h, cplx& coefficient) {
     cplx sum = y[0];
     for (i64 s = 1; s < shifts; ++s) sum = sum + y[s * q] * cis(-turns_at(line, layout.offset[s].shift, n));
     if (power(sum) < share * energy || power(sum) <= bar * (double)shifts) return NO_FREQUENCY;
+    if (!p.crowded && !seconded(p, g, band, line, sum * (1 / (double)shifts))) return NO_FREQUENCY;
     coefficient = sum * (1 / (gain * (double)shifts));
     return frequency_of(layout, line);
 }
@@ -314,7 +332,7 @@ KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports,
     p.bins = bins + ITEM * size;
     p.count = 0, p.capacity = capacity;
     for (p.slots = 4; p.slots < 2 * capacity;) p.slots *= 2;
-    p.edge = edge_gain(layout), p.detection = detection, p.tolerance = tolerance;
+    p.edge = edge_gain(layout), p.detection = detection, p.tolerance = tolerance, p.crowded = crowded;
     work += ITEM * words;
     p.noise = carve<double>(work, 4);
     p.frequency = carve<i64>(work, capacity);

@@ -81,5 +81,10 @@ def largest_size(bandwidth: int, sparsity: int) -> int:
 
 
 def rounded_size(size: float) -> int:
-    """The next power of the square root of two, so that like signals share their stages."""
-    return math.ceil(2 ** (math.ceil(2 * math.log2(size) - 1e-9) / 2))
+    """A start for primes near `size`, out of few choices so that like signals share their stages.
+
+    The primes lie just under 2 or 3 times a power of two, where the FFT pads them least.
+    """
+    power = 2 ** math.ceil(math.log2(size))
+    limit = 3 * power // 4 if size <= 3 * power // 4 else power
+    return max(limit - int(4 * math.log(limit)), 7 * limit // 8)
