@@ -3,31 +3,6 @@
 
 enum Storage { COMPLEX128, FLOAT64, COMPLEX64, FLOAT32, INT16 };
 
-template <int TAPS, class Part, int PARTS>
-INLINE void read_parts(double* window, const byte* data, i64 stride, i64 first, i64 length) {
-    UNROLL
-    for (int i = 0; i < TAPS; ++i) {
-        Part parts[PARTS];
-        memcpy(parts, data + first * stride, sizeof parts);
-        window[2 * i] = (double)parts[0];
-        window[2 * i + 1] = PARTS == 2 ? (double)parts[PARTS - 1] : 0;
-        first = first + 1 == length ? 0 : first + 1;
-    }
-}
-
-// Reads TAPS elements from index `first` on, wrapping at `length`.
-template <int TAPS>
-INLINE void read_window(double* window, const byte* data, i64 storage, i64 stride, i64 first,
-                        i64 length) {
-    switch (storage) {
-        case COMPLEX128: return read_parts<TAPS, double, 2>(window, data, stride, first, length);
-        case FLOAT64: return read_parts<TAPS, double, 1>(window, data, stride, first, length);
-        case COMPLEX64: return read_parts<TAPS, float, 2>(window, data, stride, first, length);
-        case FLOAT32: return read_parts<TAPS, float, 1>(window, data, stride, first, length);
-        default: return read_parts<TAPS, short, 1>(window, data, stride, first, length);
-    }
-}
-
 // Each tap's weight is a polynomial in the fractional position. The table repeats every column,
 // for the real and the imaginary part.
 template <int TAPS>
@@ -43,15 +18,48 @@ INLINE void weigh(double* weight, const double* polynomials, double fraction) {
     }
 }
 
-// The weighted taps, summed by index modulo 4. A 4-point DFT of these gives the sub-bands.
-template <int TAPS>
-INLINE void fold_taps(double* sums, const double* weight, const double* window) {
-    VECTOR
-    for (int i = 0; i < 8; ++i) {
-        double sum = weight[i] * window[i];
+// Weighs TAPS elements from index `first` on, wrapping at `length`, and sums them by index
+// modulo 4. A 4-point DFT of the sums gives the sub-bands.
+template <int TAPS, class Part, int PARTS>
+INLINE void fold_parts(double* sums, const double* weight, const byte* data, i64 stride, i64 first,
+                       i64 length) {
+    UNROLL
+    for (int i = 0; i < 8; ++i) sums[i] = 0;
+    if (LANES == 1 && stride == sizeof(Part) * PARTS && first + TAPS <= length) {
+        const byte* run = data + first * stride;
         UNROLL
-        for (int tap = 8; tap < 2 * TAPS; tap += 8) sum += weight[tap + i] * window[tap + i];
-        sums[i] = sum;
+        for (int tap = 0; tap < TAPS; tap += 4) {
+            VECTOR
+            for (int i = 0; i < 4 * PARTS; ++i) {
+                Part part;
+                memcpy(&part, run + (tap * PARTS + i) * sizeof part, sizeof part);
+                sums[i * 2 / PARTS] += weight[2 * tap + i * 2 / PARTS] * (double)part;
+            }
+        }
+        return;
+    }
+    UNROLL
+    for (int tap = 0; tap < TAPS; ++tap) {
+        Part parts[PARTS];
+        // On a GPU the data is aligned, and saying so spares a load for each byte.
+        const byte* element = data + first * stride;
+        if (LANES == 1) memcpy(parts, element, sizeof parts);
+        else parts[0] = *(const Part*)element, parts[PARTS - 1] = ((const Part*)element)[PARTS - 1];
+        sums[2 * tap % 8] += weight[2 * tap] * (double)parts[0];
+        if (PARTS == 2) sums[2 * tap % 8 + 1] += weight[2 * tap] * (double)parts[PARTS - 1];
+        first = first + 1 == length ? 0 : first + 1;
+    }
+}
+
+template <int TAPS>
+INLINE void fold_taps(double* sums, const double* weight, const byte* data, i64 storage, i64 stride,
+                      i64 first, i64 length) {
+    switch (storage) {
+        case COMPLEX128: return fold_parts<TAPS, double, 2>(sums, weight, data, stride, first, length);
+        case FLOAT64: return fold_parts<TAPS, double, 1>(sums, weight, data, stride, first, length);
+        case COMPLEX64: return fold_parts<TAPS, float, 2>(sums, weight, data, stride, first, length);
+        case FLOAT32: return fold_parts<TAPS, float, 1>(sums, weight, data, stride, first, length);
+        default: return fold_parts<TAPS, short, 1>(sums, weight, data, stride, first, length);
     }
 }
 
@@ -93,7 +101,7 @@ OUTLINE void interpolate(const Layout& layout, const Tile& tile, const byte* mem
             carry += (carry + 1) * length <= part * tick;
             const double fraction = (double)(part * tick - carry * length) / (double)length;
             const cplx turn = cis((fraction + (TAPS / 2 - 1)) / (double)bands);
-            double weight[2 * TAPS], window[2 * TAPS], sums[8];
+            double weight[2 * TAPS], sums[8];
             weigh<TAPS>(weight, polynomials, fraction);
             for (i64 s = o; s < end; ++s) {
                 const i64 slot = GATHERED ? tile.g * layout.grids + layout.offset[s].grid : 0;
@@ -107,13 +115,7 @@ OUTLINE void interpolate(const Layout& layout, const Tile& tile, const byte* mem
                     if (stride > 0 && stride <= 64)
                         for (i64 line = 0; line <= reach + 16; line += 64) PREFETCH(soon + line);
                 }
-                if (LANES == 1 && storage == COMPLEX128 && stride == 16 && first + TAPS <= limit) {
-                    memcpy(window, data + 16 * first, sizeof window);
-                    fold_taps<TAPS>(sums, weight, window);
-                } else {
-                    read_window<TAPS>(window, data, storage, stride, first, limit);
-                    fold_taps<TAPS>(sums, weight, window);
-                }
+                fold_taps<TAPS>(sums, weight, data, storage, stride, first, limit);
                 write_bands(rows + s * q + j, layout.offsets * q, bands, sums, turn);
             }
         }

@@ -1,4 +1,4 @@
-// Sampling kernels. All take the same arguments: the signals' data lies in `memory`, at the byte
+// Sampling kernels. They take the same arguments: the signals' data lies in `memory`, at the byte
 // positions that each signal's row of `where` gives, and the rows of the layout go to `samples`.
 
 template <class T>
@@ -66,5 +66,26 @@ KERNEL(sample_streams, const i64* table, const byte* memory, const i64* where, c
         const cplx* stream = data_at<cplx>(memory, where[at.grid]) + at.phase + at.split * tile.first;
         cplx* row = samples + row_start(layout, tile.signal, tile.g, 0, o) + tile.first;
         EACH(j, tile.count) row[j] = stream[at.split * j];
+    }
+}
+
+// Multiplies sampled rows by a Hann window of mean 1 over the period. Items as above.
+KERNEL(taper, const i64* table, cplx* samples) {
+    const Layout layout = layout_of(table);
+    const Tile tile = tile_of(layout, ITEM);
+    for (i64 o = 0; o < layout.offsets; ++o) {
+        const Offset at = layout.offset[o];
+        const double step = 1 / (double)tile.modulus;
+        const double start = (double)(at.phase + at.split * tile.first) / (double)(at.split * tile.modulus)
+                           + (double)at.shift / (double)layout.bandwidth;
+        cplx* row = samples + row_start(layout, tile.signal, tile.g, 0, o) + tile.first;
+        for (i64 band = 0; band < layout.bands; ++band, row += layout.offsets * tile.modulus) {
+            VECTOR
+            for (int j = (int)LANE; j < (int)tile.count; j += LANES) {
+                const double weight = 1 - cis(start + j * step).re;
+                row[j].re *= weight;
+                row[j].im *= weight;
+            }
+        }
     }
 }

@@ -42,7 +42,7 @@ DEVICE void team_sort(i64* order, i64 count, Before before) {
 #define LANES 128
 #define DEVICE static __device__
 #define INLINE static __device__ __forceinline__
-#define OUTLINE static __device__
+#define OUTLINE static __device__ __noinline__
 #define KERNEL(name, ...) extern "C" __global__ void __launch_bounds__(LANES, 1) name(__VA_ARGS__)
 #define ALIGNED(bytes) __align__(bytes)
 #define ITEM ((i64)blockIdx.x)

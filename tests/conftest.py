@@ -1,0 +1,68 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpu.host_build import build
+from gpu.stand_in import Device
+from primetone.backends import _choose
+
+os.environ["PRIMETONE_BACKEND"] = "cpu"
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def emulator(tmp_path_factory):
+    device = Device(
+        build(tmp_path_factory.mktemp("fibres"), "fibres.cpp", "-O2", "-shared", "-fPIC")
+    )
+    return device, device.backend_module()
+
+
+@pytest.fixture
+def fresh_choice():
+    """Forgets which back end was chosen, before the test and after it."""
+    caches = (_choose.choose_backend, _choose.gpu_or_reason, _choose._warn_once)
+    for cache in caches:
+        cache.cache_clear()
+    yield
+    for cache in caches:
+        cache.cache_clear()
+
+
+@pytest.fixture
+def device(emulator, monkeypatch, fresh_choice):
+    """Makes backend="cuda" run the real back end, on the stand-in for CuPy."""
+    device, module = emulator
+    device.reset()
+    monkeypatch.setitem(sys.modules, "primetone.backends._cuda", module)
+    monkeypatch.setattr(_choose, "_has_driver", lambda: True)
+    _choose.choose_backend("cuda", None)
+    device.counts.clear()
+    return device
+
+
+@pytest.fixture(params=["cpu", "emulated", pytest.param("cuda", marks=pytest.mark.gpu)])
+def backend(request):
+    if request.param == "emulated":
+        request.getfixturevalue("device")
+    return "cpu" if request.param == "cpu" else "cuda"
+
+
+@pytest.fixture(scope="session")
+def captures():
+    """A folder of real instrument files with a manifest.json; they are not in the repository."""
+    folder = os.environ.get("PRIMETONE_CAPTURES")
+    if not folder:
+        pytest.skip("PRIMETONE_CAPTURES does not name a folder of captures")
+    return Path(folder)
