@@ -9,11 +9,21 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import peers
 import pyfftw
 
+import peers
 import primetone
-from common import add_noise, against, hardware, noise_rms, print_table, support, synthesize, timed, unit_phases
+from common import (
+    add_noise,
+    against,
+    hardware,
+    noise_rms,
+    print_table,
+    support,
+    synthesize,
+    timed,
+    unit_phases,
+)
 
 
 class Case(NamedTuple):
@@ -48,14 +58,20 @@ print(timed(primetone.sfft, x, 50, certify=sys.argv[1] == "True", backend=sys.ar
 
 def fill(x: peers.Vector, case: Case, rng: np.random.Generator) -> set[int]:
     frequencies = support("random", len(x), case.k, rng)
-    add_noise(synthesize(x, frequencies, unit_phases(case.k, rng)), noise_rms(case.k, case.snr_db), rng)
+    add_noise(
+        synthesize(x, frequencies, unit_phases(case.k, rng)), noise_rms(case.k, case.snr_db), rng
+    )
     return set(frequencies.tolist())
 
 
-def sparse_time(x: peers.Vector, case: Case, rng: np.random.Generator, backend: str, workers: int) -> float:
+def sparse_time(
+    x: peers.Vector, case: Case, rng: np.random.Generator, backend: str, workers: int
+) -> float:
     """One call on a signal that has just been made, so the caches hold none of its reads."""
     truth = fill(x, case, rng)
-    seconds, found = timed(primetone.sfft, x, case.k, certify=case.certify, backend=backend, workers=workers)
+    seconds, found = timed(
+        primetone.sfft, x, case.k, certify=case.certify, backend=backend, workers=workers
+    )
     wanted = "certified" if case.certify else "checked"
     if set(found.frequencies.tolist()) != truth or found.status != wanted:
         raise SystemExit(f"wrong answer for {case}: {found.status}, {found.reason}")
@@ -67,7 +83,10 @@ def measure(power: int, repeats: int, backend: str) -> dict[str, dict[str, float
     rng = np.random.default_rng(power)
     x = pyfftw.empty_aligned(2**power, complex)
     dense = peers.planned(x, seconds=30)
-    print(f"\nN = 2**{power}. Planning:", ", ".join(f"{name} {s:.2f} s" for name, (s, _) in dense.items()))
+    print(
+        f"\nN = 2**{power}. Planning:",
+        ", ".join(f"{name} {s:.2f} s" for name, (s, _) in dense.items()),
+    )
     contenders = {name: transform for name, (_, transform) in dense.items()}
     runs = {"one": (x, 1), "two": (x, 2), "prime": (x[: PRIME_BELOW[power]], 1)}
     medians = {}
@@ -128,11 +147,18 @@ def main() -> None:
     for power in options.powers:
         results[power] = measure(power, 21 if power < 24 else 7, options.backend)
         head = ["case", "mkl_fft, ms", "pyFFTW", "scipy.fft", "primetone", "two threads"]
-        print_table([*head, "times faster (target)", "prime N / this N"], rows(power, results[power]))
+        print_table(
+            [*head, "times faster (target)", "prime N / this N"], rows(power, results[power])
+        )
     for case in (CASES[0], CASES[-1]) if 26 in results else ():
         command = [sys.executable, "-c", FIRST_CALL, str(case.certify), options.backend]
-        share = float(subprocess.check_output(command, cwd=sys.path[0])) / baseline(results[26][str(case)])
-        print(f"First call in a process over one baseline transform, {case}:", against(share, 0.1, True))
+        share = float(subprocess.check_output(command, cwd=sys.path[0])) / baseline(
+            results[26][str(case)]
+        )
+        print(
+            f"First call in a process over one baseline transform, {case}:",
+            against(share, 0.1, True),
+        )
     if options.plot:
         plot(results, options.plot)
 

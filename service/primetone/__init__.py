@@ -10,7 +10,9 @@ from ._errors import (
 )
 from ._result import Spectrum
 from ._sketch import Sketch
+from ._tones import TonePlan, find_tones, track_tones
 from ._transform import Plan, sfft
+from .captures._capture import Capture
 from .plan._grid import Grid
 from .signals._expression import Expression
 from .signals._streams import Streams
@@ -21,6 +23,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BackendError",
     "BackendWarning",
+    "Capture",
     "Expression",
     "Grid",
     "InputError",
@@ -31,6 +34,9 @@ __all__ = [
     "Spectrum",
     "StoppedError",
     "Streams",
+    "TonePlan",
     "Tones",
+    "find_tones",
     "sfft",
+    "track_tones",
 ]

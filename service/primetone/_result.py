@@ -98,7 +98,9 @@ class Spectrum:
                 "steady": self.steady,
                 "absolute_frequency": self.absolute_frequencies,
             }
-            columns |= {name: column.tolist() for name, column in extras.items() if column is not None}
+            columns |= {
+                name: column.tolist() for name, column in extras.items() if column is not None
+            }
             answer |= {
                 "offset": _pair(self.offset),
                 "sample_rate": self.sample_rate,

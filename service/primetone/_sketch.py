@@ -51,8 +51,14 @@ class Sketch:
         values = np.broadcast_to(values, indices.shape)
         step = max(1, 2**20 // len(self._lengths))
         for first in range(0, len(indices), step):
-            places = indices[first : first + step, None].astype(np.int64) % self._lengths + self._starts
-            np.add.at(self._counters, places.ravel(), np.repeat(values[first : first + step], places.shape[1]))
+            places = (
+                indices[first : first + step, None].astype(np.int64) % self._lengths + self._starts
+            )
+            np.add.at(
+                self._counters,
+                places.ravel(),
+                np.repeat(values[first : first + step], places.shape[1]),
+            )
 
     def largest(self, *, backend: str = "auto", workers: int | None = None) -> Spectrum:
         """The largest entries: their indices as `frequencies`, their values as `coefficients`."""

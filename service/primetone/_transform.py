@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 from typing import Any, Literal, overload
 
-from ._errors import InputError, PrimetoneError, one_of, shown
+from ._errors import InputError, one_of, shown
 from ._result import Spectrum, grid_to_dict
 from .backends._choose import choose_backend
 from .plan._cost import chosen_method
 from .plan._grid import Grid
 from .plan._outline import Outline, outline
 from .plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES, checked_settings
-from .recover._driver import run_one, run_together
+from .recover._driver import Job, run_all, run_one
 from .recover._methods import recover
 from .signals._array import Array
 from .signals._base import Signal
@@ -167,7 +167,9 @@ class Plan:
         """Transforms one signal."""
         signal = _as_signal(x)
         one_of("norm", norm, _POWERS)
-        spectrum = run_one(choose_backend(backend, workers), signal, recover(self._settings, signal))
+        spectrum = run_one(
+            choose_backend(backend, workers), signal, recover(self._settings, signal)
+        )
         return _normed(spectrum, norm, self.bandwidth)
 
     @overload
@@ -210,24 +212,13 @@ class Plan:
         signal that fails has its error in its place, and the others still have their answers.
         """
         one_of("norm", norm, _POWERS)
-        device = choose_backend(backend, workers)
-        results: list[Any] = []
-        jobs, places = [], []
-        for place, x in enumerate(signals):
-            try:
-                signal = _as_signal(x)
-                jobs.append((signal, recover(self._settings, signal)))
-                places.append(place)
-                results.append(None)
-            except PrimetoneError as error:
-                results.append(error)
-        done = run_together(device, jobs, stop and (lambda number: stop(places[number])))
-        for place, result in zip(places, done, strict=True):
-            results[place] = _normed(result, norm, self.bandwidth) if isinstance(result, Spectrum) else result
-        for result in () if return_errors else results:
-            if isinstance(result, Exception):
-                raise result
-        return results
+
+        def start(x: Any) -> Job:
+            signal = _as_signal(x)
+            return signal, recover(self._settings, signal)
+
+        results = run_all(choose_backend(backend, workers), signals, start, stop, return_errors)
+        return [_normed(r, norm, self.bandwidth) if isinstance(r, Spectrum) else r for r in results]
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as /v1/plans gives it."""
@@ -256,7 +247,15 @@ class Plan:
                     f"the plan has format {shown(saved['format'])}, and this release reads "
                     f"{PLAN_FORMAT}; upgrade primetone"
                 )
-            names = ("certify", "sparsity", "seed", "source", "constants", "max_samples", "max_memory")
+            names = (
+                "certify",
+                "sparsity",
+                "seed",
+                "source",
+                "constants",
+                "max_samples",
+                "max_memory",
+            )
             options = {name: saved[name] for name in names}
             plan = cls(saved["bandwidth"], saved["k"], method=saved["requested_method"], **options)
             grids = [(grid["length"], grid["shift"]) for grid in saved["grids"]]
@@ -270,7 +269,10 @@ class Plan:
         return plan
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Plan) and (self._settings, self._source) == (other._settings, other._source)
+        return isinstance(other, Plan) and (self._settings, self._source) == (
+            other._settings,
+            other._source,
+        )
 
     def __hash__(self) -> int:
         return hash(self._settings)

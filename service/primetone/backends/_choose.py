@@ -35,7 +35,9 @@ def self_test(backend: Backend) -> None:
         (Array(array), 5000, "dense"),
     ):
         settings = checked_settings(bandwidth, 2, method)
-        got, wanted = (run_one(b, signal, recover(settings, signal)) for b in (backend, CpuBackend(1)))
+        got, wanted = (
+            run_one(b, signal, recover(settings, signal)) for b in (backend, CpuBackend(1))
+        )
         same = got.status == wanted.status and np.array_equal(got.frequencies, wanted.frequencies)
         if not same or not np.allclose(got.coefficients, wanted.coefficients, rtol=1e-6):
             raise BackendError(f'its self-test of method="{method}" disagrees with the CPU')

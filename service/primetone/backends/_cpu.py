@@ -56,7 +56,9 @@ class CpuBackend(Backend):
         self, layout: Layout, signals: Sequence[Signal], *arrays: NDArray[Any], fft: bool = True
     ) -> Sequence[Buffer]:
         native, count, table = self._native, len(signals), layout.table
-        feeds = [signal._feed(layout, True) for signal in signals]  # holds the data while it is read
+        feeds = [
+            signal._feed(layout, True) for signal in signals
+        ]  # holds the data while it is read
         where = array("q")
         for _, head, parts in feeds:
             where.extend(head)
@@ -65,6 +67,8 @@ class CpuBackend(Backend):
         threads = self._threads(count * layout.points * signals[0]._effort)
         sample = getattr(native, feeds[0][0])
         sample(count * layout.tiles, threads, table, None, where, layout.polynomials, bins)
+        if layout.tapered:
+            native.taper(count * layout.tiles, self._threads(2 * len(bins)), table, bins)
         if fft:
             threads = self._threads(len(bins) * _FFT_NANOSECONDS)
             native.fft(table, bins, count, layout.reused, threads)

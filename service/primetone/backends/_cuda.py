@@ -26,7 +26,9 @@ OPTIONS = ("--std=c++17",)
 def kernel_source() -> str:
     """All sources as one text, since CuPy's compile cache does not look into included files."""
     folder = resources.files(__package__) / "gpu_kernels"
-    return "".join((folder / name).read_text() for name in (folder / "sources.txt").read_text().split())
+    return "".join(
+        (folder / name).read_text() for name in (folder / "sources.txt").read_text().split()
+    )
 
 
 @contextmanager
@@ -121,6 +123,8 @@ class CudaBackend(Backend):
             )
             bins = self.empty(count * layout.bins, "c16")
             self.launch(kernel, count * layout.tiles, 0, table, memory, where, polynomials, bins)
+            if layout.tapered:
+                self.launch("taper", count * layout.tiles, 0, table, bins)
             for batch, rows in zip(padded, rest, strict=False):
                 self._transform(batch, rows, bins)
         return (table, bins, *rest[len(padded) :])

@@ -40,7 +40,9 @@ def _is_smooth(length: int) -> bool:
 def dense_cost(bandwidth: int, interpolated: bool) -> float:
     doublings = math.log2(bandwidth)
     each = 10 + 3.5 * max(0, doublings - 14)  # it grows as the data leaves each cache
-    return 40e3 + bandwidth * (each * (1 if _is_smooth(bandwidth) else 4) + _SAMPLER * (not interpolated))
+    return 40e3 + bandwidth * (
+        each * (1 if _is_smooth(bandwidth) else 4) + _SAMPLER * (not interpolated)
+    )
 
 
 def dense_memory(bandwidth: int) -> int:
@@ -63,7 +65,9 @@ def chosen_method(settings: Settings, interpolated: bool) -> str:
     proof = certificate_shape(bandwidth, sparsity).points if settings.certify else 0
     least = 10 * first_size(sparsity)
     if method == "auto" and dense_fits(settings):
-        budget = dense_cost(bandwidth, interpolated) - (certificate_cost(proof, kernel) if proof else 0)
+        budget = dense_cost(bandwidth, interpolated) - (
+            certificate_cost(proof, kernel) if proof else 0
+        )
         if points_cost(least, kernel) > budget or proof > settings.max_samples:
             return "dense"
         if stage_cost(first_stage(bandwidth, sparsity, interpolated), sparsity) > budget:

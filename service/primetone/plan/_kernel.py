@@ -52,5 +52,7 @@ def polynomials(taps: int) -> NDArray[np.float64]:
     terms, beta = taps // 2 + 4, math.pi * taps * STOP_EDGE
     nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
     distance = (nodes[:, None] + 1) / 2 + (taps // 2 - 1) - np.arange(taps)
-    weights = np.i0(beta * np.sqrt(1 - (2 * distance / taps) ** 2)) * beta / (taps * math.sinh(beta))
+    weights = (
+        np.i0(beta * np.sqrt(1 - (2 * distance / taps) ** 2)) * beta / (taps * math.sinh(beta))
+    )
     return np.repeat(np.linalg.solve(np.vander(nodes), weights), 2, axis=1).ravel()

@@ -28,7 +28,9 @@ class Layout:
         patterns: Sequence[tuple[int, int]] = UNSHIFTED,
         kernel: Kernel = DIRECT,
         lowest: int | None = None,
+        tapered: bool = False,
     ) -> None:
+        self.tapered = tapered  # whether the samples are multiplied by a Hann window
         self.bandwidth = bandwidth
         self.moduli = tuple(moduli)
         self.patterns = tuple(patterns)
@@ -71,7 +73,7 @@ class Layout:
         return self.points * max(taps, 1) - self.span * overlap
 
     def with_moduli(self, moduli: Sequence[int]) -> "Layout":
-        return Layout(self.bandwidth, moduli, self.patterns, self.kernel, self.lowest)
+        return Layout(self.bandwidth, moduli, self.patterns, self.kernel, self.lowest, self.tapered)
 
 
 @lru_cache(maxsize=64)

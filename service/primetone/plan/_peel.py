@@ -13,6 +13,8 @@ CLEAN_RATIO = 2**10
 NOISY_RATIO = 8
 FAINT_RATIO = 4
 
+NOISY, CROWDED, FIXED = range(3)  # as `Mode` in gpu_kernels/peel.cu
+
 _SENSITIVITY = 512  # the largest prime, in units of the sparsity
 
 
@@ -26,13 +28,24 @@ def _shifts(bandwidth: int, prime: int, ratio: int) -> list[int]:
 
 
 class Stage:
-    """One launch of gpu_kernels/peel.cu. The last prime is held out of the fit."""
+    """One launch of gpu_kernels/peel.cu. The last prime is held out of the fit.
+
+    With a `precision`, it reads the record under a Hann window, down to that share of its top bin.
+    """
 
     def __init__(
-        self, bandwidth: int, sparsity: int, primes: tuple[int, ...], ratio: int, kernel: Kernel
+        self,
+        bandwidth: int,
+        sparsity: int,
+        primes: tuple[int, ...],
+        ratio: int,
+        kernel: Kernel,
+        precision: float = 0.0,
     ) -> None:
+        self.precision = precision
         shifts = _shifts(bandwidth, min(primes), ratio)
-        self.layout = layout = Layout(bandwidth, primes, [(1, shift) for shift in shifts], kernel)
+        patterns = [(1, shift) for shift in shifts]
+        self.layout = layout = Layout(bandwidth, primes, patterns, kernel, tapered=precision > 0)
         self.ratio = ratio
         self.size = min(primes)
         self.capacity = 2 * (sparsity + max(primes))

@@ -21,7 +21,7 @@ def doubles(values: Any) -> NDArray[Any]:
     return np.asarray(values, np.complex128 if values.dtype.kind == "c" else np.float64)
 
 
-def _transform(batch: Batch, length: int) -> NDArray[Any]:
+def transform(batch: Batch, length: int) -> NDArray[Any]:
     backend = batch.backend
     arrays = [doubles(signal.values) for signal in batch.signals if isinstance(signal, Array)]
     if arrays:
@@ -61,7 +61,7 @@ def _ranked(
 
 def dense(tally: Tally) -> Steps[Spectrum]:
     length, k = tally.settings.bandwidth, tally.settings.k
-    bins = yield Step(_transform, (length,), length), None
+    bins = yield Step(transform, (length,), length), None
     sizes = np.abs(bins)
     largest = float(sizes.max())
     if not math.isfinite(largest):
@@ -78,4 +78,11 @@ def dense(tally: Tally) -> Steps[Spectrum]:
         picked = np.concatenate([picked, -picked[paired]])
     frequencies = np.where(2 * picked >= length, picked - length, picked)
     reads = length if tally.signal._traits.interpolated else tally.reads + length
-    return Spectrum(*_ranked(frequencies, coefficients, k, tie), "exact", 2e-12 * largest, reads, "dense", floor=cutoff)
+    return Spectrum(
+        *_ranked(frequencies, coefficients, k, tie),
+        "exact",
+        2e-12 * largest,
+        reads,
+        "dense",
+        floor=cutoff,
+    )

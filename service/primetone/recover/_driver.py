@@ -4,11 +4,11 @@ A recovery is a generator. It decides what to measure next, yields that as a ste
 outcome. Recoveries that yield equal steps go through the device together.
 """
 
-from collections.abc import Callable, Generator, Hashable, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from .._errors import BackendError, StoppedError
+from .._errors import BackendError, PrimetoneError, StoppedError
 from .._result import Spectrum
 from ..backends._base import Backend
 from ..signals._base import Signal
@@ -31,6 +31,7 @@ class Step(NamedTuple):
 
 T = TypeVar("T")
 Steps = Generator[tuple[Step, Any], Any, T]
+Job = tuple[Signal, Steps[Spectrum]]
 
 
 def _carry_on() -> None:
@@ -48,9 +49,9 @@ def run_one(backend: Backend, signal: Signal, recovery: Steps[Spectrum]) -> Spec
         (outcome,) = step.function(Batch(backend, signals, (given,), _carry_on), *step.arguments)
 
 
-def run_together(
+def _run_together(
     backend: Backend,
-    jobs: Sequence[tuple[Signal, Steps[Spectrum]]],
+    jobs: Sequence[Job],
     stop: Callable[[int], bool] | None = None,
 ) -> list[Spectrum | Exception]:
     """Each job's result, or the error that ended it. One job's error does not touch the others."""
@@ -95,3 +96,29 @@ def run_together(
             for first in range(0, len(numbers), most):
                 take(step, numbers[first : first + most])
     return [results[number] for number in range(len(jobs))]
+
+
+def run_all(
+    backend: Backend,
+    inputs: Iterable[Any],
+    start: Callable[[Any], Job],
+    stop: Callable[[int], bool] | None,
+    return_errors: bool,
+) -> list[Any]:
+    """Starts a job for each input and runs them as a batch. An error is raised or takes its place."""
+    results: list[Any] = []
+    jobs, places = [], []
+    for place, given in enumerate(inputs):
+        try:
+            jobs.append(start(given))
+            places.append(place)
+            results.append(None)
+        except PrimetoneError as error:
+            results.append(error)
+    done = _run_together(backend, jobs, stop and (lambda number: stop(places[number])))
+    for place, result in zip(places, done, strict=True):
+        results[place] = result
+    for result in () if return_errors else results:
+        if isinstance(result, Exception):
+            raise result
+    return results

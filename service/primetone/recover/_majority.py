@@ -37,9 +37,23 @@ def elect(
     for first, chunk, chunk_table, bins, table in measured:
         items, work = count * len(chunk.moduli) * bands, count * chunk.span * bands
         tables = (chunk_table, table)
-        launch("select_bins", items, 15 * work, *tables, bins, kept, strength, claims, chosen, first, width)
+        launch(
+            "select_bins",
+            items,
+            15 * work,
+            *tables,
+            bins,
+            kept,
+            strength,
+            claims,
+            chosen,
+            first,
+            width,
+        )
         work = items * width * chunk.offsets * 30
-        launch("identify_bins", items, work, *tables, bins, claims, chosen, first, width, int(sketch))
+        launch(
+            "identify_bins", items, work, *tables, bins, claims, chosen, first, width, int(sketch)
+        )
     # Frequencies that a quorum names are elected.
     work = count * places * voters * 2
     launch("count_votes", count * voters, work, table, claims, chosen, width, vote.quorum)

@@ -55,7 +55,11 @@ def _planned_method(settings: Settings, streams: Streams) -> str | None:
 def _require_own_streams(settings: Settings, streams: Streams) -> list[int]:
     """The lengths of streams that follow no plan, if they can give a single tone."""
     lengths = streams._unshifted_lengths()
-    if settings.sparsity > 1 or settings.method not in ("auto", "majority") or not 0 < len(lengths) <= _MOST_OWN_STREAMS:
+    if (
+        settings.sparsity > 1
+        or settings.method not in ("auto", "majority")
+        or not 0 < len(lengths) <= _MOST_OWN_STREAMS
+    ):
         method = chosen_method(settings, streams._traits.interpolated)
         missing = _first_grids_missing(settings, streams, method)
         raise InputError(
@@ -87,9 +91,4 @@ def _from_streams(settings: Settings, streams: Streams) -> Steps[Spectrum]:
     try:
         return (yield from _METHODS[method](tally))
     except GridsMissingError as missing:
-        answer = tally.doubt(
-            f"these streams do not settle the answer; sample the {len(missing.grids)} "
-            "further_grids too, and send all streams again"
-        )
-        answer.further_grids = missing.grids
-        return answer
+        return tally.ask_for(missing.grids)

@@ -9,7 +9,10 @@ from ..plan._kernel import DIRECT, FLAT, SHORT_FIRST, Kernel
 from ..plan._majority import election
 from ..plan._peel import (
     CLEAN_RATIO,
+    CROWDED,
     FAINT_RATIO,
+    FIXED,
+    NOISY,
     NOISY_RATIO,
     Stage,
     first_stage,
@@ -32,18 +35,21 @@ _CERTIFICATE_ATTEMPTS = 4
 _LARGEST_FALLBACK = 2**27  # samples
 
 
-def _peel(batch: Batch, stage: Stage, k: int, resume: bool) -> list[Report]:
+def peel_stage(batch: Batch, stage: Stage, k: int, resume: bool, mode: int) -> list[Report]:
     backend, count, layout = batch.backend, len(batch.signals), stage.layout
     traits = batch.signals[0]._traits
+    sought = stage.precision / (64 if mode == FIXED else 1)
     reports = known = backend.empty(count * report_words(stage.capacity), "f8")
     if resume:
-        table, bins, known = backend.measure(layout, batch.signals, pack(batch.inputs, stage.capacity))
+        table, bins, known = backend.measure(
+            layout, batch.signals, pack(batch.inputs, stage.capacity)
+        )
     else:
         table, bins = backend.measure(layout, batch.signals)
     backend.launch(
         *("peel", count, count * (20 * layout.bins + 1000 * k), table, bins, known, reports),
         *(backend.empty(count * stage.words, "f8"), stage.words, stage.capacity, k, int(resume)),
-        *(int(traits.real), int(stage.clean), max(3 * layout.kernel.leak, traits.precision)),
+        *(int(traits.real), mode, max(3 * layout.kernel.leak, traits.precision, sought)),
         *(stage.detection, stage.quiet, stage.tolerance),
     )
     return unpack(backend.download(reports), count, stage.capacity)
@@ -63,7 +69,7 @@ def _is_settled(tally: Tally, stage: Stage) -> bool:
     return tally.settings.certify and fit.kth > 16 * fit.peak  # a tail, for the floor to hold
 
 
-def _noise_level(fit: Report, stage: Stage) -> float:
+def noise_level(fit: Report, stage: Stage) -> float:
     """The RMS value of what is left, had it no structure."""
     return fit.noise * stage.layout.kernel.edge * math.sqrt(stage.layout.moduli[-1])
 
@@ -73,7 +79,7 @@ def _kernel_for(tally: Tally, stage: Stage, size: int) -> Kernel:
     if not tally.signal._traits.interpolated:
         return DIRECT
     fit = tally.fit
-    noise = _noise_level(fit, stage) / math.sqrt(size)
+    noise = noise_level(fit, stage) / math.sqrt(size)
     strongest = max(_strongest(fit), fit.peak * stage.layout.kernel.edge)
     short = (kernel for kernel in SHORT_FIRST if 6 * kernel.leak * strongest < noise)
     return FLAT if fit.noise <= 1.5 * fit.rounding else next(short, FLAT)
@@ -87,7 +93,10 @@ def _next_stage(tally: Tally, stage: Stage) -> Stage | None:
     if fresh > largest:
         return None
     noiseless = fit.noise < 1e-4 * fit.peak
-    if stage.clean and (fit.decoded > 1 + sparsity / 16 or (noiseless and (fit.decoded or stage.ratio > CLEAN_RATIO))):
+    if stage.clean and (
+        fit.decoded > 1 + sparsity / 16
+        or (noiseless and (fit.decoded or stage.ratio > CLEAN_RATIO))
+    ):
         kernel = FLAT if tally.signal._traits.interpolated else DIRECT
         return stage_from(bandwidth, sparsity, max(fresh, 3 * stage.size // 2), CLEAN_RATIO, kernel)
     if stage.clean:
@@ -125,7 +134,11 @@ def _climb(tally: Tally, stage: Stage) -> Steps[Stage | None]:
     k = tally.settings.k
     while True:
         tally.charge(stage.layout)
-        step = Step(_peel, (stage, k, tally.fit.count > 0), stage.layout.bins)
+        step = Step(
+            peel_stage,
+            (stage, k, tally.fit.count > 0, CROWDED if stage.clean else NOISY),
+            stage.layout.bins,
+        )
         tally.fit = yield step, tally.fit
         if tally.fit.peak >= NOT_FINITE:
             raise not_finite()
@@ -156,7 +169,9 @@ def _stage_on(tally: Tally, stage: Stage, loudest: list[int], clean: bool) -> St
     kernel = FLAT if tally.signal._traits.interpolated else DIRECT
     ratio = CLEAN_RATIO if clean else FAINT_RATIO
     settings = tally.settings
-    return Stage(settings.bandwidth, settings.sparsity, (*sorted(loudest), *held_out), ratio, kernel)
+    return Stage(
+        settings.bandwidth, settings.sparsity, (*sorted(loudest), *held_out), ratio, kernel
+    )
 
 
 def _certified(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
@@ -167,7 +182,7 @@ def _certified(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
         if not tally.fit.count and tally.fit.peak:
             return _checked(tally)
         fit, tail = fit_to_certify(tally)
-        noise = max(noise, math.hypot(_noise_level(tally.fit, stage), tail))
+        noise = max(noise, math.hypot(noise_level(tally.fit, stage), tail))
         shape, kernel = grids_for(tally, fit, noise)
         if _dense_is_cheaper(tally, _cost.certificate_cost(shape.points, kernel)):
             return None
@@ -213,9 +228,13 @@ def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:
 def peel(tally: Tally) -> Steps[Spectrum]:
     settings, traits = tally.settings, tally.signal._traits
     automatic = settings.method == "auto"
-    stage = yield from _climb(tally, first_stage(settings.bandwidth, settings.sparsity, traits.interpolated))
+    stage = yield from _climb(
+        tally, first_stage(settings.bandwidth, settings.sparsity, traits.interpolated)
+    )
     # Silence wherever an array was read does not rule out a burst elsewhere.
-    if stage is None or (automatic and traits.interpolated and not tally.fit.count and _may_use_dense(tally)):
+    if stage is None or (
+        automatic and traits.interpolated and not tally.fit.count and _may_use_dense(tally)
+    ):
         return (yield from dense(tally))
     answer = (yield from _certified(tally, stage)) if settings.certify else _checked(tally)
     if answer is None:

@@ -78,4 +78,12 @@ def pack(reports: Sequence[Report], capacity: int, grids: int = 0) -> NDArray[np
     return words.ravel()
 
 
+def report_of(frequencies: NDArray[np.int64], coefficients: NDArray[np.complex128]) -> Report:
+    words = np.zeros(report_words(len(frequencies)))
+    words[0] = len(frequencies)
+    report = Report(words, len(frequencies))
+    report.frequencies[:], report.coefficients[:] = frequencies, coefficients
+    return report
+
+
 NOTHING = Report(np.zeros(_HEADER), 0)

@@ -61,7 +61,13 @@ class Residual(NamedTuple):
             raise not_finite()
         rounding = bin_precision(tally, layout) * float(np.abs(report.coefficients).sum())
         return Residual(
-            layout.bandwidth, layout.kernel.edge, layout.moduli, peaks, noises, report.crowded, rounding
+            layout.bandwidth,
+            layout.kernel.edge,
+            layout.moduli,
+            peaks,
+            noises,
+            report.crowded,
+            rounding,
         )
 
     def joined(self, more: "Residual") -> "Residual":
@@ -120,7 +126,9 @@ def certify(tally: Tally, fit: Report, residual: Residual) -> Verdict:
     )
     needed = min(in_general, when_lone) + 1
     if grids < needed:
-        reason = f"{grids} grids are too few to certify {sparsity} tones; sample {needed - grids} more"
+        reason = (
+            f"{grids} grids are too few to certify {sparsity} tones; sample {needed - grids} more"
+        )
         return Verdict(tally.doubt(reason), min(2 * (needed - grids) + 2, in_general + 1 - grids))
     if tally.fit.count > k and (tie := tally.tie_at_cut(2 * bound)):
         return Verdict(tally.doubt(tie))

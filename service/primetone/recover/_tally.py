@@ -46,7 +46,9 @@ class Tally:
         reason: str | None = None,
     ) -> Spectrum:
         settings, fit = self.settings, self.fit
-        reads = min(self.reads, settings.bandwidth) if self.signal._traits.interpolated else self.reads
+        reads = (
+            min(self.reads, settings.bandwidth) if self.signal._traits.interpolated else self.reads
+        )
         return Spectrum(
             fit.frequencies[: settings.k].copy(),
             fit.coefficients[: settings.k].copy(),
@@ -62,6 +64,14 @@ class Tally:
 
     def doubt(self, reason: str) -> Spectrum:
         return self.answer("unverified", reason=reason)
+
+    def ask_for(self, grids: tuple[Grid, ...]) -> Spectrum:
+        answer = self.doubt(
+            f"these streams do not settle the answer; sample the {len(grids)} further_grids too, "
+            "and send all streams again"
+        )
+        answer.further_grids = grids
+        return answer
 
     def tie_at_cut(self, margin: float) -> str | None:
         """Says so if there are more tones than declared, and no telling which k are strongest.
@@ -79,7 +89,9 @@ class Tally:
             gaps = np.delete(gaps, cut)
         else:
             gaps = gaps[cut : cut + 1]
-        if (gaps > margin).all() or abs(fit.coefficients[self.settings.sparsity]) < abs(near[cut]) - margin:
+        if (gaps > margin).all() or abs(fit.coefficients[self.settings.sparsity]) < abs(
+            near[cut]
+        ) - margin:
             return None
         return (
             f"the signal has at least {fit.count} tones, and those around number {k} are too alike "

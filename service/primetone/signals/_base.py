@@ -53,7 +53,11 @@ class Signal(ABC):
 
 def precision_of(dtype: np.dtype[Any]) -> float:
     """Rounding in a bin. That of integers is left to be measured, as noise."""
-    return max(DOUBLE_PRECISION, float(np.finfo(dtype).eps)) if dtype.kind in "fc" else DOUBLE_PRECISION
+    return (
+        max(DOUBLE_PRECISION, float(np.finfo(dtype).eps))
+        if dtype.kind in "fc"
+        else DOUBLE_PRECISION
+    )
 
 
 def as_vector(name: str, values: object) -> NDArray[Any]:

@@ -22,7 +22,13 @@ _OPERATIONS = (
 )
 _FUNCTIONS = _OPERATIONS[_OPERATIONS.index("exp") :]
 _PERIODIC = {"sin": 0, "cos": 0, "tan": 0, "exp": 1, "sinh": 1, "cosh": 1, "tanh": 1}  # power of i
-_BINARY = {ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide", ast.Pow: "raise"}
+_BINARY = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "raise",
+}
 _STACK_DEPTH = 32
 _LONGEST = 100_000
 
@@ -143,7 +149,9 @@ def _operand(node: ast.expr) -> _Sum:
         case ast.Constant(value=int() as number) if not isinstance(number, bool):
             return _Sum((_Term(Fraction(number)),))
         case ast.Constant(value=float() | complex() as number) if cmath.isfinite(number):
-            return _Sum((_Term(Fraction(repr(number.real + number.imag)), turns=bool(number.imag)),))
+            return _Sum(
+                (_Term(Fraction(repr(number.real + number.imag)), turns=bool(number.imag)),)
+            )
         case ast.Name(id=name) if name in _NAMES:
             return _Sum((_NAMES[name],))
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):

@@ -31,6 +31,10 @@ class LazySamples(NDArrayOperatorsMixin):
             (index,) = index
         return self._decode(np.asarray(self._stored[index]))[()]
 
+    def part(self, span: slice) -> "LazySamples":
+        """A slice that is not decoded yet."""
+        return LazySamples(self._stored[span], self._decode)
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
             raise ValueError("mapped samples cannot be decoded without a copy")

@@ -41,12 +41,16 @@ class Streams(Signal):
             all(dtype.kind != "c" for dtype in types),
             max(map(precision_of, types)),
         )
-        self._type = readable(np.zeros(1, np.result_type(*types))).dtype if any(taps) else np.dtype(complex)
+        self._type = (
+            readable(np.zeros(1, np.result_type(*types))).dtype if any(taps) else np.dtype(complex)
+        )
         self._effort = 20.0 if any(taps) else 5.0
         self._streams: dict[tuple[int, int, int], NDArray[Any]] = {}
         for number, (values, shift, run) in enumerate(zip(arrays, shifts, taps, strict=True)):
             if any(taps) and (not run or len(values) % run):
-                raise InputError(f"stream {number} has {len(values):,} values, not whole runs of {run}")
+                raise InputError(
+                    f"stream {number} has {len(values):,} values, not whole runs of {run}"
+                )
             earlier = self._streams.setdefault((len(values) // max(run, 1), shift, run), values)
             if earlier is not values and not np.array_equal(earlier, values):
                 raise InputError(
@@ -77,5 +81,7 @@ def _one_each(name: str, values: Sequence[int] | None, count: int, most: int) ->
     if values is None:
         return [0] * count
     if len(values) != count:
-        raise InputError(f"there are {count:,} streams but {len(values):,} {name}; give one for each")
+        raise InputError(
+            f"there are {count:,} streams but {len(values):,} {name}; give one for each"
+        )
     return [v if type(v) is int and 0 <= v <= most else whole(name, v, 0, most) for v in values]

@@ -35,7 +35,9 @@ class Tones(Signal):
         rows[0] = len(rows) - 1, noise, whole("seed", seed, 0, WIDEST_BAND)
         if len(rows) > 1:
             rows[1:, 0] = as_vector("frequencies", frequencies).real
-            rows[1:, 1:] = as_vector("coefficients", coefficients).astype(complex)[:, None].view(float)
+            rows[1:, 1:] = (
+                as_vector("coefficients", coefficients).astype(complex)[:, None].view(float)
+            )
             if not np.isfinite(rows).all():
                 raise InputError("a tone's frequency or coefficient is NaN or infinite")
             if np.iscomplexobj(frequencies) or (rows[1:, 0] % 1).any():

@@ -1,0 +1,1 @@
+"""Instrument files to samples and a rate."""

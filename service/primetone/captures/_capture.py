@@ -1,0 +1,89 @@
+"""A record as read from a file, and what all readers share."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._errors import InputError, shown
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Capture:
+    """One channel of an instrument's file.
+
+    Attributes:
+        samples: Real or complex. From an uncompressed binary file they are mapped, not loaded;
+            where they need scaling, as a read-only vector that decodes what is indexed.
+        sample_rate: In hertz.
+        center_frequency: In hertz, where the file states one.
+        channel: The name of the channel that was read.
+        format: What the file was read as.
+    """
+
+    samples: Any
+    sample_rate: float
+    center_frequency: float | None = None
+    channel: str = ""
+    format: str = ""
+
+
+class Wanted(NamedTuple):
+    """What the user said of the file."""
+
+    channel: str | int | None
+    sample_rate: float | None
+    dtype: str | None
+    encoding: str | None
+    max_bytes: int  # that a compressed file may expand to
+
+    @property
+    def iq(self) -> bool:
+        return isinstance(self.channel, str) and self.channel.casefold() == "iq"
+
+
+class Found(NamedTuple):
+    samples: Any
+    channel: str = "0"
+    sample_rate: float | None = None
+    center_frequency: float | None = None
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_'\"]|[(\[][^()\[\]]*[)\]]\s*$", "", name).casefold()
+
+
+def choose(names: Sequence[str], wanted: str | int | None, first_will_do: bool = False) -> int:
+    """The place of the channel asked for: by its name, that name without its unit, or its number."""
+    listed = ", ".join(map(shown, names[:16])) + ", ..." * (len(names) > 16)
+    if not names:
+        raise InputError("the file holds no samples")
+    if wanted is None:
+        if len(names) > 1 and not first_will_do:
+            raise InputError(
+                f"the file has {len(names)} channels ({listed}); choose one with channel (--channel)"
+            )
+        return 0
+    text = str(wanted)
+    by_name = [
+        [n for n, name in enumerate(names) if name == text],
+        [n for n, name in enumerate(names) if _plain(name) == _plain(text)],
+        [n for n, name in enumerate(names) if _plain(name).endswith("/" + _plain(text))],
+    ]
+    by_number = [int(text)] if re.fullmatch("[0-9]{1,9}", text) and int(text) < len(names) else []
+    for places in [by_number, *by_name] if isinstance(wanted, int) else [*by_name, by_number]:
+        if len(places) > 1:
+            raise InputError(
+                f"channel {shown(text)} fits {len(places)} of {listed}; give its number, from 0"
+            )
+        if places:
+            return places[0]
+    raise InputError(
+        f"the file has no channel {shown(text)}; set channel (--channel) to one of {listed}"
+    )
+
+
+def truncated(what: str, stated: int, present: int) -> InputError:
+    return InputError(
+        f"the file is truncated: it states {stated:,} {what} but holds {present:,}; save it again"
+    )

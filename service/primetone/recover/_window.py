@@ -1,0 +1,52 @@
+"""Cosine-sum windows, and what a tone between bins looks like through them.
+
+Phases here are those at the middle of the record, where a window's transform is real.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Window:
+    """`sum(terms[j] * cos(2*pi*j*t))` for t from -1/2 to 1/2, scaled to a mean of 1."""
+
+    def __init__(self, *terms: float) -> None:
+        half = np.array(terms[1:]) / (2 * terms[0])
+        self.offsets = np.arange(-len(half), len(half) + 1)
+        centred = np.concatenate([half[::-1], [1.0], half])
+        self.taps = centred * (-1.0) ** self.offsets  # convolve an FFT with these to window it
+        self.flat = len(terms) == 1
+        self.lobe = len(terms)  # the half-width of the main lobe, in bins
+        self.bandwidth = float(centred @ centred)  # equivalent noise bandwidth, in bins
+        self.tail = abs(float(self.taps @ self.offsets**2)) / np.pi  # times 1/distance**3
+        t = (np.arange(256) + 0.5) / 256 - 0.5
+        shape = np.cos(2 * np.pi * np.outer(t, self.offsets)) @ centred
+        # Weighting a fit by the window costs this factor in the variance of a frequency.
+        self.loss = float((shape * t) @ (shape * t) / (shape @ t**2))
+        quarters = shape.reshape(4, -1)
+        self.quarter_means = quarters.mean(axis=1)
+        self.quarter_noise = 4 * (quarters**2).mean(axis=1) / self.quarter_means**2 / self.bandwidth
+
+    def response(self, length: int, distance: Floats) -> NDArray[Any]:
+        """The bin at `distance` from a unit tone, and its derivative, stacked on a new first axis."""
+        whole = np.rint(distance)
+        part = distance - whole
+        part = np.where(np.abs(part) < 1e-10, 1e-10, part)
+        scale = (1 - 2 * (whole.astype(np.int64) & 1)) / length
+        whole -= length * np.rint(whole / length)
+        cotangents = 1 / np.tan(
+            (whole[..., None] - self.offsets + part[..., None]) * (np.pi / length)
+        )
+        total = cotangents @ self.taps + (1j if self.flat else 0)
+        slope = (1 + cotangents**2) @ self.taps / length
+        sine, cosine = np.sin(np.pi * part), np.cos(np.pi * part)
+        return np.stack([sine * total, np.pi * (cosine * total - sine * slope)]) * scale
+
+
+FLAT = Window(1.0)
+HANN = Window(0.5, 0.5)  # few bins for each tone, which suits peeling
+NUTTALL = Window(0.355768, 0.487396, 0.144232, 0.012604)  # side lobes from -93 dB, falling fast
