@@ -1,5 +1,6 @@
 """A deterministic sparse Fourier transform that says how far each answer can be trusted."""
 
+from ._bank import Adc, find_bank_tones, propose_rates
 from ._errors import (
     BackendError,
     BackendWarning,
@@ -13,6 +14,7 @@ from ._sketch import Sketch
 from ._tones import TonePlan, find_tones, track_tones
 from ._transform import Plan, sfft
 from .captures._capture import Capture
+from .captures._read import read_capture
 from .plan._grid import Grid
 from .signals._expression import Expression
 from .signals._streams import Streams
@@ -21,6 +23,7 @@ from .signals._tones import Tones
 __version__ = "0.1.0"
 
 __all__ = [
+    "Adc",
     "BackendError",
     "BackendWarning",
     "Capture",
@@ -36,7 +39,10 @@ __all__ = [
     "Streams",
     "TonePlan",
     "Tones",
+    "find_bank_tones",
     "find_tones",
+    "propose_rates",
+    "read_capture",
     "sfft",
     "track_tones",
 ]

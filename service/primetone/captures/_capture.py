@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .._errors import InputError, shown
+from .._errors import InputError, LimitError, shown
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -18,6 +18,7 @@ class Capture:
         sample_rate: In hertz.
         center_frequency: In hertz, where the file states one.
         channel: The name of the channel that was read.
+        channels: The names of all that the file offers.
         format: What the file was read as.
     """
 
@@ -25,6 +26,7 @@ class Capture:
     sample_rate: float
     center_frequency: float | None = None
     channel: str = ""
+    channels: tuple[str, ...] = ()
     format: str = ""
 
 
@@ -35,6 +37,8 @@ class Wanted(NamedTuple):
     sample_rate: float | None
     dtype: str | None
     encoding: str | None
+    decimal: str | None
+    partial: bool
     max_bytes: int  # that a compressed file may expand to
 
     @property
@@ -45,6 +49,7 @@ class Wanted(NamedTuple):
 class Found(NamedTuple):
     samples: Any
     channel: str = "0"
+    channels: Sequence[str] = ("0",)
     sample_rate: float | None = None
     center_frequency: float | None = None
 
@@ -53,7 +58,7 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s_'\"]|[(\[][^()\[\]]*[)\]]\s*$", "", name).casefold()
 
 
-def choose(names: Sequence[str], wanted: str | int | None, first_will_do: bool = False) -> int:
+def choose(names: Sequence[str], wanted: str | int | None, first_will_do: bool = True) -> int:
     """The place of the channel asked for: by its name, that name without its unit, or its number."""
     listed = ", ".join(map(shown, names[:16])) + ", ..." * (len(names) > 16)
     if not names:
@@ -83,7 +88,20 @@ def choose(names: Sequence[str], wanted: str | int | None, first_will_do: bool =
     )
 
 
-def truncated(what: str, stated: int, present: int) -> InputError:
-    return InputError(
-        f"the file is truncated: it states {stated:,} {what} but holds {present:,}; save it again"
-    )
+def require_whole(wanted: Wanted, what: str, stated: int, present: int) -> None:
+    if present < stated and not wanted.partial:
+        raise InputError(
+            f"the file is truncated: it should hold {stated:,} {what} but has {present:,}; "
+            "set partial (--partial) to read what is there"
+        )
+
+
+def require_room(wanted: Wanted, size: int) -> None:
+    if size > wanted.max_bytes:
+        raise LimitError(
+            f"the file expands to more than max_bytes={wanted.max_bytes:,}; save it uncompressed"
+        )
+
+
+def needs_extra(what: str, extra: str) -> InputError:
+    return InputError(f'{what} needs an extra: run pip install ".[{extra}]" in the source folder')

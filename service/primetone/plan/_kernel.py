@@ -30,6 +30,11 @@ class Kernel(NamedTuple):
         """The least gain that a tone has in the sub-band nearest to it."""
         return _gain(self.taps, 0.5 / self.bands) if self.taps else 1.0
 
+    @property
+    def noise_gain(self) -> float:
+        """The share of white noise's power that one sub-band passes."""
+        return sum(_gain(self.taps, (n + 0.5) / 100) ** 2 for n in range(49)) / 50
+
 
 DIRECT = Kernel(0, 1)  # the signal is sampled at the instants themselves
 SHARP = Kernel(16, 2)  # the least work, but a tone between sub-bands is 28 dB down

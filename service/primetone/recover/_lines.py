@@ -46,7 +46,7 @@ class Finder:
         self.quietest = max(float(survey.levels.min()) / 100, survey.least)
         self.radius = min(_RADIUS, bins.length // 2)
 
-    def _fitted(self, lines: Lines) -> Assessed:
+    def fitted(self, lines: Lines) -> Assessed:
         """Fits the lines, dropping those that run into DC or into a stronger one."""
         while True:
             lines, variances = fit(self.bins, lines, self.quietest)
@@ -160,7 +160,7 @@ class Finder:
         there = ~pinned & (gap < np.clip(doubt, 0.03, 0.8))
         if not (self.bins.real and there.any()):
             return found
-        return self._fitted(Lines(at + there * gap, size * ~there, pinned | there))
+        return self.fitted(Lines(at + there * gap, size * ~there, pinned | there))
 
     def _kept(self, found: Assessed) -> Assessed:
         """Drops what is no line. That is then noise again, and counts against doubtful lines."""
@@ -178,7 +178,7 @@ class Finder:
             if keep.all():
                 return found
             certain = at[sure & keep]
-            found = self._fitted(found.lines.pick(keep))
+            found = self.fitted(found.lines.pick(keep))
             sure = apart(self.bins, found.lines.at, certain).min(axis=1, initial=np.inf) < 0.5
 
     def find(self) -> Assessed:
@@ -186,14 +186,14 @@ class Finder:
         low, top, high = np.log(np.abs(self.bins.take(peaks + np.arange(-1, 2)[:, None])) + 1e-300)
         offsets = np.clip((high - low) / np.maximum(4 * top - 2 * low - 2 * high, 1e-9), -0.5, 0.5)
         dc = Lines(np.zeros(1), np.zeros(1, complex), np.ones(1, bool))
-        found = self._fitted(dc.plus(self._signed(peaks + offsets)))
+        found = self.fitted(dc.plus(self._signed(peaks + offsets)))
         if len(hidden := self._hidden(found)):
-            found = self._fitted(found.lines.plus(hidden))
+            found = self.fitted(found.lines.plus(hidden))
         lines = found.lines
         strongest = np.argsort(-found.powers, kind="stable")[: self.k + 2]
         worth = (found.misfit > 2 * found.noise) & (found.powers > found.bar)
         for number in strongest[worth[strongest]]:
             lines = self._split(found, lines, number)
         if lines is not found.lines:
-            found = self._fitted(lines)
+            found = self.fitted(lines)
         return self._kept(self._pin_nyquist(found))

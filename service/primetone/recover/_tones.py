@@ -34,7 +34,7 @@ _DYNAMIC_RANGE = 1e-9  # of the dense route: bins this far under the strongest a
 _SCALLOPING = 0.85  # of a Hann window, for a tone midway between bins
 
 
-def _dense(tally: Tally) -> Steps[Spectrum]:
+def _dense(tally: Tally, wanted: float | None) -> Steps[Spectrum]:
     length, k, traits = tally.settings.bandwidth, tally.settings.k, tally.signal._traits
     values = yield Step(transform, (length,), length), None
     parts = values.view(float)
@@ -51,7 +51,7 @@ def _dense(tally: Tally) -> Steps[Spectrum]:
     overview = survey(powers, length, k, least)
     floor = max(float(np.median(overview.levels)), least) * threshold(length, overview.averaged)
     answer = tones_of(
-        Finder(bins, overview, k), scale, offset, floor**0.5, length / NUTTALL.bandwidth
+        Finder(bins, overview, k), scale, offset, floor**0.5, length / NUTTALL.bandwidth, wanted
     )
     answer.status, answer.method, answer.samples_read = "exact", "dense", length
     return answer
@@ -83,7 +83,7 @@ def _floor(fit: Report) -> float:
     return CLEARANCE * max(fit.peak, 3 * fit.rounding) / _SCALLOPING
 
 
-def _answer(tally: Tally, stage: Stage, peaks: Indices) -> Steps[Spectrum]:
+def _answer(tally: Tally, stage: Stage, peaks: Indices, wanted: float | None) -> Steps[Spectrum]:
     """Peeling finds only bins above the noise, so all bins around each peak are fitted afresh."""
     fit, length, k = tally.fit, tally.settings.bandwidth, tally.settings.k
     near = np.append(peaks, 0)[:, None] + np.arange(-PATCH, PATCH + 1)
@@ -98,8 +98,10 @@ def _answer(tally: Tally, stage: Stage, peaks: Indices) -> Steps[Spectrum]:
     overview = Survey(_peaks(bins, 8 * k + 64), peaks[:0], length, np.array([noise]), 1e3, noise)
     strong = np.abs(bins.take(overview.peaks)) ** 2 > noise * threshold(length, 1e3)
     finder = Finder(bins, overview._replace(peaks=overview.peaks[strong]), k)
-    gain = max((noise_level(fit, stage) / scale) ** 2 / HANN.bandwidth / noise, 1.0)
-    answer = tones_of(finder, scale, offset, _floor(fit) / scale, gain)
+    gain = max((noise_level(refit, stage) / scale) ** 2, 1e-30) / (
+        HANN.bandwidth * layout.kernel.noise_gain * noise
+    )
+    answer = tones_of(finder, scale, offset, _floor(fit) / scale, gain, wanted)
     answer.method, answer.samples_read = "peel", min(tally.reads, length)
     answer.status = "checked" if fit.quiet else "unverified"
     if not fit.quiet:
@@ -138,7 +140,7 @@ def _peeled(tally: Tally, tones: ToneSettings, stage: Stage) -> Steps[Spectrum]:
         deep_enough = wanted is not None and floor <= wanted
         answer = None
         if fit.quiet and (clear >= k or deep_enough):
-            answer = yield from _answer(tally, stage, peaks)
+            answer = yield from _answer(tally, stage, peaks, wanted)
             if deep_enough or (answer.amplitudes > floor).sum() >= k:
                 return answer
         following = _larger(
@@ -149,9 +151,9 @@ def _peeled(tally: Tally, tones: ToneSettings, stage: Stage) -> Steps[Spectrum]:
             and tones.dense_fits
             and (not following or dense_is_cheaper(tones, following))
         ):
-            return (yield from _dense(tally))
+            return (yield from _dense(tally, tones.min_amplitude))
         if following is None:
-            answer = answer or (yield from _answer(tally, stage, peaks))
+            answer = answer or (yield from _answer(tally, stage, peaks, wanted))
             if wanted and not answer.reason:
                 answer.status = "unverified"
                 answer.reason = (
@@ -170,7 +172,7 @@ def recover_tones(tones: ToneSettings, signal: Signal) -> Steps[Spectrum]:
             "the streams do not fit the plan; give the runs of every grid that it lists"
         )
     if stage is None:
-        return (yield from _dense(tally))
+        return (yield from _dense(tally, tones.min_amplitude))
     try:
         return (yield from _peeled(tally, tones, stage))
     except GridsMissingError as missing:

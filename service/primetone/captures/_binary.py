@@ -1,0 +1,111 @@
+"""Runs of fixed-size samples in a file: the mapping that readers share, raw files and blocks."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError, shown
+from ..signals._lazy import LazySamples
+from ._capture import Found, Wanted, choose, require_whole
+
+_PARTS = {"u8": "u1", "s8": "i1", "u16": "u2", "s16": "i2", "s32": "i4", "f32": "f4", "f64": "f8"}
+_ALIASES = {"fc32": "cf32", "cfile": "cf32", "fc64": "cf64", "sc16": "cs16", "sc8": "cs8"}
+RAW_TYPES = (*_PARTS, *(f"c{name}" for name in _PARTS), *_ALIASES)
+INT24 = np.dtype("V3")
+
+Decode = Callable[[NDArray[Any]], NDArray[Any]]
+
+
+def mapped(path: Path, dtype: np.dtype[Any], offset: int, *shape: int) -> NDArray[Any]:
+    if not all(shape):
+        raise InputError("the file holds no samples")
+    return np.memmap(path, dtype, "r", offset, shape)
+
+
+def _full_scale(dtype: np.dtype[Any], middle: float) -> Decode:
+    if dtype == INT24:
+
+        def unpack(stored: NDArray[Any]) -> NDArray[Any]:
+            words = np.zeros((stored.size, 4), np.uint8)
+            words[:, 1:] = np.frombuffer(stored.tobytes(), np.uint8).reshape(-1, 3)
+            return words.view("<i4").reshape(stored.shape) / 2**31
+
+        return unpack
+    if dtype.kind == "f":
+        return lambda stored: stored.astype(dtype.newbyteorder("="))
+    half = middle or 2 ** (8 * dtype.itemsize - 1)
+    return lambda stored: (stored.astype(float) - half * (dtype.kind == "u")) / half
+
+
+def scaled(stored: NDArray[Any], middle: float = 0) -> Any:
+    """A vector, or rows of I and Q, with integers scaled to a full scale of 1. Nothing is read."""
+    decode = _full_scale(stored.dtype, middle)
+    if stored.ndim == 1:
+        return stored if stored.dtype.kind == "f" else LazySamples(stored, decode)
+    if stored.dtype.kind == "f" and stored.itemsize > 2 and stored.strides[1] == stored.itemsize:
+        return stored.view(f"{stored.dtype.byteorder}c{2 * stored.itemsize}")[:, 0]
+    return LazySamples(stored, lambda pairs: (parts := decode(pairs))[..., 0] + 1j * parts[..., 1])
+
+
+def whole_frames(wanted: Wanted, size: int, frame: int) -> int:
+    require_whole(wanted, "bytes of samples", -(-size // frame) * frame, size)
+    return size // frame
+
+
+def channel_of(frames: NDArray[Any], wanted: Wanted) -> tuple[NDArray[Any], str, list[str]]:
+    """One column, or the first two as I and Q; then its name, and all names."""
+    names = [str(number) for number in range(frames.shape[1])]
+    if wanted.iq and len(names) > 1:
+        return frames[:, :2], "iq", names
+    place = choose(names, {"left": 0, "right": 1}.get(str(wanted.channel), wanted.channel))
+    return frames[:, place], names[place], names
+
+
+def _sample_type(name: str | None, order: str) -> tuple[np.dtype[Any], int]:
+    """The type of a part, and the number of parts in a sample."""
+    match = re.fullmatch("(.*?)(?:_?([lb])e)?", (name or "").lower(), re.DOTALL)
+    if not match or match[1] not in RAW_TYPES:
+        told = (
+            "the file does not state its sample type"
+            if name is None
+            else f"{shown(name)} is no sample type"
+        )
+        raise InputError(
+            f"{told}; set dtype (--dtype) to one of {', '.join(_PARTS)}, with c in front for IQ "
+            "and le or be behind for the byte order"
+        )
+    kind = _ALIASES.get(match[1], match[1])
+    order = {"l": "<", "b": ">"}.get(match[2], order)
+    return np.dtype(order + _PARTS[kind.removeprefix("c")]), 1 + kind.startswith("c")
+
+
+def _samples(path: Path, wanted: Wanted, offset: int, size: int, order: str, scale: bool) -> Found:
+    dtype, parts = _sample_type(wanted.dtype, order)
+    parts = 2 if wanted.iq else parts
+    if not wanted.iq:
+        choose(["0"], wanted.channel)
+    rows = mapped(path, dtype, offset, whole_frames(wanted, size, parts * dtype.itemsize), parts)
+    if parts == 2:
+        return Found(scaled(rows, 127.5 * (dtype == np.uint8)))
+    return Found(scaled(rows[:, 0]) if scale else rows[:, 0])
+
+
+def read_raw(path: Path, wanted: Wanted) -> Found:
+    return _samples(path, wanted, 0, path.stat().st_size, "<", scale=True)
+
+
+def read_block(path: Path, wanted: Wanted) -> Found:
+    """An IEEE 488.2 block. Real integers stay the instrument's codes, since it states no scale."""
+    with path.open("rb") as file:
+        head, size = file.read(64), path.stat().st_size
+    start = head.index(b"#") + 2
+    offset = start + int(head[start - 1 : start])
+    if offset == start:  # of indefinite length, ended by a line feed
+        return _samples(path, wanted, offset, size - offset - 1, ">", scale=False)
+    stated = int(head[start:offset])
+    require_whole(wanted, "bytes of samples", stated, size - offset)
+    return _samples(path, wanted, offset, min(stated, size - offset), ">", scale=False)

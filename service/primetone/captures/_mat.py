@@ -1,0 +1,116 @@
+"""MAT files up to version 7. SciPy reads them, but for long plain vectors, which are mapped."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from ._binary import mapped
+from ._capture import Found, Wanted, require_room, require_whole
+from ._variables import Variables, paired, select
+
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+_TYPES |= {16: "u1", 17: "u2", 18: "u4"}  # text
+_MATRIX, _COMPRESSED = 14, 15
+_WORTH_MAPPING = 2**16  # bytes
+
+
+def _elements(data: Any, order: str, wanted: Wanted) -> Iterator[tuple[int, Any]]:
+    position = 0
+    while position + 8 <= len(data):
+        kind, size = struct.unpack_from(order + "II", data, position)
+        if kind >> 16:  # a small element, packed into its tag
+            yield kind & 0xFFFF, data[position + 4 : position + 4 + min(kind >> 16, 4)]
+            size = 0
+        else:
+            require_whole(wanted._replace(partial=False), "bytes", position + 8 + size, len(data))
+            yield kind, data[position + 8 : position + 8 + size]
+        position += 8 + (size if kind == _COMPRESSED else -(-size // 8) * 8)
+
+
+def _checked_size(data: Any, order: str, wanted: Wanted) -> int:
+    """The bytes that loading takes. SciPy trusts the tags, and a wrong one can crash it."""
+    total = 0
+    for kind, body in _elements(data, order, wanted):
+        if kind == _COMPRESSED:
+            body = memoryview(zlib.decompressobj().decompress(body, wanted.max_bytes + 1))
+            require_room(wanted, total + len(body))
+        if kind == _MATRIX and len(body):
+            (_, flags), (_, dimensions), *parts = _elements(body, order, wanted)
+            (word,) = struct.unpack_from(order + "I", flags)
+            if 4 <= word & 0xFF <= 15 and (
+                len(parts) < 2 + bool(word & 0x800) or any(part[0] not in _TYPES for part in parts)
+            ):
+                raise InputError("the MAT file is damaged: an array lacks its numbers")
+            if word & 0xFF < 16:
+                total += 2 * abs(int(np.frombuffer(dimensions, order + "i4").prod(dtype=object)))
+        elif kind not in (*_TYPES, _MATRIX, _COMPRESSED):
+            raise InputError(f"the MAT file is damaged: it has an element of type {kind}")
+        total += len(body) if kind in _TYPES else _checked_size(body, order, wanted)
+    return total
+
+
+def _plain_array(body: Any, order: str, wanted: Wanted) -> tuple[str, Any] | None:
+    (_, flags), (_, dimensions), (_, name), *parts = _elements(body, order, wanted)
+    if not 6 <= struct.unpack_from(order + "I", flags)[0] & 0xFF <= 15:
+        return None
+    shape = np.frombuffer(dimensions, order + "i4")
+    arrays = [
+        values.view(order + _TYPES[kind]).reshape(shape, order="F").squeeze()
+        for kind, values in parts
+    ]
+    if len(arrays) == 2 and arrays[0].ndim > 1:
+        return None
+    return bytes(name).decode("latin-1"), arrays[0] if len(arrays) == 1 else paired(*arrays)
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _flattened(f"{name}/{key}".lstrip("/"), item)
+    elif isinstance(value, np.ndarray | np.generic | int | float | str) and "__" not in name:
+        yield name, np.asarray(value)
+
+
+def read_mat(path: Path, wanted: Wanted) -> Found:
+    import scipy.io
+
+    data = mapped(path, np.dtype("u1"), 0, path.stat().st_size)
+    variables: Variables = {}
+    if bytes(data[:6]) == b"MATLAB":
+        order, size = "<" if bytes(data[126:128]) == b"IM" else ">", 0
+        position = 128
+        for kind, body in _elements(data[128:], order, wanted):
+            end = position + 8 + (len(body) if kind == _COMPRESSED else -(-len(body) // 8) * 8)
+            if (
+                kind == _MATRIX
+                and len(body) > _WORTH_MAPPING
+                and (plain := _plain_array(body, order, wanted))
+            ):
+                variables[plain[0]] = plain[1]
+            else:
+                require_room(
+                    wanted, size := size + _checked_size(data[position:end], order, wanted)
+                )
+            position = end
+    rest = [name for name, _, _ in scipy.io.whosmat(path, appendmat=False) if name not in variables]
+    if rest:
+        variables |= _flattened(
+            "", scipy.io.loadmat(path, appendmat=False, variable_names=rest, simplify_cells=True)
+        )
+    return select(variables, wanted)
