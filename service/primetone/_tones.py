@@ -1,6 +1,7 @@
 """Tones between bins, in hertz: of a record, of a batch of records, or frame by frame."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -101,6 +102,36 @@ class TonePlan:
         pairs = zip(results, given, strict=True)
         return [_in_hertz(r, record) if isinstance(r, Spectrum) else r for r, record in pairs]
 
+    def frames(
+        self,
+        x: Any,
+        hop: int | None = None,
+        *,
+        first: int = 0,
+        count: int | None = None,
+        backend: str = "auto",
+        workers: int | None = None,
+        stop: Callable[[int], bool] | None = None,
+    ) -> Iterator[Spectrum]:
+        """`track_tones` with this plan's length as the frame, a batch at a time.
+
+        `first` and `count` pick some of the frames, by number.
+        """
+        record, frame = _capture(x, None, None), self._tones.settings.bandwidth
+        samples = record.samples
+        if len(samples) < frame:
+            raise InputError(f"frame is {frame:,} samples, but the record has only {len(samples):,}")
+        starts = range(0, len(samples) - frame + 1, frame if hop is None else whole("hop", hop, 1, 2**53))
+        starts = starts[first:][:count]
+        cut = samples.part if isinstance(samples, LazySamples) else samples.__getitem__
+        most = max(1, min(_BATCH_SAMPLES // (2**17 if self._stage else frame), 1024))
+        for batch in (starts[n : n + most] for n in range(0, len(starts), most)):
+            parts = [replace(record, samples=cut(np.s_[start : start + frame])) for start in batch]
+            found = self.run_many(parts, backend=backend, workers=workers, stop=stop)
+            for spectrum, start in zip(found, batch, strict=True):
+                spectrum.start_time = start / record.sample_rate
+                yield spectrum
+
 
 def find_tones(
     x: Any,
@@ -158,19 +189,5 @@ def track_tones(
     Each result has its `start_time`, to which its phases refer. A last, partial frame is left out.
     """
     record = _capture(x, sample_rate, center_frequency)
-    samples = record.samples
-    frame = whole("frame", frame, SHORTEST, max(len(samples), SHORTEST))
-    starts = range(
-        0, len(samples) - frame + 1, frame if hop is None else whole("hop", hop, 1, 2**53)
-    )
-    plan = TonePlan(frame, k, method=method, min_amplitude=min_amplitude)
-    cut = samples.part if isinstance(samples, LazySamples) else samples.__getitem__
-    results: list[Spectrum] = []
-    most = max(1, _BATCH_SAMPLES // (frame if plan.method == "dense" else 2**17))
-    for first in range(0, len(starts), most):
-        parts = (cut(np.s_[start : start + frame]) for start in starts[first : first + most])
-        frames = [Capture(part, record.sample_rate, record.center_frequency) for part in parts]
-        results += plan.run_many(frames, backend=backend, workers=workers)
-    for found, start in zip(results, starts, strict=True):
-        found.start_time = start / record.sample_rate
-    return results
+    plan = TonePlan(whole("frame", frame, SHORTEST, 2**40), k, method=method, min_amplitude=min_amplitude)
+    return list(plan.frames(record, hop, backend=backend, workers=workers))

@@ -151,7 +151,7 @@ class Plan:
         """All that a noiseless signal of this sparsity is expected to need."""
         return self._outline.grids()
 
-    @property
+    @cached_property
     def samples(self) -> int:
         """How many samples, or array elements, the grids hold."""
         return sum(grid.length * max(grid.taps, 1) for grid in self.grids)
@@ -279,3 +279,11 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"Plan({self.bandwidth}, k={self.k}, method={self.method!r}, samples={self.samples})"
+
+
+def plan_for_streams(bandwidth: int, k: int, **options: Any) -> Plan:
+    """A plan that can only run. Streams bring their own grids, which may be within the limits
+    where a sampler's would not be."""
+    plan = Plan.__new__(Plan)
+    plan._settings, plan._source = checked_settings(bandwidth, k, **options), "sampler"
+    return plan

@@ -49,9 +49,12 @@ class Device:
         self._launch = ctypes.CDLL(str(library)).launch
         self._launch.restype = ctypes.c_bool
         self._one_at_a_time = threading.Lock()
+        self.bound = []
         self.reset()
 
     def reset(self):
+        self.devices = 1
+        self.bound.clear()
         self.counts = Counter()
         self.backwards = False
         self.recording = None
@@ -116,7 +119,7 @@ class Device:
 
     def modules(self):
         runtime = SimpleNamespace(
-            getDevice=lambda: 0, getDeviceProperties=lambda device: {"name": b"fibres"}
+            getDevice=lambda: 0, getDeviceCount=lambda: self.devices, setDevice=self.bound.append, getDeviceProperties=lambda device: {"name": b"fibres"}
         )
         cupy = SimpleNamespace(
             **{name: getattr(self, name) for name in ("empty", "asarray", "asnumpy", "RawKernel")},

@@ -16,6 +16,16 @@ class Backend(ABC):
     name: str
     chunk_bins: int  # the memory budget: a larger layout is worked through in chunks of this size
 
+    def devices(self) -> int:
+        """How many devices can work side by side, each for its own thread."""
+        return 1
+
+    def bind(self, device: int) -> None:  # noqa: B027
+        """Makes the calling thread work on one of them."""
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
     @abstractmethod
     def empty(self, count: int, dtype: str) -> Buffer: ...
 

@@ -37,6 +37,9 @@ class CpuBackend(Backend):
         self.chunk_bins = 2**18 * min(workers, 32)
         self._native = native_kernels()
 
+    def describe(self) -> str:
+        return f"{self._native.__name__.rpartition('_')[2]} kernels on {self.workers} threads"
+
     def empty(self, count: int, dtype: str) -> Buffer:
         return np.empty(count, dtype)
 

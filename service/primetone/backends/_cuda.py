@@ -81,8 +81,15 @@ class CudaBackend(Backend):
             for name in re.findall(r"^KERNEL\((\w+)", source, re.MULTILINE)
         }
 
-    @staticmethod
-    def describe() -> str:
+    def devices(self) -> int:
+        with _device_errors():
+            return cupy.cuda.runtime.getDeviceCount()
+
+    def bind(self, device: int) -> None:
+        with _device_errors():
+            cupy.cuda.runtime.setDevice(device)
+
+    def describe(self) -> str:
         with _device_errors():
             name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"]
         return f"{name.decode()} through CuPy {cupy.__version__}"

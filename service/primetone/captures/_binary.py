@@ -83,15 +83,18 @@ def _sample_type(name: str | None, order: str) -> tuple[np.dtype[Any], int]:
     return np.dtype(order + _PARTS[kind.removeprefix("c")]), 1 + kind.startswith("c")
 
 
+def _raw(rows: NDArray[Any]) -> Any:
+    """Unsigned 8-bit IQ comes from receivers whose zero lies between two codes."""
+    return scaled(rows, 127.5 * (rows.dtype == np.uint8)) if rows.shape[1] == 2 else scaled(rows[:, 0])
+
+
 def _samples(path: Path, wanted: Wanted, offset: int, size: int, order: str, scale: bool) -> Found:
     dtype, parts = _sample_type(wanted.dtype, order)
     parts = 2 if wanted.iq else parts
     if not wanted.iq:
         choose(["0"], wanted.channel)
     rows = mapped(path, dtype, offset, whole_frames(wanted, size, parts * dtype.itemsize), parts)
-    if parts == 2:
-        return Found(scaled(rows, 127.5 * (dtype == np.uint8)))
-    return Found(scaled(rows[:, 0]) if scale else rows[:, 0])
+    return Found(_raw(rows) if scale or parts == 2 else rows[:, 0])
 
 
 def read_raw(path: Path, wanted: Wanted) -> Found:
@@ -109,3 +112,9 @@ def read_block(path: Path, wanted: Wanted) -> Found:
     stated = int(head[start:offset])
     require_whole(wanted, "bytes of samples", stated, size - offset)
     return _samples(path, wanted, offset, min(stated, size - offset), ">", scale=False)
+
+
+def decoded(data: bytes, name: str) -> Any:
+    """The samples that a raw file of these bytes would give."""
+    dtype, parts = _sample_type(name, "<")
+    return _raw(np.frombuffer(data, dtype).reshape(-1, parts))

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import LimitError
 from .._result import Spectrum
 from ._window import Floats
 
+_MOST_COMPARISONS = 2e9
 _AGREEMENT = 0.15  # of a coefficient between streams, beyond what noise explains
 _NEGLIGIBLE = 1e-3  # of the strongest tone: the converters' own spurs
 
@@ -114,7 +116,12 @@ def _nominees(
 ) -> list[_Tone]:
     """Every frequency of the band that a quorum of streams shows, the best supported first."""
     tones: dict[tuple[frozenset[tuple[int, int]], int], _Tone] = {}
+    if len(streams) < quorum:
+        return []
     bin_width = min(stream.rate / stream.length for stream in streams)
+    lines = sum(len(stream.found.frequencies) for stream in streams)
+    if lines**2 * (high - low) / min(stream.rate for stream in streams) > _MOST_COMPARISONS:
+        raise LimitError("the band folds too often for so many lines; narrow it, or lower k")
     for stream in streams[: max(0, len(streams) - quorum + 1)]:  # a quorum includes one of these
         folds = stream.rate * np.arange(
             math.floor(low / stream.rate), math.ceil(high / stream.rate) + 1

@@ -82,8 +82,9 @@ def _run_together(
         for number in list(outcomes):
             signal, recovery = jobs[number]
             try:
-                step, inputs[number] = recovery.send(outcomes.pop(number))
+                outcome = outcomes.pop(number)
                 poll((number,))
+                step, inputs[number] = recovery.send(outcome)
             except StopIteration as end:
                 end.value.backend = backend.name
                 results[number] = end.value

@@ -1,0 +1,186 @@
+"""The workers that compute, away from the event loop, and merge requests that share a plan."""
+
+import asyncio
+import threading
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Hashable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
+
+from .. import BackendError, StoppedError
+from ..backends._choose import choose_backend, self_test
+from ._log import log
+from ._metrics import Metrics
+from ._problems import Problem
+from ._settings import Settings
+
+_UNWATCHED_SECONDS = 0.05  # most jobs are done before it would pay to watch their client
+
+
+class Work(NamedTuple):
+    """A checked request. Those with the same `plan` and `options` run as one batch."""
+
+    plan: Any  # has `run_many`
+    signal: Any
+    finish: Callable[[Any], Any]  # turns the plan's result into the answer
+    heavy: bool = False
+    options: tuple[tuple[str, Hashable], ...] = ()
+
+
+class Alone:
+    """In place of a plan, for work that cannot be merged. Its signal is a function."""
+
+    @staticmethod
+    def run_many(signals: list[Any], *, return_errors: bool, **options: Any) -> list[Any]:
+        return [signals[0](**options)]
+
+
+class _Job:
+    __slots__ = ("future", "prepare", "started", "work")
+
+    def __init__(self, prepare: Callable[[], Work], future: asyncio.Future[Any]) -> None:
+        self.prepare, self.future, self.started = prepare, future, False
+        self.work: Work | None = None
+
+
+def _settle(outcomes: list[tuple[_Job, Any]]) -> None:
+    for job, outcome in outcomes:
+        if not job.future.done():
+            job.future.set_result(outcome)
+
+
+class Engine:
+    """One worker for each GPU. A CPU has two, so that quick requests never wait for a long one."""
+
+    def __init__(self, settings: Settings, metrics: Metrics) -> None:
+        self.settings, self.metrics = settings, metrics
+        self.backend = choose_backend(settings.backend, settings.threads)
+        self.fault: str | None = None
+        self._options = {"backend": self.backend.name, "workers": settings.threads}
+        self._quick: SimpleQueue[_Job | None] = SimpleQueue()
+        self._long = SimpleQueue() if self.backend.name == "cpu" else self._quick
+        self._lanes = [(self._quick, n) for n in range(self.backend.devices())]
+        self._lanes += [(self._long, 0)] * (self._long is not self._quick)
+        self._busy: set[int] = set()
+        metrics.working.set_function(self._busy.__len__)
+
+    def start(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._threads = [threading.Thread(target=self._serve, args=lane, daemon=True) for lane in self._lanes]
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        for queue, _ in self._lanes:
+            queue.put(None)
+        for thread in self._threads:
+            thread.join(5)
+
+    async def run(
+        self, prepare: Callable[[], Work], large: bool = False, gone: Callable[[], Awaitable[Any]] | None = None
+    ) -> Any:
+        """The answer to what `prepare` describes. `gone` returns once the client has left."""
+        if self.fault:
+            raise BackendError(self.fault)
+        job = _Job(prepare, self._loop.create_future())
+        watchers: list[asyncio.Task[None]] = []
+        timer = self._loop.call_later(
+            min(_UNWATCHED_SECONDS, self.settings.max_seconds),
+            lambda: watchers.append(asyncio.create_task(self._watch(job, gone))),
+        )
+        (self._long if large else self._quick).put(job)
+        try:
+            outcome = await job.future
+        finally:
+            timer.cancel()
+            for watcher in watchers:
+                watcher.cancel()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    async def _watch(self, job: _Job, gone: Callable[[], Awaitable[Any]] | None) -> None:
+        seconds = self.settings.max_seconds
+        try:
+            await asyncio.wait_for(gone() if gone else asyncio.Event().wait(), seconds)
+            problem = Problem(400, "left", "the client has left")
+        except TimeoutError:
+            told = f"no answer within this server's limit of {seconds:g} s (PRIMETONE_MAX_SECONDS)"
+            problem = Problem(503, "time" if job.started else "busy", told)
+        self.metrics.dropped.inc()
+        _settle([(job, problem)])
+
+    def _serve(self, queue: SimpleQueue[_Job | None], device: int) -> None:
+        try:
+            self.backend.bind(device)
+            if device:  # the first has been tested when the back end was chosen
+                self_test(self.backend)
+        except Exception as error:
+            self._fail(error)
+        most = self.settings.max_batch if queue is self._quick else 1
+        while self._take(queue, most):
+            pass
+
+    def _take(self, queue: SimpleQueue[_Job | None], most: int) -> bool:
+        """Computes whatever is waiting, so a lone job starts at once. False when told to stop."""
+        jobs = [queue.get()]
+        with suppress(Empty):
+            while len(jobs) < most and jobs[-1] and not queue.empty():
+                jobs.append(queue.get_nowait())
+        self._busy.add(threading.get_ident())
+        batches: dict[Hashable, list[tuple[_Job, Work]]] = defaultdict(list)
+        for job in filter(None, jobs):
+            if job.future.done():
+                continue
+            try:
+                job.work = work = job.work or job.prepare()
+            except Exception as error:
+                self._answer([(job, error)])
+                continue
+            if work.heavy and queue is not self._long:
+                self._long.put(job)
+            else:
+                batches[job if work.plan is Alone else (id(work.plan), work.options)].append((job, work))
+        for batch in batches.values():
+            self._answer(self._compute(batch))
+        self._busy.discard(threading.get_ident())
+        return jobs[-1] is not None
+
+    def _compute(self, batch: list[tuple[_Job, Work]]) -> list[tuple[_Job, Any]]:
+        first = batch[0][1]
+        self.metrics.batches.observe(len(batch))
+        for job, _ in batch:
+            job.started = True
+        try:
+            results = first.plan.run_many(
+                [work.signal for _, work in batch],
+                stop=lambda number: batch[min(number, len(batch) - 1)][0].future.done(),
+                return_errors=True,
+                **self._options,
+                **dict(first.options),
+            )
+        except Exception as error:
+            results = [error] * len(batch)
+        outcomes = []
+        for (job, work), result in zip(batch, results, strict=True):
+            if isinstance(result, BackendError):
+                self._fail(result)
+            try:
+                outcomes.append((job, result if isinstance(result, Exception) else work.finish(result)))
+            except Exception as error:
+                outcomes.append((job, error))
+        return outcomes
+
+    def _answer(self, outcomes: list[tuple[_Job, Any]]) -> None:
+        for job, outcome in outcomes:
+            job.work = None
+            if isinstance(outcome, ValueError | MemoryError | Problem | StoppedError):
+                # A traceback would keep the request's samples until the next garbage collection.
+                outcome.__traceback__ = outcome.__context__ = outcome.__cause__ = None
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(_settle, outcomes)
+
+    def _fail(self, error: Exception) -> None:
+        self.fault = str(error)
+        log("device_failed", message=self.fault)

@@ -1,0 +1,116 @@
+"""From a request to /v1/transform or /v1/plans to the work that answers it."""
+
+from functools import lru_cache
+from operator import attrgetter
+from typing import Any
+
+import orjson
+
+from .. import Expression, Grid, InputError, LimitError, Plan, Spectrum, TonePlan, Tones, propose_rates
+from .._result import grid_to_dict
+from .._transform import plan_for_streams
+from ._body import Body, parse_json
+from ._engine import Alone, Work
+from ._problems import over
+from ._samples import Message, raw_samples
+from ._schemas import PLANS, RatesPlan, TonesPlan, TransformOptions, TransformQuery, TransformRequest
+from ._settings import Settings
+
+_OPTIONS = ("method", "certify", "sparsity", "seed", "constants", "decay", "decay_rate", "delta")
+_options_of = attrgetter(*_OPTIONS)
+_QUICK_SAMPLES = 2**19
+_MOST_STARTS = 2**22
+
+
+def encoded(found: Spectrum) -> bytes:
+    return orjson.dumps(found.to_dict())
+
+
+def check_k(settings: Settings, *counts: int | None) -> None:
+    if max(count or 0 for count in counts) > settings.max_k:
+        raise over("max_k", settings.max_k, "k or sparsity")
+
+
+@lru_cache(maxsize=256)
+def _plan(bandwidth: int, k: int, source: str, options: tuple[Any, ...], samples: int, memory: int) -> Plan:
+    named = dict(zip(_OPTIONS, options, strict=True))
+    if source == "streams":
+        return plan_for_streams(bandwidth, k, **named, max_samples=samples, max_memory=memory)
+    return Plan(bandwidth, k, source=source, **named, max_samples=samples, max_memory=memory)
+
+
+@lru_cache(maxsize=256)
+def tone_plan(length: int, k: int, method: str, least: float | None, samples: int, memory: int) -> TonePlan:
+    return TonePlan(length, k, method=method, min_amplitude=least, max_samples=samples, max_memory=memory)
+
+
+def _plan_for(request: TransformOptions, bandwidth: int | None, source: str, settings: Settings, terms: int = 1) -> Plan:
+    """Each instant of a described signal costs `terms`, so fewer instants are allowed it."""
+    if bandwidth is None:
+        raise InputError("bandwidth is needed for a signal that is not samples")
+    samples = max(1, min(settings.max_samples, settings.max_terms >> (terms - 1).bit_length()))
+    plan = _plan(bandwidth, request.k, source, _options_of(request), samples, settings.max_memory)
+    check_k(settings, plan.sparsity)
+    return plan
+
+
+def _work(request: TransformOptions, signal: Any, source: str, settings: Settings, terms: int = 1) -> Work:
+    if source == "array" and not len(signal):
+        raise InputError("the signal is empty; it needs at least one sample")
+    bandwidth = request.bandwidth or (len(signal) if source == "array" else None)
+    plan = _plan_for(request, bandwidth, source, settings, terms)
+    heavy = source != "streams" and plan.samples * (1 + terms / 16) > _QUICK_SAMPLES
+    return Work(plan, signal, encoded, heavy, (("norm", request.norm),))
+
+
+def raw_transform(body: Body, query: TransformQuery, settings: Settings) -> Work:
+    check_k(settings, query.k, query.sparsity)
+    return _work(query, raw_samples(body.bytes(), query.dtype), "array", settings)
+
+
+def described_transform(body: Body, enveloped: bool, settings: Settings) -> Work:
+    message = Message(body, enveloped, settings)
+    request = TransformRequest.model_validate(message.document)
+    check_k(settings, request.k, request.sparsity)
+    signal = request.signal
+    if signal.kind == "samples":
+        return _work(request, message.vectors([signal])[0], "array", settings)
+    if signal.kind == "streams":
+        return _work(request, message.streams(signal), "streams", settings)
+    if signal.kind == "expression":
+        if len(signal.expression) > settings.max_expression:
+            raise over("max_expression", settings.max_expression, "the expression's length")
+        return _work(request, Expression(signal.expression), "sampler", settings, 2 * len(signal.expression))
+    if len(signal.tones) > settings.max_k:
+        raise over("max_k", settings.max_k, "the number of tones")
+    frequencies = [tone.frequency for tone in signal.tones]
+    coefficients = [complex(tone.coefficient.re, tone.coefficient.im) for tone in signal.tones]
+    tones = Tones(frequencies, coefficients, noise=signal.noise, seed=signal.seed)
+    return _work(request, tones, "sampler", settings, max(len(frequencies), 16))
+
+
+def _listed(grids: tuple[Grid, ...], starts: bool) -> list[dict[str, Any]]:
+    if starts and sum(grid.length for grid in grids if grid.taps) > _MOST_STARTS:
+        raise LimitError(f'the plan has over {_MOST_STARTS:,} runs; ask with "starts": false, and work them out')
+    return [grid_to_dict(grid) | ({"starts": grid.starts} if starts and grid.taps else {}) for grid in grids]
+
+
+def plan_work(body: Body, settings: Settings) -> Work:
+    document = parse_json(body.bytes().tobytes(), settings)
+    task = document.get("task", "transform") if isinstance(document, dict) else "transform"
+    if not isinstance(task, str) or task not in PLANS:
+        raise InputError(f"task must be one of {', '.join(PLANS)}")
+    request = PLANS[task].model_validate(document)
+    check_k(settings, request.k, getattr(request, "sparsity", None))
+
+    def answer(**_: Any) -> dict[str, Any]:
+        if isinstance(request, RatesPlan):
+            low, high = request.band
+            return {"rates": propose_rates((low, high), request.k, request.max_rate, real=request.real)}
+        if isinstance(request, TonesPlan):
+            tones = tone_plan(request.length, request.k, request.method, None, settings.max_samples, settings.max_memory)
+            return {"method": tones.method, "length": request.length, "grids": _listed(tones.grids, request.starts)}
+        plan = _plan_for(request, request.bandwidth, request.source, settings)
+        return plan.to_dict() | {"grids": _listed(plan.grids, request.starts)}
+
+    return Work(Alone, answer, lambda plan: orjson.dumps(plan, option=orjson.OPT_SERIALIZE_NUMPY))

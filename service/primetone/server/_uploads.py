@@ -1,0 +1,110 @@
+"""An uploaded file, bare or in a multipart form, as a capture."""
+
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import MultipartParser, parse_options_header
+
+from .. import Capture, InputError, read_capture
+from ._body import Body, disk_errors
+from ._schemas import TonesQuery
+from ._settings import Settings
+
+_MOST_PARTS = 32
+_LONGEST_FIELD = 1000
+
+
+def _own_name(filename: str) -> str:
+    """Only the suffix of the user's name reaches the disk."""
+    suffix = re.search(r"\.[A-Za-z0-9-]{1,12}\Z", filename)
+    return "upload" + (suffix[0] if suffix else "")
+
+
+class _Form:
+    """Writes a form's files into a folder, and gathers its other fields."""
+
+    def __init__(self, folder: Path) -> None:
+        self.fields: dict[str, str] = {}
+        self.paths: list[Path] = []
+        self._folder, self._parts, self._ended = folder, 0, False
+        self._headers = self._value = b""
+        self._name = ""
+        self._file: IO[bytes] | None = None
+
+    def _on_header(self, data: bytes, start: int, end: int) -> None:
+        self._headers = (self._headers + data[start:end])[:8192]
+
+    def _on_headers_finished(self) -> None:
+        disposition = re.search(rb"(?im)^content-disposition(.*)", self._headers)
+        options = parse_options_header(disposition[1] if disposition else b"")[1]
+        self._headers, self._value, self._parts = b"", b"", self._parts + 1
+        self._name = options.get(b"name", b"").decode(errors="replace")
+        if self._parts > _MOST_PARTS:
+            raise InputError(f"the form has over {_MOST_PARTS} parts")
+        if b"filename" in options or self._name == "file":
+            self.paths.append(self._folder / _own_name(options.get(b"filename", b"").decode("latin-1")))
+            self._file = self.paths[-1].open("wb")
+
+    def _on_part_data(self, data: bytes, start: int, end: int) -> None:
+        if self._file:
+            self._file.write(data[start:end])
+        else:
+            self._value = (self._value + data[start:end])[:_LONGEST_FIELD]
+
+    def _on_part_end(self) -> None:
+        if self._file:
+            self._file.close()
+        elif self._value:
+            self.fields[self._name] = self._value.decode(errors="replace")
+        self._file = None
+
+    def read(self, body: Body, content_type: str) -> None:
+        callbacks: Any = {
+            "on_header_field": self._on_header,
+            "on_header_value": self._on_header,
+            "on_header_end": lambda: self._on_header(b"\n", 0, 1),
+            "on_headers_finished": self._on_headers_finished,
+            "on_part_data": self._on_part_data,
+            "on_part_end": self._on_part_end,
+            "on_end": lambda: setattr(self, "_ended", True),
+        }
+        data = body.bytes()
+        try:
+            parser = MultipartParser(parse_options_header(content_type)[1].get(b"boundary", b"-"), callbacks)
+            for first in range(0, len(data), 2**20):
+                parser.write(data[first : first + 2**20].tobytes())
+        except FormParserError as error:
+            raise InputError(f"the multipart form is malformed: {error}") from None
+        finally:
+            self._on_part_end()
+        if not self._ended:
+            raise InputError("the multipart form is truncated")
+        suffixes = sorted(path.suffix for path in self.paths)
+        if len(suffixes) != 1 and suffixes != [".sigmf-data", ".sigmf-meta"]:
+            raise InputError(f"the form has {len(suffixes)} files; send one, or the two of a SigMF pair")
+
+
+def uploaded(body: Body, content_type: str, query: TonesQuery, settings: Settings) -> tuple[Capture, TonesQuery]:
+    """The capture, and the options with any that a form added. A mapping outlives its file's name."""
+    with disk_errors(), tempfile.TemporaryDirectory(prefix="primetone-", dir=settings.spool_dir) as folder:
+        if content_type.lower().startswith("multipart/"):
+            form = _Form(Path(folder))
+            form.read(body, content_type)
+            query = TonesQuery.model_validate(query.model_dump(exclude_unset=True) | form.fields)
+            path = form.paths[0]
+        else:
+            body.place(path := Path(folder) / _own_name(query.filename))
+        capture = read_capture(
+            path,
+            query.channel,
+            query.sample_rate,
+            **query.model_dump(include={"format", "dtype", "encoding", "decimal", "partial"}),
+            max_bytes=settings.max_memory // 4,
+        )
+    if query.center_frequency is not None:
+        capture = replace(capture, center_frequency=query.center_frequency)
+    return capture, query
