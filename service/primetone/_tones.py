@@ -120,8 +120,12 @@ class TonePlan:
         record, frame = _capture(x, None, None), self._tones.settings.bandwidth
         samples = record.samples
         if len(samples) < frame:
-            raise InputError(f"frame is {frame:,} samples, but the record has only {len(samples):,}")
-        starts = range(0, len(samples) - frame + 1, frame if hop is None else whole("hop", hop, 1, 2**53))
+            raise InputError(
+                f"frame is {frame:,} samples, but the record has only {len(samples):,}"
+            )
+        starts = range(
+            0, len(samples) - frame + 1, frame if hop is None else whole("hop", hop, 1, 2**53)
+        )
         starts = starts[first:][:count]
         cut = samples.part if isinstance(samples, LazySamples) else samples.__getitem__
         most = max(1, min(_BATCH_SAMPLES // (2**17 if self._stage else frame), 1024))
@@ -189,5 +193,7 @@ def track_tones(
     Each result has its `start_time`, to which its phases refer. A last, partial frame is left out.
     """
     record = _capture(x, sample_rate, center_frequency)
-    plan = TonePlan(whole("frame", frame, SHORTEST, 2**40), k, method=method, min_amplitude=min_amplitude)
+    plan = TonePlan(
+        whole("frame", frame, SHORTEST, 2**40), k, method=method, min_amplitude=min_amplitude
+    )
     return list(plan.frames(record, hop, backend=backend, workers=workers))

@@ -119,7 +119,10 @@ class Device:
 
     def modules(self):
         runtime = SimpleNamespace(
-            getDevice=lambda: 0, getDeviceCount=lambda: self.devices, setDevice=self.bound.append, getDeviceProperties=lambda device: {"name": b"fibres"}
+            getDevice=lambda: 0,
+            getDeviceCount=lambda: self.devices,
+            setDevice=self.bound.append,
+            getDeviceProperties=lambda device: {"name": b"fibres"},
         )
         cupy = SimpleNamespace(
             **{name: getattr(self, name) for name in ("empty", "asarray", "asnumpy", "RawKernel")},

@@ -3,14 +3,15 @@
 import numpy as np
 
 import primetone
-from truth import as_array, as_sampler, as_streams, random_tones
+from truth import as_array, as_sampler, as_streams, complex_noise, random_tones
 
 
 def run_every_kernel(backend):
     tones = random_tones(5000, 3)
     array = as_array(5000, *tones)
     single = as_streams([primetone.Grid(n, 0, 5000) for n in (70, 73)], as_sampler([77], [1]))
-    return [
+    record = np.exp(0.7j * np.arange(2**16)) + complex_noise(2**16, 0.1)
+    return [primetone.find_tones(record, 1, method="peel", backend=backend)] + [
         primetone.sfft(x, k, bandwidth=n, method=method, backend=backend)
         for x, k, n, method in (
             (primetone.Tones(*tones, noise=0.05), 3, 5000, "peel"),

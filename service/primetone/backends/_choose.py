@@ -86,5 +86,5 @@ def choose_backend(name: object, workers: object) -> Backend:
 
 @cache
 def _warn_once(reason: str) -> None:
-    message = f'running on the CPU: {reason}. Choose backend="cpu" to silence this'
+    message = f"running on the CPU: {reason}. To silence this, set PRIMETONE_BACKEND=cpu"
     warnings.warn(message, BackendWarning, stacklevel=5)

@@ -85,7 +85,9 @@ def _sample_type(name: str | None, order: str) -> tuple[np.dtype[Any], int]:
 
 def _raw(rows: NDArray[Any]) -> Any:
     """Unsigned 8-bit IQ comes from receivers whose zero lies between two codes."""
-    return scaled(rows, 127.5 * (rows.dtype == np.uint8)) if rows.shape[1] == 2 else scaled(rows[:, 0])
+    return (
+        scaled(rows, 127.5 * (rows.dtype == np.uint8)) if rows.shape[1] == 2 else scaled(rows[:, 0])
+    )
 
 
 def _samples(path: Path, wanted: Wanted, offset: int, size: int, order: str, scale: bool) -> Found:

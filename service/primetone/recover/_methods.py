@@ -17,7 +17,7 @@ from ._dense import dense
 from ._driver import Steps
 from ._majority import majority, single_tone
 from ._peel import peel
-from ._tally import GridsMissingError, Tally
+from ._tally import GridsMissingError, Tally, ask_for
 
 _METHODS = {"peel": peel, "majority": majority, "randomized": majority, "dense": dense}
 _MOST_OWN_STREAMS = 64
@@ -91,4 +91,4 @@ def _from_streams(settings: Settings, streams: Streams) -> Steps[Spectrum]:
     try:
         return (yield from _METHODS[method](tally))
     except GridsMissingError as missing:
-        return tally.ask_for(missing.grids)
+        return ask_for(tally.answer("unverified"), missing.grids)

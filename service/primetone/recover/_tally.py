@@ -20,6 +20,16 @@ class GridsMissingError(PrimetoneError):
         self.grids = grids
 
 
+def ask_for(answer: Spectrum, grids: tuple[Grid, ...]) -> Spectrum:
+    """The best answer so far, marked as needing more."""
+    answer.status, answer.further_grids = "unverified", grids
+    answer.reason = (
+        f"these streams do not settle the answer; sample the {len(grids)} further_grids too, "
+        "and send all streams again"
+    )
+    return answer
+
+
 class Tally:
     __slots__ = ("fit", "method", "points", "reads", "settings", "signal")
 
@@ -64,14 +74,6 @@ class Tally:
 
     def doubt(self, reason: str) -> Spectrum:
         return self.answer("unverified", reason=reason)
-
-    def ask_for(self, grids: tuple[Grid, ...]) -> Spectrum:
-        answer = self.doubt(
-            f"these streams do not settle the answer; sample the {len(grids)} further_grids too, "
-            "and send all streams again"
-        )
-        answer.further_grids = grids
-        return answer
 
     def tie_at_cut(self, margin: float) -> str | None:
         """Says so if there are more tones than declared, and no telling which k are strongest.

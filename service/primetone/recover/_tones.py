@@ -27,7 +27,7 @@ from ._peel import noise_level, peel_stage
 from ._report import NOT_FINITE, Report, report_of
 from ._residual import CLEARANCE
 from ._survey import Survey, survey, threshold
-from ._tally import GridsMissingError, Tally
+from ._tally import Tally, ask_for
 from ._window import HANN, NUTTALL
 
 _DYNAMIC_RANGE = 1e-9  # of the dense route: bins this far under the strongest are not searched
@@ -161,6 +161,8 @@ def _peeled(tally: Tally, tones: ToneSettings, stage: Stage) -> Steps[Spectrum]:
                     'or use frames or method="dense"'
                 )
             return answer
+        if missing := tally.signal._missing(following.layout):
+            return ask_for(answer or (yield from _answer(tally, stage, peaks, wanted)), missing)
         stage = following
 
 
@@ -173,8 +175,4 @@ def recover_tones(tones: ToneSettings, signal: Signal) -> Steps[Spectrum]:
         )
     if stage is None:
         return (yield from _dense(tally, tones.min_amplitude))
-    try:
-        return (yield from _peeled(tally, tones, stage))
-    except GridsMissingError as missing:
-        tally.fit = tally.fit.strongest(0)
-        return tally.ask_for(missing.grids)
+    return (yield from _peeled(tally, tones, stage))

@@ -38,24 +38,36 @@ class _Routes:
         self._spool = Spool(engine.settings)
         metrics.spooled.set_function(lambda: self._spool.used)
 
-    async def _answer(self, request: Request, prepare: Callable[..., Work], is_json: bool, *given: object) -> Response:
+    async def _answer(
+        self, request: Request, prepare: Callable[..., Work], is_json: bool, *given: object
+    ) -> Response:
         with Body(self._spool) as body:
             await body.read(request.headers, request.receive, is_json)
             large = body.size > (IN_MEMORY // 4 if is_json else IN_MEMORY)
-            answer = await self._engine.run(partial(prepare, body, *given, self._settings), large, request.receive)
+            answer = await self._engine.run(
+                partial(prepare, body, *given, self._settings), large, request.receive
+            )
         return Response(answer, media_type="application/json")
 
     async def transform(self, request: Request) -> Response:
         kind, query = request.headers.get("content-type", ""), request.scope["query_string"]
         enveloped = kind.startswith(ENVELOPE)
-        if enveloped or "json" in kind or not (query or kind.startswith(("application/octet", "application/x-npy"))):
+        if (
+            enveloped
+            or "json" in kind
+            or not (query or kind.startswith(("application/octet", "application/x-npy")))
+        ):
             return await self._answer(request, described_transform, not enveloped, enveloped)
-        return await self._answer(request, raw_transform, False, parsed_query(TransformQuery, query))
+        return await self._answer(
+            request, raw_transform, False, parsed_query(TransformQuery, query)
+        )
 
     async def tones(self, request: Request) -> Response:
         kind = request.headers.get("content-type", "")
         query = parsed_query(TonesQuery, request.scope["query_string"])
-        return await self._answer(request, tones_work, kind.startswith("application/json"), kind, query)
+        return await self._answer(
+            request, tones_work, kind.startswith("application/json"), kind, query
+        )
 
     async def plans(self, request: Request) -> Response:
         return await self._answer(request, plan_work, True)
@@ -63,7 +75,9 @@ class _Routes:
     async def health(self, request: Request) -> Response:
         if self._engine.fault:
             raise BackendError(self._engine.fault)
-        return JSONResponse({"status": "ok", "backend": self._engine.backend.name, "version": __version__})
+        return JSONResponse(
+            {"status": "ok", "backend": self._engine.backend.name, "version": __version__}
+        )
 
     async def metrics(self, request: Request) -> Response:
         return Response(generate_latest(self._metrics.registry), media_type=CONTENT_TYPE_LATEST)
@@ -96,7 +110,12 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_route("/v1/plans", routes.plans, ["POST"])
     app.router.routes.reverse()  # the busiest are matched first
     app.router.add_websocket_route("/v1/stream", Sockets(engine).stream)
-    for path, endpoint in (("/healthz", routes.health), ("/readyz", routes.health), ("/metrics", routes.metrics), ("/", routes.page)):
+    for path, endpoint in (
+        ("/healthz", routes.health),
+        ("/readyz", routes.health),
+        ("/metrics", routes.metrics),
+        ("/", routes.page),
+    ):
         app.add_route(path, endpoint, ["GET"])
     app.mount("/page", StaticFiles(packages=[(__package__, "page")]))
 

@@ -84,7 +84,12 @@ class Body:
             async with asyncio.timeout(self._settings.max_idle_seconds):
                 message = await receive()
         except TimeoutError:
-            raise Problem(408, "time", "the body stopped arriving (PRIMETONE_MAX_IDLE_SECONDS)", {"Connection": "close"}) from None
+            raise Problem(
+                408,
+                "time",
+                "the body stopped arriving (PRIMETONE_MAX_IDLE_SECONDS)",
+                {"Connection": "close"},
+            ) from None
         if message["type"] != "http.request":
             raise Problem(400, "left", "the client has left")
         return message.get("body", b""), message.get("more_body", False)
@@ -93,10 +98,14 @@ class Body:
         self._spool.used += self.size - self._claimed
         self._claimed = self.size
         if self._spool.used > self._settings.max_spool_bytes:
-            raise Problem(503, "busy", "other uploads have filled the spool (PRIMETONE_MAX_SPOOL_BYTES)")
+            raise Problem(
+                503, "busy", "other uploads have filled the spool (PRIMETONE_MAX_SPOOL_BYTES)"
+            )
         with disk_errors():
             folder = self._settings.spool_dir
-            self._file = self._file or tempfile.NamedTemporaryFile(buffering=1 << 12, prefix="primetone-", dir=folder)  # noqa: SIM115
+            self._file = self._file or tempfile.NamedTemporaryFile(
+                buffering=1 << 12, prefix="primetone-", dir=folder
+            )  # noqa: SIM115
             await asyncio.to_thread(_append, self._file, self._parts)
         self._parts = []
 
@@ -149,6 +158,10 @@ def parse_json(text: bytes, settings: Settings) -> Any:
     try:
         return orjson.loads(text.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:
-        if re.match(r"-?(NaN|Infinity)", error.doc[max(error.pos - 1, 0) : error.pos + 10].lstrip(" ,[:")):
-            raise InputError(f"the body has NaN or infinity at character {error.pos:,}; values must be finite") from None
+        if re.match(
+            r"-?(NaN|Infinity)", error.doc[max(error.pos - 1, 0) : error.pos + 10].lstrip(" ,[:")
+        ):
+            raise InputError(
+                f"the body has NaN or infinity at character {error.pos:,}; values must be finite"
+            ) from None
         raise InputError(f"the body is not valid JSON: {error}") from None

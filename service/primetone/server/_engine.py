@@ -67,7 +67,9 @@ class Engine:
 
     def start(self) -> None:
         self._loop = asyncio.get_running_loop()
-        self._threads = [threading.Thread(target=self._serve, args=lane, daemon=True) for lane in self._lanes]
+        self._threads = [
+            threading.Thread(target=self._serve, args=lane, daemon=True) for lane in self._lanes
+        ]
         for thread in self._threads:
             thread.start()
 
@@ -78,7 +80,10 @@ class Engine:
             thread.join(5)
 
     async def run(
-        self, prepare: Callable[[], Work], large: bool = False, gone: Callable[[], Awaitable[Any]] | None = None
+        self,
+        prepare: Callable[[], Work],
+        large: bool = False,
+        gone: Callable[[], Awaitable[Any]] | None = None,
     ) -> Any:
         """The answer to what `prepare` describes. `gone` returns once the client has left."""
         if self.fault:
@@ -141,7 +146,9 @@ class Engine:
             if work.heavy and queue is not self._long:
                 self._long.put(job)
             else:
-                batches[job if work.plan is Alone else (id(work.plan), work.options)].append((job, work))
+                batches[job if work.plan is Alone else (id(work.plan), work.options)].append(
+                    (job, work)
+                )
         for batch in batches.values():
             self._answer(self._compute(batch))
         self._busy.discard(threading.get_ident())
@@ -167,7 +174,9 @@ class Engine:
             if isinstance(result, BackendError):
                 self._fail(result)
             try:
-                outcomes.append((job, result if isinstance(result, Exception) else work.finish(result)))
+                outcomes.append(
+                    (job, result if isinstance(result, Exception) else work.finish(result))
+                )
             except Exception as error:
                 outcomes.append((job, error))
         return outcomes

@@ -15,7 +15,16 @@ from ._metrics import Metrics
 from ._problems import Problem, over, problem_of
 from ._settings import Settings
 
-_ROUTES = {"/v1/transform", "/v1/tones", "/v1/plans", "/v1/stream", "/healthz", "/readyz", "/metrics", "/"}
+_ROUTES = {
+    "/v1/transform",
+    "/v1/tones",
+    "/v1/plans",
+    "/v1/stream",
+    "/healthz",
+    "/readyz",
+    "/metrics",
+    "/",
+}
 _PLAIN_ID = re.compile(rb"[\w.:-]{1,64}")
 
 
@@ -30,9 +39,15 @@ class Gate:
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
         given = headers.get(b"x-api-key") or (token.strip() if scheme.lower() == b"bearer" else b"")
         if not given and scope["type"] == "websocket":  # a browser's socket cannot set headers
-            given = parse_qs(scope["query_string"].decode("latin-1")).get("api_key", [""])[0].encode()
+            given = (
+                parse_qs(scope["query_string"].decode("latin-1")).get("api_key", [""])[0].encode()
+            )
         if not sum(hmac.compare_digest(given, key) for key in self._keys):
-            detail = "the API key is not valid" if given else "send an API key, as Authorization: Bearer KEY"
+            detail = (
+                "the API key is not valid"
+                if given
+                else "send an API key, as Authorization: Bearer KEY"
+            )
             raise Problem(401, "key", detail, {"WWW-Authenticate": "Bearer"})
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -40,7 +55,9 @@ class Gate:
             return await self._app(scope, receive, send)
         began, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         given = headers.get(b"x-request-id", b"")
-        scope["request_id"] = request_id = given.decode() if _PLAIN_ID.fullmatch(given) else next(self._ids)
+        scope["request_id"] = request_id = (
+            given.decode() if _PLAIN_ID.fullmatch(given) else next(self._ids)
+        )
         path = scope["path"].removeprefix(scope.get("root_path", ""))
         guarded = path.startswith("/v1/")
         counted = guarded and scope["type"] == "http"
@@ -49,7 +66,10 @@ class Gate:
             nonlocal status
             if "status" in message or message["type"] == "websocket.accept":
                 status = message.get("status", 101)
-                message["headers"] = [*message.get("headers", ()), (b"x-request-id", request_id.encode())]
+                message["headers"] = [
+                    *message.get("headers", ()),
+                    (b"x-request-id", request_id.encode()),
+                ]
             await send(message)
 
         self._admitted += counted
@@ -57,15 +77,23 @@ class Gate:
             if guarded and self._keys:
                 self._check_key(scope, headers)
             if counted and self._admitted > self._settings.max_queue:
-                problem = over("max_queue", self._settings.max_queue, "the number of requests in progress", 429)
+                problem = over(
+                    "max_queue", self._settings.max_queue, "the number of requests in progress", 429
+                )
                 problem.code = "busy"
                 raise problem
             await self._app(scope, receive, send_marked)
         except Exception as error:
             if not (known := problem_of(error)):
-                log("error", request_id=request_id, message=traceback.format_exc().encode(errors="replace").decode())
+                log(
+                    "error",
+                    request_id=request_id,
+                    message=traceback.format_exc().encode(errors="replace").decode(),
+                )
             if not status:
-                known = known or Problem(500, "internal", "the server has a fault; its log has the details")
+                known = known or Problem(
+                    500, "internal", "the server has a fault; its log has the details"
+                )
                 await known.response(request_id)(scope, receive, send_marked)
         finally:
             self._admitted -= counted
@@ -73,4 +101,10 @@ class Gate:
             self._metrics.requests(route, status).inc()
             self._metrics.seconds(route).observe(seconds)
             if guarded and self._settings.access_log:
-                log("request", request_id=request_id, route=route, status=status, seconds=round(seconds, 6))
+                log(
+                    "request",
+                    request_id=request_id,
+                    route=route,
+                    status=status,
+                    seconds=round(seconds, 6),
+                )

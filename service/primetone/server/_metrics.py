@@ -9,7 +9,9 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        requests = Counter("primetone_requests", "Requests answered", ["route", "status"], registry=registry)
+        requests = Counter(
+            "primetone_requests", "Requests answered", ["route", "status"], registry=registry
+        )
         seconds = Histogram(
             "primetone_request_seconds",
             "From a request's first byte to its answer",
@@ -19,9 +21,20 @@ class Metrics:
         )
         self.requests, self.seconds = cache(requests.labels), cache(seconds.labels)
         self.batches = Histogram(
-            "primetone_batch_size", "Requests in one device batch", buckets=(1, 2, 4, 8, 16, 32, 64), registry=registry
+            "primetone_batch_size",
+            "Requests in one device batch",
+            buckets=(1, 2, 4, 8, 16, 32, 64),
+            registry=registry,
         )
-        self.dropped = Counter("primetone_dropped", "Jobs given up, as the client left or time ran out", registry=registry)
-        self.admitted = Gauge("primetone_requests_in_progress", "Being read, queued or computed", registry=registry)
+        self.dropped = Counter(
+            "primetone_dropped",
+            "Jobs given up, as the client left or time ran out",
+            registry=registry,
+        )
+        self.admitted = Gauge(
+            "primetone_requests_in_progress", "Being read, queued or computed", registry=registry
+        )
         self.spooled = Gauge("primetone_spooled_bytes", "Of uploads on disk", registry=registry)
-        self.working = Gauge("primetone_workers_busy", "Workers that are computing", registry=registry)
+        self.working = Gauge(
+            "primetone_workers_busy", "Workers that are computing", registry=registry
+        )

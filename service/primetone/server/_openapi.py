@@ -8,7 +8,15 @@ from pydantic.json_schema import models_json_schema
 from .. import __version__
 from ._problems import MEDIA_TYPE
 from ._samples import ENVELOPE
-from ._schemas import PLANS, Complex, Document, TonesQuery, TonesRequest, TransformQuery, TransformRequest
+from ._schemas import (
+    PLANS,
+    Complex,
+    Document,
+    TonesQuery,
+    TonesRequest,
+    TransformQuery,
+    TransformRequest,
+)
 
 
 class Grid(BaseModel):
@@ -91,7 +99,11 @@ _TRANSFORMS = {
             ],
         },
     },
-    "expression": {"k": 5, "bandwidth": 10**6, "signal": {"kind": "expression", "expression": "exp(cos(2*pi*999*t))"}},
+    "expression": {
+        "k": 5,
+        "bandwidth": 10**6,
+        "signal": {"kind": "expression", "expression": "exp(cos(2*pi*999*t))"},
+    },
     "samples": {"k": 2, "signal": {"kind": "samples", "re": _WAVE}},
 }
 _TONES = {"samples": {"k": 2, "sample_rate": 8000, "signal": {"kind": "samples", "re": _WAVE}}}
@@ -118,34 +130,78 @@ def _schema(*models: Any) -> dict[str, Any]:
 
 
 def _operation(summary: str, *answers: Any) -> dict[str, Any]:
-    responses = {status: {"description": text, "content": {MEDIA_TYPE: _schema(Problem)}} for status, text in _REFUSALS.items()}
-    responses["200"] = {"description": "The answer", "content": {"application/json": _schema(*answers)}}
+    responses = {
+        status: {"description": text, "content": {MEDIA_TYPE: _schema(Problem)}}
+        for status, text in _REFUSALS.items()
+    }
+    responses["200"] = {
+        "description": "The answer",
+        "content": {"application/json": _schema(*answers)},
+    }
     return {"summary": summary, "responses": responses}
 
 
 def _post(
-    operation: dict[str, Any], models: list[Any], examples: dict[str, Any], query: type[Document] | None = None, **bodies: Any
+    operation: dict[str, Any],
+    models: list[Any],
+    examples: dict[str, Any],
+    query: type[Document] | None = None,
+    **bodies: Any,
 ) -> dict[str, Any]:
     listed = {name: {"value": value} for name, value in examples.items()}
     content = {"application/json": _schema(*models) | {"examples": listed}, **bodies}
     fields = query.model_json_schema()["properties"] if query else {}
     parameters = [
-        {"name": name, "in": "query", "schema": field.get("anyOf", [field])[0], "description": field.get("description", "")}
+        {
+            "name": name,
+            "in": "query",
+            "schema": field.get("anyOf", [field])[0],
+            "description": field.get("description", ""),
+        }
         for name, field in fields.items()
     ]
     security = [{}, {"key": []}]
-    return {"post": operation | {"parameters": parameters, "security": security, "requestBody": {"required": True, "content": content}}}
+    return {
+        "post": operation
+        | {
+            "parameters": parameters,
+            "security": security,
+            "requestBody": {"required": True, "content": content},
+        }
+    }
 
 
 def openapi_document() -> dict[str, Any]:
-    models = (TransformRequest, TonesRequest, *PLANS.values(), Frames, PlannedGrids, Rates, Health, Problem)
-    _, schemas = models_json_schema([(model, "validation") for model in models], ref_template="#/components/schemas/{model}")
+    models = (
+        TransformRequest,
+        TonesRequest,
+        *PLANS.values(),
+        Frames,
+        PlannedGrids,
+        Rates,
+        Health,
+        Problem,
+    )
+    _, schemas = models_json_schema(
+        [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
+    )
     binary = {"application/octet-stream": _BINARY, ENVELOPE: _BINARY}
     form = {"type": "object", "properties": {"file": _BINARY["schema"]}, "required": ["file"]}
-    transform = _operation("The k strongest Fourier coefficients. The query is for a raw body only.", Answer)
-    tones = _operation("Tones in hertz, from a capture file, samples or a bank of converters", Answer, Frames)
-    plans = _operation("The grids to sample, the runs to read, or rates for a bank", PlannedGrids, Rates)
-    text = {"200": {"description": "Prometheus text", "content": {"text/plain": {"schema": {"type": "string"}}}}}
+    transform = _operation(
+        "The k strongest Fourier coefficients. The query is for a raw body only.", Answer
+    )
+    tones = _operation(
+        "Tones in hertz, from a capture file, samples or a bank of converters", Answer, Frames
+    )
+    plans = _operation(
+        "The grids to sample, the runs to read, or rates for a bank", PlannedGrids, Rates
+    )
+    text = {
+        "200": {
+            "description": "Prometheus text",
+            "content": {"text/plain": {"schema": {"type": "string"}}},
+        }
+    }
     return {
         "openapi": "3.1.0",
         "info": {
@@ -155,12 +211,24 @@ def openapi_document() -> dict[str, Any]:
             "`/v1/stream?frame=N&sample_rate=HZ&dtype=f32` takes chunks of samples and answers each frame.",
         },
         "paths": {
-            "/v1/transform": _post(transform, [TransformRequest], _TRANSFORMS, TransformQuery, **binary),
-            "/v1/tones": _post(tones, [TonesRequest], _TONES, TonesQuery, **binary, **{"multipart/form-data": {"schema": form}}),
+            "/v1/transform": _post(
+                transform, [TransformRequest], _TRANSFORMS, TransformQuery, **binary
+            ),
+            "/v1/tones": _post(
+                tones,
+                [TonesRequest],
+                _TONES,
+                TonesQuery,
+                **binary,
+                **{"multipart/form-data": {"schema": form}},
+            ),
             "/v1/plans": _post(plans, list(PLANS.values()), _PLANS),
             "/healthz": {"get": _operation("Whether the process is sound", Health)},
             "/readyz": {"get": _operation("Whether it takes work", Health)},
             "/metrics": {"get": {"summary": "Metrics", "responses": text}},
         },
-        "components": {"schemas": schemas["$defs"], "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}}},
+        "components": {
+            "schemas": schemas["$defs"],
+            "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
+        },
     }

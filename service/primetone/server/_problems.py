@@ -32,7 +32,9 @@ class Problem(Exception):
         }
 
     def response(self, request_id: str) -> Response:
-        return Response(orjson.dumps(self.document(request_id)), self.status, self.headers, MEDIA_TYPE)
+        return Response(
+            orjson.dumps(self.document(request_id)), self.status, self.headers, MEDIA_TYPE
+        )
 
 
 def over(setting: str, limit: float, what: str, status: int = 422) -> Problem:
@@ -45,7 +47,11 @@ def _invalid(error: ValidationError) -> str:
     told = []
     for fault in faults[:4]:
         place = ".".join(map(str, fault["loc"])) or "the request"
-        given = f" (got {fault['input']!r:.60})" if isinstance(fault["input"], int | float | str) else ""
+        given = (
+            f" (got {fault['input']!r:.60})"
+            if isinstance(fault["input"], int | float | str)
+            else ""
+        )
         told.append(f"{place:.120}: {fault['msg']:.200}{given}")
     return "; ".join(told) + f"; and {len(faults) - 4} more" * (len(faults) > 4)
 

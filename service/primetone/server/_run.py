@@ -26,15 +26,23 @@ def _settings(given: dict[str, Any]) -> Settings:
 
 def _listen(settings: Settings) -> socket.socket:
     try:
-        family, _, _, _, address = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)[0]
-        if not (ipaddress.ip_address(address[0]).is_loopback or settings.keys or settings.allow_anonymous):
+        family, _, _, _, address = socket.getaddrinfo(
+            settings.host, settings.port, type=socket.SOCK_STREAM
+        )[0]
+        if not (
+            ipaddress.ip_address(address[0]).is_loopback
+            or settings.keys
+            or settings.allow_anonymous
+        ):
             raise InputError(
                 f"{settings.host} can be reached from other machines; set PRIMETONE_API_KEYS, or "
                 "waive keys with --allow-anonymous"
             )
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
-        raise InputError(f"cannot listen on {settings.host}, port {settings.port}: {error}") from None
+        raise InputError(
+            f"cannot listen on {settings.host}, port {settings.port}: {error}"
+        ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 

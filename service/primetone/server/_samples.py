@@ -2,7 +2,7 @@
 
 import io
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -10,14 +10,26 @@ from numpy.typing import NDArray
 
 from .. import InputError, Streams
 from ._body import Body, parse_json
-from ._schemas import Document, StreamsSignal, Vector
+from ._schemas import StreamsSignal, Vector
 from ._settings import Settings
 
 ENVELOPE = "application/vnd.primetone.samples"
-_NAMES = ("complex128", "complex64", "float64", "float32", "int8", "uint8", "int16", "uint16", "int32", "int64")
+_NAMES = (
+    "complex128",
+    "complex64",
+    "float64",
+    "float32",
+    "int8",
+    "uint8",
+    "int16",
+    "uint16",
+    "int32",
+    "int64",
+)
 DTYPES = {name: np.dtype(name).newbyteorder("<") for name in _NAMES}
-DTYPES |= {short: DTYPES[name] for short, name in zip(("cf64", "cf32", "f64", "f32"), _NAMES, strict=False)}
-
+DTYPES |= {
+    short: DTYPES[name] for short, name in zip(("cf64", "cf32", "f64", "f32"), _NAMES, strict=False)
+}
 
 
 @lru_cache(maxsize=256)
@@ -38,7 +50,9 @@ def _finite(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind in "fc":
         for first in range(0, len(values), 2**20):
             if not (good := np.isfinite(values[first : first + 2**20])).all():
-                raise InputError(f"sample {first + good.argmin():,} is NaN or infinite; remove or replace it")
+                raise InputError(
+                    f"sample {first + good.argmin():,} is NaN or infinite; remove or replace it"
+                )
     return values
 
 
@@ -49,11 +63,15 @@ def raw_samples(data: NDArray[np.uint8], dtype: str | None) -> NDArray[Any]:
     head, reader = io.BytesIO(data[: 2**14].tobytes()), np.lib.format
     try:
         old = reader.read_magic(head) == (1, 0)
-        shape, _, stored = (reader.read_array_header_1_0 if old else reader.read_array_header_2_0)(head)
+        shape, _, stored = (reader.read_array_header_1_0 if old else reader.read_array_header_2_0)(
+            head
+        )
         (count,) = shape
         values = np.frombuffer(data, stored, count, head.tell())
     except Exception as error:
-        raise InputError(f"the body is not a whole .npy vector of numbers: {error!s:.200}") from None
+        raise InputError(
+            f"the body is not a whole .npy vector of numbers: {error!s:.200}"
+        ) from None
     return _finite(values)
 
 
@@ -68,16 +86,22 @@ class Message:
         end = 4 + int.from_bytes(data[:4].tobytes(), "little") if enveloped else len(data)
         if end > len(data):
             raise InputError("the envelope is shorter than the length that it begins with")
-        self.document = parse_json(data[4 * enveloped : end][: settings.max_json_bytes + 1].tobytes(), settings)
+        self.document = parse_json(
+            data[4 * enveloped : end][: settings.max_json_bytes + 1].tobytes(), settings
+        )
         self._rest = data[end:]
 
     def vector(self, vector: Vector) -> NDArray[Any]:
-        if (vector.re is None) == (vector.count is None) or (vector.re is None and vector.im is not None):
+        if (vector.re is None) == (vector.count is None) or (
+            vector.re is None and vector.im is not None
+        ):
             raise InputError("samples need re, with or without im; or count, in a binary envelope")
         if vector.count:
             size = vector.count * _typed(self._rest[:0], vector.dtype).itemsize
             if size > len(self._rest):
-                raise InputError(f"the body ends {size - len(self._rest):,} bytes before its samples do")
+                raise InputError(
+                    f"the body ends {size - len(self._rest):,} bytes before its samples do"
+                )
             data, self._rest = self._rest[:size], self._rest[size:]
             return _finite(np.require(_typed(data, vector.dtype), requirements="A"))
         values = np.array(vector.re)
@@ -90,9 +114,13 @@ class Message:
     def vectors(self, vectors: list[Any]) -> list[NDArray[Any]]:
         arrays = [self.vector(vector) for vector in vectors]
         if len(self._rest):
-            raise InputError(f"the body has {len(self._rest):,} bytes more than its samples; check count and dtype")
+            raise InputError(
+                f"the body has {len(self._rest):,} bytes more than its samples; check count and dtype"
+            )
         return arrays
 
     def streams(self, signal: StreamsSignal) -> Streams:
         streams = signal.streams
-        return Streams(self.vectors(streams), [each.shift for each in streams], [each.taps for each in streams])
+        return Streams(
+            self.vectors(streams), [each.shift for each in streams], [each.taps for each in streams]
+        )

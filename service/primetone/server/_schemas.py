@@ -94,7 +94,9 @@ class TransformOptions(Document):
 
 
 class TransformRequest(TransformOptions):
-    signal: TonesSignal | ExpressionSignal | SamplesSignal | StreamsSignal = Field(discriminator="kind")
+    signal: TonesSignal | ExpressionSignal | SamplesSignal | StreamsSignal = Field(
+        discriminator="kind"
+    )
 
 
 class TransformQuery(TransformOptions):

@@ -25,7 +25,13 @@ from ._tones import plan_for
 LARGEST_MESSAGE = 2**24
 _LONGEST_FRAME = 2**22
 _FRAMES_AT_ONCE = 64
-_NUMPY_NAMES = {"float32": "f32", "float64": "f64", "complex64": "cf32", "complex128": "cf64", "int16": "s16"}
+_NUMPY_NAMES = {
+    "float32": "f32",
+    "float64": "f64",
+    "complex64": "cf32",
+    "complex128": "cf64",
+    "int16": "s16",
+}
 
 
 class _Framer:
@@ -46,8 +52,14 @@ class _Framer:
 
     def add_listed(self, vector: Vector) -> None:
         stored = {"f32": "<f4", "f64": "<f8", "cf32": "<c8", "cf64": "<c16"}.get(self.dtype)
-        if not stored or vector.re is None or (vector.im is not None and ("c" not in stored or len(vector.im) != len(vector.re))):
-            raise InputError("a JSON chunk needs re and a floating dtype; with im, of equal length, a complex one")
+        if (
+            not stored
+            or vector.re is None
+            or (vector.im is not None and ("c" not in stored or len(vector.im) != len(vector.re)))
+        ):
+            raise InputError(
+                "a JSON chunk needs re and a floating dtype; with im, of equal length, a complex one"
+            )
         values = np.array(vector.re) + (0 if vector.im is None else 1j * np.array(vector.im))
         with np.errstate(over="ignore"):
             self.add(values.astype(stored).tobytes())
@@ -71,10 +83,15 @@ def _frames_work(engine: Engine, query: SocketQuery, samples: Any, first: int) -
     capture = Capture(samples, rate, query.center_frequency)
 
     def finish(found: list[Any]) -> list[str]:
-        answers = (each.to_dict() | {"frame": n, "start_time": n * hop / rate} for n, each in enumerate(found, first))
+        answers = (
+            each.to_dict() | {"frame": n, "start_time": n * hop / rate}
+            for n, each in enumerate(found, first)
+        )
         return [orjson.dumps(answer).decode() for answer in answers]
 
-    return Work(Alone, lambda **how: list(plan.frames(capture, hop, **how)), finish, len(samples) > 2**17)
+    return Work(
+        Alone, lambda **how: list(plan.frames(capture, hop, **how)), finish, len(samples) > 2**17
+    )
 
 
 async def _converse(socket: WebSocket, engine: Engine) -> None:

@@ -65,13 +65,21 @@ def _described_work(message: Message, query: TonesQuery, settings: Settings) -> 
     if signal.kind == "samples":
         return _record_work(Capture(message.vectors([signal])[0], rate, centre), request, settings)
     if request.length is None or request.frame:
-        raise InputError("streams need length, that of the record they were read from, and take no frame")
-    return Work(plan_for(request.length, request, settings), Capture(message.streams(signal), rate, centre), encoded)
+        raise InputError(
+            "streams need length, that of the record they were read from, and take no frame"
+        )
+    return Work(
+        plan_for(request.length, request, settings),
+        Capture(message.streams(signal), rate, centre),
+        encoded,
+    )
 
 
 def tones_work(body: Body, content_type: str, query: TonesQuery, settings: Settings) -> Work:
     enveloped = content_type.startswith(ENVELOPE)
-    is_json = body.bytes()[:64].tobytes().lstrip().startswith(b"{") and not (query.format or query.dtype)
+    is_json = body.bytes()[:64].tobytes().lstrip().startswith(b"{") and not (
+        query.format or query.dtype
+    )
     if enveloped or (is_json and _DESCRIBED.search(body.bytes().data)):
         return _described_work(Message(body, enveloped, settings), query, settings)
     return _record_work(*uploaded(body, content_type, query, settings), settings)

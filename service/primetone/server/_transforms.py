@@ -6,14 +6,31 @@ from typing import Any
 
 import orjson
 
-from .. import Expression, Grid, InputError, LimitError, Plan, Spectrum, TonePlan, Tones, propose_rates
+from .. import (
+    Expression,
+    Grid,
+    InputError,
+    LimitError,
+    Plan,
+    Spectrum,
+    TonePlan,
+    Tones,
+    propose_rates,
+)
 from .._result import grid_to_dict
 from .._transform import plan_for_streams
 from ._body import Body, parse_json
 from ._engine import Alone, Work
 from ._problems import over
 from ._samples import Message, raw_samples
-from ._schemas import PLANS, RatesPlan, TonesPlan, TransformOptions, TransformQuery, TransformRequest
+from ._schemas import (
+    PLANS,
+    RatesPlan,
+    TonesPlan,
+    TransformOptions,
+    TransformQuery,
+    TransformRequest,
+)
 from ._settings import Settings
 
 _OPTIONS = ("method", "certify", "sparsity", "seed", "constants", "decay", "decay_rate", "delta")
@@ -32,7 +49,9 @@ def check_k(settings: Settings, *counts: int | None) -> None:
 
 
 @lru_cache(maxsize=256)
-def _plan(bandwidth: int, k: int, source: str, options: tuple[Any, ...], samples: int, memory: int) -> Plan:
+def _plan(
+    bandwidth: int, k: int, source: str, options: tuple[Any, ...], samples: int, memory: int
+) -> Plan:
     named = dict(zip(_OPTIONS, options, strict=True))
     if source == "streams":
         return plan_for_streams(bandwidth, k, **named, max_samples=samples, max_memory=memory)
@@ -40,11 +59,21 @@ def _plan(bandwidth: int, k: int, source: str, options: tuple[Any, ...], samples
 
 
 @lru_cache(maxsize=256)
-def tone_plan(length: int, k: int, method: str, least: float | None, samples: int, memory: int) -> TonePlan:
-    return TonePlan(length, k, method=method, min_amplitude=least, max_samples=samples, max_memory=memory)
+def tone_plan(
+    length: int, k: int, method: str, least: float | None, samples: int, memory: int
+) -> TonePlan:
+    return TonePlan(
+        length, k, method=method, min_amplitude=least, max_samples=samples, max_memory=memory
+    )
 
 
-def _plan_for(request: TransformOptions, bandwidth: int | None, source: str, settings: Settings, terms: int = 1) -> Plan:
+def _plan_for(
+    request: TransformOptions,
+    bandwidth: int | None,
+    source: str,
+    settings: Settings,
+    terms: int = 1,
+) -> Plan:
     """Each instant of a described signal costs `terms`, so fewer instants are allowed it."""
     if bandwidth is None:
         raise InputError("bandwidth is needed for a signal that is not samples")
@@ -54,7 +83,9 @@ def _plan_for(request: TransformOptions, bandwidth: int | None, source: str, set
     return plan
 
 
-def _work(request: TransformOptions, signal: Any, source: str, settings: Settings, terms: int = 1) -> Work:
+def _work(
+    request: TransformOptions, signal: Any, source: str, settings: Settings, terms: int = 1
+) -> Work:
     if source == "array" and not len(signal):
         raise InputError("the signal is empty; it needs at least one sample")
     bandwidth = request.bandwidth or (len(signal) if source == "array" else None)
@@ -80,7 +111,9 @@ def described_transform(body: Body, enveloped: bool, settings: Settings) -> Work
     if signal.kind == "expression":
         if len(signal.expression) > settings.max_expression:
             raise over("max_expression", settings.max_expression, "the expression's length")
-        return _work(request, Expression(signal.expression), "sampler", settings, 2 * len(signal.expression))
+        return _work(
+            request, Expression(signal.expression), "sampler", settings, 2 * len(signal.expression)
+        )
     if len(signal.tones) > settings.max_k:
         raise over("max_k", settings.max_k, "the number of tones")
     frequencies = [tone.frequency for tone in signal.tones]
@@ -91,8 +124,13 @@ def described_transform(body: Body, enveloped: bool, settings: Settings) -> Work
 
 def _listed(grids: tuple[Grid, ...], starts: bool) -> list[dict[str, Any]]:
     if starts and sum(grid.length for grid in grids if grid.taps) > _MOST_STARTS:
-        raise LimitError(f'the plan has over {_MOST_STARTS:,} runs; ask with "starts": false, and work them out')
-    return [grid_to_dict(grid) | ({"starts": grid.starts} if starts and grid.taps else {}) for grid in grids]
+        raise LimitError(
+            f'the plan has over {_MOST_STARTS:,} runs; ask with "starts": false, and work them out'
+        )
+    return [
+        grid_to_dict(grid) | ({"starts": grid.starts} if starts and grid.taps else {})
+        for grid in grids
+    ]
 
 
 def plan_work(body: Body, settings: Settings) -> Work:
@@ -106,10 +144,23 @@ def plan_work(body: Body, settings: Settings) -> Work:
     def answer(**_: Any) -> dict[str, Any]:
         if isinstance(request, RatesPlan):
             low, high = request.band
-            return {"rates": propose_rates((low, high), request.k, request.max_rate, real=request.real)}
+            return {
+                "rates": propose_rates((low, high), request.k, request.max_rate, real=request.real)
+            }
         if isinstance(request, TonesPlan):
-            tones = tone_plan(request.length, request.k, request.method, None, settings.max_samples, settings.max_memory)
-            return {"method": tones.method, "length": request.length, "grids": _listed(tones.grids, request.starts)}
+            tones = tone_plan(
+                request.length,
+                request.k,
+                request.method,
+                None,
+                settings.max_samples,
+                settings.max_memory,
+            )
+            return {
+                "method": tones.method,
+                "length": request.length,
+                "grids": _listed(tones.grids, request.starts),
+            }
         plan = _plan_for(request, request.bandwidth, request.source, settings)
         return plan.to_dict() | {"grids": _listed(plan.grids, request.starts)}
 

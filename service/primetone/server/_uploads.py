@@ -46,7 +46,9 @@ class _Form:
         if self._parts > _MOST_PARTS:
             raise InputError(f"the form has over {_MOST_PARTS} parts")
         if b"filename" in options or self._name == "file":
-            self.paths.append(self._folder / _own_name(options.get(b"filename", b"").decode("latin-1")))
+            self.paths.append(
+                self._folder / _own_name(options.get(b"filename", b"").decode("latin-1"))
+            )
             self._file = self.paths[-1].open("wb")
 
     def _on_part_data(self, data: bytes, start: int, end: int) -> None:
@@ -74,7 +76,9 @@ class _Form:
         }
         data = body.bytes()
         try:
-            parser = MultipartParser(parse_options_header(content_type)[1].get(b"boundary", b"-"), callbacks)
+            parser = MultipartParser(
+                parse_options_header(content_type)[1].get(b"boundary", b"-"), callbacks
+            )
             for first in range(0, len(data), 2**20):
                 parser.write(data[first : first + 2**20].tobytes())
         except FormParserError as error:
@@ -85,12 +89,19 @@ class _Form:
             raise InputError("the multipart form is truncated")
         suffixes = sorted(path.suffix for path in self.paths)
         if len(suffixes) != 1 and suffixes != [".sigmf-data", ".sigmf-meta"]:
-            raise InputError(f"the form has {len(suffixes)} files; send one, or the two of a SigMF pair")
+            raise InputError(
+                f"the form has {len(suffixes)} files; send one, or the two of a SigMF pair"
+            )
 
 
-def uploaded(body: Body, content_type: str, query: TonesQuery, settings: Settings) -> tuple[Capture, TonesQuery]:
+def uploaded(
+    body: Body, content_type: str, query: TonesQuery, settings: Settings
+) -> tuple[Capture, TonesQuery]:
     """The capture, and the options with any that a form added. A mapping outlives its file's name."""
-    with disk_errors(), tempfile.TemporaryDirectory(prefix="primetone-", dir=settings.spool_dir) as folder:
+    with (
+        disk_errors(),
+        tempfile.TemporaryDirectory(prefix="primetone-", dir=settings.spool_dir) as folder,
+    ):
         if content_type.lower().startswith("multipart/"):
             form = _Form(Path(folder))
             form.read(body, content_type)

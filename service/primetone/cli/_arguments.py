@@ -1,0 +1,120 @@
+"""The command line's grammar."""
+
+import argparse
+import re
+from decimal import Decimal
+from typing import Any
+
+from .. import __version__
+from ..backends._choose import BACKENDS
+from ..plan._settings import METHODS
+
+_POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?([kKMGT]?)"
+
+
+def hertz(text: str) -> float:
+    if not (match := re.fullmatch(_NUMBER + "(?:Hz|Sa?/s)?", text)):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a frequency, such as 48000, 2.4e6 or 10M"
+        )
+    return float(Decimal(match[1]).scaleb(_POWERS[match[2]]))
+
+
+def count(text: str) -> int:
+    if power := re.fullmatch(r"(\d{1,3})(?:\*\*|\^)(\d{1,2})", text):
+        return int(power[1]) ** int(power[2])
+    match = re.fullmatch(_NUMBER, text)
+    if not match or (value := Decimal(match[1]).scaleb(_POWERS[match[2]])) != int(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, such as 4096 or 2^40")
+    return int(value)
+
+
+def _command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    command._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5M and -1e6 are values
+    return command
+
+
+def _add_tones(command: argparse.ArgumentParser) -> None:
+    add: Any = command.add_argument
+    add("files", nargs="+", metavar="FILE")
+    add("-k", type=count, default=5, help="how many tones at most (default 5)")
+    add("--min-amplitude", type=float, metavar="A", help="the weakest tone that must be found")
+    add("--method", choices=("auto", "dense", "peel"), default="auto")
+    add("--frame", type=count, metavar="N", help="samples in a frame, for tones over time")
+    add("--hop", type=count, metavar="N", help="samples between frames (default: the frame)")
+
+    add = command.add_argument_group("reading the file").add_argument
+    add("--channel", metavar="C", help='a name, a number from 0, or "iq" (default: the first)')
+    add("--sample-rate", type=hertz, metavar="HZ", help="overrides what the file says")
+    add("--center-frequency", type=hertz, metavar="HZ")
+    add("--format", help="where the content does not tell, such as csv or cf32")
+    add("--dtype", help="the sample type of a raw file or block, such as cs16 or s16be")
+    add("--encoding", help="of text, such as shift_jis")
+    add("--decimal", choices=(".", ","), metavar="MARK", help='"." or ","')
+    add("--partial", action="store_true", help="read the longest unbroken part of a damaged file")
+
+    add = command.add_argument_group("a bank: one signal, and a file for each ADC").add_argument
+    add("--band", type=hertz, nargs=2, metavar=("LOW", "HIGH"), help="where to search, in Hz")
+    add("--rates", type=hertz, nargs="+", metavar="HZ", help="one for each file")
+    add("--delays", type=float, nargs="+", metavar="S", help="of each file's first sample")
+
+    group = command.add_argument_group("output")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--json", action="store_true", help="as the server answers; a list, for several files")
+    add("--csv", action="store_true", help="a row for each tone")
+    group.add_argument("--plot", metavar="OUT.png", help="draw the tones (png, svg or pdf)")
+
+    group = command.add_argument_group("where it runs")
+    group.add_argument("--backend", choices=BACKENDS, default="auto")
+    group.add_argument("--workers", type=count, metavar="N", help="CPU threads (default: all)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add(
+        "--server", metavar="URL", help="upload to a server; its key is read from PRIMETONE_API_KEY"
+    )
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers see the files")
+
+
+def _add_plan(command: argparse.ArgumentParser) -> None:
+    add: Any = command.add_mutually_exclusive_group(required=True).add_argument
+    add("--bandwidth", type=count, metavar="N", help="plan the grids of a transform")
+    add("--band", type=hertz, nargs=2, metavar=("LOW", "HIGH"), help="propose rates for a bank")
+    command.add_argument("-k", type=count, default=5, help="how many tones (default 5)")
+    command.add_argument("--json", action="store_true", help="in full, as the server answers")
+
+    add = command.add_argument_group("with --bandwidth").add_argument
+    add("--method", choices=METHODS, default="auto")
+    add("--no-certify", dest="certify", action="store_false", help='stop at "checked"')
+    add("--sparsity", type=count, metavar="N", help="the most tones there are, if more than k")
+    add("--source", choices=("sampler", "array"), default="sampler")
+    add("--seed", type=count, default=0, help="of the randomized method")
+    add("--constants", choices=("tight", "paper"), default="tight")
+    add("--decay", choices=("algebraic", "exponential"), help="in place of --sparsity")
+    add("--decay-rate", type=float, metavar="P")
+    add("--delta", type=float, help="the share by which the error may exceed the best")
+
+    add = command.add_argument_group("with --band").add_argument
+    add("--max-rate", type=hertz, metavar="HZ", help="the fastest ADC clock")
+    add("--iq", action="store_true", help="the converters give I and Q")
+
+
+def _add_serve(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--host", help="default 127.0.0.1; any other needs PRIMETONE_API_KEYS")
+    add("--port", type=int, help="default 8000; 0 takes a free one")
+    add("--backend", choices=BACKENDS)
+    add("--threads", type=int, metavar="N", help="for each CPU worker (default: all cores)")
+    add("--allow-anonymous", action="store_true", default=None, help="waive keys on any address")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="primetone", description="A sparse Fourier transform.")
+    top.add_argument("--version", action="version", version=f"primetone {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+    _add_tones(_command(commands, "tones", "find the tones in instrument files"))
+    _add_plan(_command(commands, "plan", "say what to sample: grids, or rates for a bank of ADCs"))
+    _add_serve(_command(commands, "serve", "run the server; PRIMETONE_* variables set its limits"))
+    doctor = _command(commands, "doctor", "test the back ends, and list the extras")
+    doctor.add_argument("--backend", choices=BACKENDS, help="cuda: fail unless the GPU works")
+    return top

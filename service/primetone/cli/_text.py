@@ -1,0 +1,94 @@
+"""Answers as a table to read, or as CSV."""
+
+import csv
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+Answer = dict[str, Any]
+
+_OF_TONE = ("frequency", "amplitude", "phase", "snr_db", "frequency_uncertainty", "steady")
+_CSV_COLUMNS = ("file", "channel", "start_time", *_OF_TONE, "absolute_frequency", "status")
+
+
+def printable(text: str) -> str:
+    """Names come from files, and must not steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def tell(message: str) -> None:
+    print(f"primetone: {printable(message)}", file=sys.stderr)
+
+
+def frames_of(answer: Answer) -> list[Answer]:
+    return answer.get("frames", [answer])
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(cell.rjust(w) for cell, w in zip(row, widths, strict=True)).rstrip()
+
+
+def _hertz(value: float, uncertainty: float) -> str:
+    """To two digits of the uncertainty, and twelve in all."""
+    step = max(uncertainty or 0, 1e-10 * abs(value), 1e-20)
+    return f"{value:.{max(0, 1 - math.floor(math.log10(step)))}f}"
+
+
+def _cells(tone: Answer, start: float | None) -> dict[str, str]:
+    spread, absolute = tone["frequency_uncertainty"], tone.get("absolute_frequency")
+    cells = {
+        "start, s": None if start is None else f"{start:.9g}",
+        "frequency, Hz": _hertz(tone["frequency"], spread),
+        "+/-": f"{spread:.2g}",
+        "absolute, Hz": None if absolute is None else _hertz(absolute, spread),
+        "amplitude": f"{tone['amplitude']:#.5g}",
+        "phase, rad": f"{tone['phase']:.3f}",
+        "SNR, dB": f"{tone['snr_db']:.1f}",
+        "steady": "yes" if tone["steady"] else "NO",
+    }
+    return {name: cell for name, cell in cells.items() if cell is not None}
+
+
+def table(answer: Answer) -> Iterator[str]:
+    frames, heading = frames_of(answer), answer["file"]
+    if "channel" in answer:
+        heading += f": {answer['file_format']}, channel {answer['channel']}"
+        if len(answer["channels"]) > 1:
+            heading += f" (of {', '.join(answer['channels'][:8])}{', ...' * (len(answer['channels']) > 8)})"
+        heading += f", {answer['samples']:,} samples at {answer['sample_rate']:.9g} Hz"
+    yield printable(heading)
+    rows = [_cells(tone, frame["start_time"]) for frame in frames for tone in frame["tones"]]
+    yield from (
+        aligned([list(rows[0]), *(list(row.values()) for row in rows)]) if rows else ["no tones"]
+    )
+    if "frames" in answer:
+        statuses = " or ".join(sorted({frame["status"] for frame in frames}))
+        empty = sum(not frame["tones"] for frame in frames)
+        yield f"{len(frames):,} frames, {statuses}; {empty:,} with no tone"
+        return
+    offset = complex(answer["offset"]["re"], answer["offset"]["im"])
+    floor = "" if answer["floor"] is None else f", floor {answer['floor']:.3g}"
+    yield (
+        f"{answer['status']}, by {answer['method']} from {answer['samples_read']:,} samples; "
+        f"DC {offset if offset.imag else offset.real:.5g}{floor}"
+    )
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula."""
+    if not isinstance(cell, str):
+        return cell
+    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)
+
+
+def write_csv(answer: Answer, header: bool) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    if header:
+        writer.writerow(_CSV_COLUMNS)
+    for frame in frames_of(answer):
+        for tone in frame["tones"]:
+            known = answer | frame | tone
+            writer.writerow(_inert(known.get(name)) for name in _CSV_COLUMNS)

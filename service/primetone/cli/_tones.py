@@ -1,0 +1,105 @@
+"""`primetone tones`."""
+
+import json
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from .. import Adc, BackendError, InputError, PrimetoneError, find_bank_tones
+from ._cluster import cluster_answers
+from ._job import Job
+from ._plot import check_plot, plot
+from ._text import Answer, frames_of, table, tell, write_csv
+
+
+def _progress(items: Iterable[Any], total: int, unit: str) -> Iterable[Any]:
+    """A bar on a terminal, once the work has taken a second."""
+    if total < 2:
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, total=total, unit=unit, delay=1, leave=False, disable=None)
+
+
+def _local_answers(
+    job: Job, files: list[str], how: dict[str, Any]
+) -> Iterator[Answer | PrimetoneError]:
+    for file in files:
+        try:
+            capture = job.read(file)
+            watch = partial(_progress, total=job.frame_count(capture), unit="frame")
+            yield job.answer(capture, watch, **how)
+        except BackendError:
+            raise
+        except PrimetoneError as error:
+            yield error
+
+
+def _bank_answer(job: Job, options: Any, how: dict[str, Any]) -> Answer:
+    files = options.files
+    if options.server or options.scheduler or job.frame:
+        raise InputError("--band does not go with --server, --scheduler or --frame")
+    rates, delays = (
+        options.rates or [job.sample_rate] * len(files),
+        options.delays or [0] * len(files),
+    )
+    if not len(files) == len(rates) == len(delays):
+        raise InputError(f"--rates and --delays need a value for each of the {len(files)} files")
+    adcs = []
+    for file, rate, delay in zip(files, rates, delays, strict=True):
+        try:
+            capture = job._replace(sample_rate=rate).read(file)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+        adcs.append(Adc(capture.samples, capture.sample_rate, delay))
+    return find_bank_tones(adcs, job.k, band=options.band, **how).to_dict()
+
+
+def _answers(options: Any) -> Iterable[tuple[str, Answer | PrimetoneError]]:
+    job, files = Job(*(getattr(options, name) for name in Job._fields)), options.files
+    job.check()
+    how = {"backend": options.backend, "workers": options.workers}
+    if options.band:
+        return [(", ".join(files), _bank_answer(job, options, how))]
+    if options.rates or options.delays:
+        raise InputError("--rates and --delays need --band as well")
+    if options.server:
+        from ._remote import remote_answers  # httpx is slow to import
+
+        answers = remote_answers(options.server, job, files)
+    elif options.scheduler:
+        answers = cluster_answers(options.scheduler, job, files, how)
+    else:
+        answers = _local_answers(job, files, how)
+    return _progress(zip(files, answers, strict=True), len(files), "file")
+
+
+def tones(options: Any) -> int:
+    """A file that fails is reported, and the others still have their answers."""
+    if options.plot:
+        check_plot(options.plot, options.files)
+    kept: list[Answer] = []
+    done = failed = 0
+    try:
+        for file, outcome in _answers(options):
+            if isinstance(outcome, PrimetoneError):
+                tell(f"error: {file}: {outcome}")
+                kept.append({"file": file, "error": str(outcome)})
+                failed += 1
+                continue
+            answer = outcome | {"file": file}
+            for reason in dict.fromkeys(f["reason"] for f in frames_of(answer) if f["reason"]):
+                tell(f"unverified: {file}: {reason}")
+            if options.csv:
+                write_csv(answer, header=not done)
+            elif not options.json:
+                print("\n" * bool(done) + "\n".join(table(answer)), flush=True)
+            kept += [answer] * bool(options.json or options.plot)
+            done += 1
+    finally:  # what was computed is printed even after an interruption
+        several = len(options.files) > 1 and not options.band
+        if options.json and (done or (several and failed)):
+            print(json.dumps(kept if several else kept[0], indent=1))
+    if options.plot and done:
+        plot([answer for answer in kept if "error" not in answer], options.plot)
+    return int(failed > 0)
