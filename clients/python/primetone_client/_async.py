@@ -1,0 +1,124 @@
+"""The asyncio client. Whatever may block, such as reading a mapped file, runs on a thread."""
+
+import asyncio
+import inspect
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Iterable
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import httpx
+
+from ._base import Calls, advance, named_as, with_bytes_sent
+from ._errors import PrimetoneError, failure
+from ._protocol import Ask, Talk
+from ._results import Spectrum
+from ._socket import END, SOCKET, Framing, as_chunks, connector, socket_errors
+from ._wire import PIECE, Request
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+async def _threaded(items: Iterable[T]) -> AsyncIterator[T]:
+    rest: Any = iter(items)
+    while (item := await asyncio.to_thread(next, rest, None)) is not None:
+        yield item
+
+
+def _awaitable(
+    conversation: Callable[Concatenate[Any, P], Talk[T]],
+) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
+    async def call(self: "AsyncClient", /, *arguments: P.args, **options: P.kwargs) -> T:
+        talk, sent = conversation(self, *arguments, **options), 0
+        over, step = advance(talk, None)
+        while not over:
+            if isinstance(step, Ask):
+                reply = await asyncio.to_thread(step.sampler, step.where)
+                reply = await reply if inspect.isawaitable(reply) else reply
+            else:
+                reply, attempts = await self._send(step)
+                sent += attempts * step.size
+            over, step = advance(talk, reply)
+        return with_bytes_sent(step, sent)
+
+    named_as(call, conversation)
+    return call
+
+
+class AsyncClient(Calls):
+    """`Client` for asyncio. A sampler may be a coroutine function."""
+
+    sfft = _awaitable(Calls._sfft)
+    find_tones = _awaitable(Calls._find_tones)
+    track_tones = _awaitable(Calls._track_tones)
+    find_bank_tones = _awaitable(Calls._find_bank_tones)
+    plan = _awaitable(Calls._plan)
+    propose_rates = _awaitable(Calls._propose_rates)
+    health = _awaitable(Calls._health)
+
+    @cached_property
+    def _http(self) -> httpx.AsyncClient:
+        return httpx.AsyncClient(**self._settings())
+
+    async def _send(self, request: Request) -> tuple[Any, int]:
+        attempt = 0
+        while True:
+            pieces = request.pieces()
+            content = b"".join(pieces) if request.size <= PIECE else _threaded(pieces)
+            try:
+                response = await self._http.request(**self._arguments(request), content=content)
+                return self._answer(response), attempt + 1
+            except httpx.HTTPError as error:
+                await asyncio.sleep(self._wait_after(failure(error, self._url), attempt))
+            except PrimetoneError as error:
+                await asyncio.sleep(self._wait_after(error, attempt))
+            attempt += 1
+
+    async def stream(
+        self, chunks: AsyncIterable[Any] | Iterable[Any], k: int = 5, *, frame: int, **options: Any
+    ) -> AsyncIterator[Spectrum]:
+        """As `Client.stream`; the chunks may come from an async iterator."""
+        connect = connector("asyncio")
+        from websockets.exceptions import ConnectionClosed
+
+        rest = aiter(chunks if isinstance(chunks, AsyncIterable) else _threaded(as_chunks(chunks)))
+        if (first := await anext(rest, None)) is None:
+            return
+        framing = Framing(first)
+
+        async def send_all(socket: Any) -> None:
+            chunk = first
+            with suppress(ConnectionClosed):  # the receiving side says why
+                try:
+                    while chunk is not None:
+                        for message in framing.messages(chunk):
+                            await socket.send(message)
+                        chunk = await anext(rest, None)
+                except Exception:
+                    await socket.send(END)
+                    raise
+                await socket.send(END)
+
+        address = framing.address(self._url, options | {"k": k, "frame": frame})
+        with socket_errors(self._url):
+            async with connect(
+                address, **SOCKET, additional_headers=self._headers, open_timeout=self._timeout
+            ) as socket:
+                sender = asyncio.create_task(send_all(socket))
+                try:
+                    async for message in socket:
+                        yield framing.answer(message)
+                except BaseException:
+                    sender.cancel()
+                    raise
+        await sender
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> "AsyncClient":
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()

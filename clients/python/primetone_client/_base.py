@@ -1,0 +1,187 @@
+"""What the two clients share: settings, the rules for retrying, and the calls' signatures."""
+
+import functools
+import os
+import random
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import httpx
+
+from . import _protocol
+from ._errors import BusyError, InputError, NetworkError, PrimetoneError, ServerError, refusal
+from ._protocol import Talk
+from ._results import Plan, Spectrum
+from ._signals import Adc
+from ._wire import Request
+
+T = TypeVar("T")
+_LONGEST_WAIT = 120.0
+
+
+class Calls:
+    """Each call's conversation. `Client` and `AsyncClient` offer them under these names."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float | None = 330.0,
+        retries: int = 4,
+        max_upload: int = 2**28,
+    ) -> None:
+        """
+        Args:
+            api_key: By default PRIMETONE_API_KEY from the environment.
+            timeout: The seconds that any one network operation may take.
+            retries: How often to repeat a request that met a busy server or a broken connection.
+            max_upload: The most bytes of samples that `sfft` or `find_tones` puts in one request.
+        """
+        try:
+            self._url = httpx.URL(url.rstrip("/") + "/" if "://" in url else f"http://{url}/")
+        except httpx.InvalidURL as error:
+            raise InputError(f"url is not valid: {error}") from None
+        if self._url.scheme not in ("http", "https") or not self._url.host:
+            raise InputError(f"url must be like http://HOST:PORT, not {url!r}")
+        key = (os.environ.get("PRIMETONE_API_KEY", "") if api_key is None else api_key).strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InputError("api_key must be printable ASCII")
+        self._headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._timeout, self._retries, self._max_upload = timeout, retries, max_upload
+
+    def _settings(self) -> dict[str, Any]:
+        secure = self._url.scheme == "https"  # loading certificates takes longer than a transform
+        return {
+            "base_url": self._url,
+            "headers": self._headers,
+            "timeout": self._timeout,
+            "verify": secure,
+        }
+
+    @staticmethod
+    def _arguments(request: Request) -> dict[str, Any]:
+        headers = {"Content-Type": request.content_type, "Content-Length": str(request.size)}
+        return {
+            "method": "POST" if request.content_type else "GET",
+            "url": request.path,
+            "params": request.query,
+            "headers": headers if request.content_type else {},
+        }
+
+    @staticmethod
+    def _answer(response: httpx.Response) -> Any:
+        try:
+            document = response.json()
+        except ValueError:
+            document = None
+        if not response.is_success:
+            raise refusal(response.status_code, document, response.headers.get("retry-after", ""))
+        if not isinstance(document, dict):
+            raise ServerError("the answer is not JSON; is this the URL of a primetone server?")
+        return document
+
+    def _wait_after(self, error: PrimetoneError, attempt: int) -> float:
+        """Raises the error unless trying again could help. Every request is safe to repeat."""
+        wait = max(error.retry_after or 0, min(0.1 * 2**attempt, 5))
+        if (
+            attempt >= self._retries
+            or wait > _LONGEST_WAIT
+            or not isinstance(error, BusyError | NetworkError)
+        ):
+            raise error
+        return wait * random.SystemRandom().uniform(1, 1.2)  # so that clients do not return in step
+
+    def _sfft(
+        self,
+        x: Any,
+        k: int,
+        *,
+        bandwidth: int | None = None,
+        method: str = "auto",
+        certify: bool = True,
+        sparsity: int | None = None,
+        backend: str = "auto",
+        workers: int | None = None,
+        norm: str = "forward",
+        seed: int = 0,
+        **planning: Any,
+    ) -> Talk[Spectrum]:
+        """`primetone.sfft`, on the server, which is sent only the samples that it plans.
+
+        `x` is an array, a memmap, a function `sampler(grid)`, or `Tones`, `Expression` or
+        `Streams`. A `backend` that is not the server's is an error; the server chooses its own
+        `workers`. `planning` is `constants`, `decay`, `decay_rate` and `delta`.
+        """
+        options = {"k": k, "bandwidth": bandwidth, "method": method, "certify": certify}
+        options |= {"sparsity": sparsity, "norm": norm, "seed": seed, **planning}
+        return _protocol.transform(x, options, backend, self._max_upload)
+
+    def _find_tones(
+        self,
+        x: Any,
+        k: int = 5,
+        *,
+        sample_rate: float | None = None,
+        method: str = "auto",
+        length: int | None = None,
+        backend: str = "auto",
+        workers: int | None = None,
+        **options: Any,
+    ) -> Talk[Spectrum]:
+        """`primetone.find_tones`, on the server, which is sent only the samples that it plans.
+
+        `x` is an array, a memmap, a function `sampler(instants)` over a record of `length`
+        samples, or the path of a file, which is uploaded whole. `options` are `center_frequency`,
+        `min_amplitude`, and for a file those of `primetone.read_capture`, such as `channel`.
+        """
+        if options.get("frame") is not None:
+            raise InputError("find_tones takes no frame; use track_tones")
+        options |= {"k": k, "sample_rate": sample_rate, "method": method}
+        return _protocol.tones(x, length, options, backend, self._max_upload)
+
+    def _track_tones(
+        self, x: Any, k: int = 5, *, frame: int, hop: int | None = None, **options: Any
+    ) -> Talk[list[Spectrum]]:
+        """The tones of each frame of an array or a file. `options` are those of `find_tones`."""
+        return _protocol.frames(x, options | {"k": k, "frame": frame, "hop": hop})
+
+    def _find_bank_tones(
+        self, adcs: Iterable[Adc], k: int = 5, *, band: tuple[float, float]
+    ) -> Talk[Spectrum]:
+        """The tones in `band` of a signal that several slow converters have sampled."""
+        return _protocol.bank(adcs, k, band)
+
+    def _plan(self, bandwidth: int, k: int, **options: Any) -> Talk[Plan]:
+        """The grids to sample beforehand. `options` are those of `primetone.Plan`."""
+        return _protocol.plan(options | {"bandwidth": bandwidth, "k": k})
+
+    def _propose_rates(
+        self, band: tuple[float, float], k: int, max_rate: float, *, real: bool = True
+    ) -> Talk[list[float]]:
+        """The rates for a bank of converters."""
+        return _protocol.rates({"band": band, "k": k, "max_rate": max_rate, "real": real})
+
+    def _health(self) -> Talk[dict[str, str]]:
+        """The server's status, back end and version."""
+        return _protocol.health()
+
+
+def advance(talk: Talk[Any], reply: Any) -> tuple[bool, Any]:
+    """Whether the conversation is over, and then its result; or else its next step."""
+    try:
+        return False, talk.send(reply)
+    except StopIteration as end:
+        return True, end.value
+
+
+def with_bytes_sent(result: T, sent: int) -> T:
+    for each in result if isinstance(result, list) else [result]:
+        if isinstance(each, Spectrum):
+            each.bytes_sent = sent
+    return result
+
+
+def named_as(call: Any, conversation: Any) -> None:
+    functools.update_wrapper(call, conversation)
+    call.__name__ = call.__qualname__ = conversation.__name__[1:]

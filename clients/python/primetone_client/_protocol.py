@@ -1,0 +1,254 @@
+"""Each call as a conversation without I/O, which the sync and the async client both carry out.
+
+A conversation yields a `Request` and is sent its JSON answer, or yields an `Ask` and is sent what
+the user's sampler returns.
+"""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ._errors import InputError, LimitError, ServerError
+from ._results import Plan, Spectrum, grids_of
+from ._signals import Adc, Expression, Grid, Instants, Streams, Tones
+from ._wire import Request, as_vector, counted, described, enveloped, sent_as, size_of, upload
+
+_SMALL = 2**16  # bytes that cost less to send than a plan costs to fetch
+_MOST_ROUNDS = 64
+
+
+class Ask(NamedTuple):
+    sampler: Callable[[Any], Any]
+    where: Any
+
+
+T = TypeVar("T")
+Talk = Generator[Request | Ask, Any, T]
+Options = dict[str, Any]
+
+
+def _gather(array: Any, where: Instants) -> Any:
+    if isinstance(array, np.ndarray):
+        return array[where.indices]
+    rising, places = np.unique(where.indices, return_inverse=True)  # as HDF5 datasets need them
+    return np.asarray(array[rising])[places]
+
+
+def _sampled(sampler: Callable[[Any], Any], where: Grid | Instants) -> Talk[Any]:
+    values = as_vector("the sampler's answer", (yield Ask(sampler, where)))
+    if len(values) != where.length:
+        raise InputError(
+            f"the sampler returned {len(values):,} values for {where.length:,} instants; it must "
+            "return one for each"
+        )
+    return np.array(values)  # a copy, since a sampler may reuse its buffer
+
+
+def _runs(grid: Grid) -> Instants:
+    indices = (grid.starts[:, None] + np.arange(max(grid.taps, 1))) % grid.bandwidth
+    return Instants(indices.ravel(), grid.bandwidth)
+
+
+def _reads(grids: Iterable[Grid]) -> int:
+    return sum(grid.length * max(grid.taps, 1) for grid in grids)
+
+
+def _whole(path: str, options: Options, array: Any) -> Request:
+    return enveloped(path, options | {"signal": {"kind": "samples", **counted(array)}}, [array])
+
+
+def _streams(path: str, options: Options, streams: Sequence[tuple[Any, int, int]]) -> Request:
+    listed = [counted(values) | {"shift": shift, "taps": taps} for values, shift, taps in streams]
+    signal = {"kind": "streams", "streams": listed}
+    return enveloped(path, options | {"signal": signal}, [values for values, _, _ in streams])
+
+
+class _Source(NamedTuple):
+    """An array or a sampler, of which only planned samples are sent if that can be."""
+
+    length: int
+    sampler: Callable[[Any], Any]
+    indexed: bool  # whether the sampler takes `Instants`, rather than a `Grid`
+    array: Any = None
+
+    @classmethod
+    def of_array(cls, array: Any) -> "_Source":
+        return cls(len(array), partial(_gather, array), True, array)
+
+
+def _sparsely(
+    path: str, options: Options, plan: Options, source: _Source, limit: int
+) -> Talk[Spectrum]:
+    """Sends the planned samples, then with them any that the server asks for as well."""
+    array, length = source.array, source.length
+    width = 16 if array is None else sent_as(array.dtype).itemsize
+    if array is not None and size_of(array) <= min(_SMALL, limit):
+        return Spectrum((yield _whole(path, options, array)))
+    planned = yield described("v1/plans", plan | {"starts": False})
+    grids = grids_of(planned["grids"], length)
+    if (
+        source.indexed
+        and planned["method"] == "dense"
+        and array is None
+        and length * width <= limit
+    ):
+        array = yield from _sampled(source.sampler, _runs(grids[0]))
+    may_send_all = array is not None and size_of(array) <= limit
+    streams: list[tuple[Any, int, int]] = []
+    found, held, sent = None, 0, 0
+    for _ in range(_MOST_ROUNDS):
+        held += _reads(grids)
+        sent += held
+        if held * width > limit or (may_send_all and 2 * sent > length):
+            break
+        for grid in grids:
+            values = yield from _sampled(source.sampler, _runs(grid) if source.indexed else grid)
+            streams.append((values, grid.shift, grid.taps))
+        size = {"length" if path == "v1/tones" else "bandwidth": length}
+        found = Spectrum((yield _streams(path, options | size, streams)), length)
+        if not (grids := found.further_grids):
+            # As in the library, an array has the dense FFT to fall back on.
+            falls_back = options["method"] == "auto" or options.get("certify")
+            silent = options["method"] == "auto" and not found.frequencies.size
+            if not (silent or (falls_back and found.status == "unverified")):
+                return found
+            break
+    if may_send_all:
+        return Spectrum((yield _whole(path, options, array)))
+    if found is None:
+        raise LimitError(
+            f"the plan needs {held * width:,} bytes of samples, over max_upload={limit:,}; lower k, "
+            "or raise max_upload"
+        )
+    if found.further_grids:
+        found._answer["reason"] = (
+            f"a settled answer needs more samples than max_upload={limit:,} allows; raise it, or "
+            f"ask for less with k{' or min_amplitude' * (path == 'v1/tones')}"
+        )
+    return found
+
+
+def _description(x: Tones | Expression) -> Options:
+    if isinstance(x, Expression):
+        return {"kind": "expression", "expression": x.text}
+    try:
+        pairs = zip(x.frequencies, map(complex, x.coefficients), strict=True)
+        tones = [{"frequency": w, "coefficient": {"re": c.real, "im": c.imag}} for w, c in pairs]
+    except (TypeError, ValueError):
+        raise InputError("Tones needs one number in coefficients for each frequency") from None
+    return {"kind": "tones", "tones": tones, "noise": x.noise, "seed": x.seed}
+
+
+def _transform(x: Any, options: Options, limit: int) -> Talk[Spectrum]:
+    path, bandwidth = "v1/transform", options["bandwidth"]
+    if isinstance(x, Tones | Expression):
+        return Spectrum((yield described(path, options | {"signal": _description(x)})))
+    if isinstance(x, str):
+        raise InputError("the signal is text; wrap a formula in Expression")
+    if (callable(x) or isinstance(x, Streams)) and bandwidth is None:
+        raise InputError("bandwidth is needed for a signal that is not an array")
+    if isinstance(x, Streams):
+        vectors = [as_vector("a stream", values) for values in x.streams]
+        shifts, taps = ([0] * len(vectors) if each is None else each for each in (x.shifts, x.taps))
+        if not len(vectors) == len(shifts) == len(taps):
+            raise InputError(f"shifts and taps need a value for each of the {len(vectors)} streams")
+        streams = list(zip(vectors, shifts, taps, strict=True))
+        return Spectrum((yield _streams(path, options, streams)), bandwidth)
+    if callable(x):
+        source = _Source(_integer("bandwidth", bandwidth), x, False)
+    else:
+        source = _Source.of_array(as_vector("the signal", x))
+        if bandwidth not in (None, source.length):
+            raise InputError(
+                f"the array has {source.length:,} samples but bandwidth is {bandwidth}"
+            )
+    plan = options | {
+        "bandwidth": source.length,
+        "source": "array" if source.indexed else "sampler",
+    }
+    return (yield from _sparsely(path, options, plan, source, limit))
+
+
+def _integer(name: str, value: Any) -> int:
+    if not isinstance(value, int | np.integer):
+        raise InputError(f"{name} must be an integer, not {value!r:.60}")
+    return int(value)
+
+
+def transform(x: Any, options: Options, backend: str, limit: int) -> Talk[Spectrum]:
+    found = yield from _transform(x, options, limit)
+    return _on(backend, found)
+
+
+def _on(backend: str, found: Spectrum) -> Spectrum:
+    if backend not in ("auto", found.backend):
+        raise ServerError(f'backend is {backend!r}, but the server computes on "{found.backend}"')
+    return found
+
+
+def _record(x: Any, options: Options) -> tuple[Any, Options]:
+    """The samples of an array or of the library's `Capture`, and options that state the rate."""
+    is_capture = hasattr(x, "samples") and hasattr(x, "sample_rate")
+    own = {"sample_rate": 1.0} | (
+        {"sample_rate": x.sample_rate, "center_frequency": x.center_frequency} if is_capture else {}
+    )
+    stated = {name: value for name, value in own.items() if options.get(name) is None}
+    return x.samples if is_capture else x, options | stated
+
+
+def tones(x: Any, length: int | None, options: Options, backend: str, limit: int) -> Talk[Spectrum]:
+    if isinstance(x, str | os.PathLike):
+        return _on(backend, Spectrum((yield upload(Path(x), options))))
+    x, options = _record(x, options)
+    if callable(x):
+        source = _Source(_integer("length, which a sampler needs,", length), x, True)
+    else:
+        source = _Source.of_array(as_vector("the signal", x))
+    plan = {
+        "task": "tones",
+        "length": source.length,
+        "k": options["k"],
+        "method": options["method"],
+    }
+    return _on(backend, (yield from _sparsely("v1/tones", options, plan, source, limit)))
+
+
+def frames(x: Any, options: Options) -> Talk[list[Spectrum]]:
+    if isinstance(x, str | os.PathLike):
+        answer = yield upload(Path(x), options)
+    else:
+        x, options = _record(x, options)
+        answer = yield _whole("v1/tones", options, as_vector("the signal", x))
+    about = {name: answer[name] for name in ("channel", "channels")}
+    return [Spectrum(frame | about) for frame in answer["frames"]]
+
+
+def bank(adcs: Iterable[Adc], k: int, band: tuple[float, float]) -> Talk[Spectrum]:
+    adcs = [Adc(*adc) for adc in adcs]
+    vectors = [as_vector("a stream", adc.samples) for adc in adcs]
+    listed = [
+        counted(values) | {"sample_rate": adc.sample_rate, "delay": adc.delay}
+        for values, adc in zip(vectors, adcs, strict=True)
+    ]
+    signal = {"kind": "bank", "streams": listed, "band": band}
+    return Spectrum((yield enveloped("v1/tones", {"k": k, "signal": signal}, vectors)))
+
+
+def plan(options: Options) -> Talk[Plan]:
+    made = yield described("v1/plans", options | {"starts": False})
+    grids = grids_of(made["grids"], made["bandwidth"])
+    return Plan(
+        made["bandwidth"], made["k"], made["method"], made["samples"], made["memory"], grids
+    )
+
+
+def rates(options: Options) -> Talk[list[float]]:
+    return (yield described("v1/plans", options | {"task": "rates"}))["rates"]
+
+
+def health() -> Talk[dict[str, str]]:
+    return (yield Request("healthz"))
