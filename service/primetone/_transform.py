@@ -102,7 +102,7 @@ class Plan:
 
     >>> plan = primetone.Plan(2**40, k=50, certify=False)
     >>> plan.method, plan.samples
-    ('peel', 972)
+    ('peel', 1120)
     """
 
     def __init__(

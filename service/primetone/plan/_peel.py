@@ -84,8 +84,11 @@ def first_size(sparsity: int) -> int:
 
 @lru_cache(maxsize=256)
 def first_stage(bandwidth: int, sparsity: int, interpolated: bool) -> Stage:
-    kernel = SHARP if interpolated else DIRECT
-    return stage_from(bandwidth, sparsity, first_size(sparsity), EXACT_RATIO, kernel)
+    if interpolated:
+        return stage_from(bandwidth, sparsity, first_size(sparsity), EXACT_RATIO, SHARP)
+    # A second stage costs an instrument a round trip. Five fitted primes make that far rarer.
+    start = math.ceil(max(0.4 * sparsity, (20_000 * sparsity**2) ** 0.2))
+    return Stage(bandwidth, sparsity, primes_from(start, 6), EXACT_RATIO, DIRECT)
 
 
 def largest_size(bandwidth: int, sparsity: int) -> int:
