@@ -52,7 +52,8 @@ import sys, time, numpy, primetone
 from common import *
 rng = numpy.random.default_rng(0)
 x = synthesize(numpy.empty(2**26, complex), support("random", 2**26, 50, rng), unit_phases(50, rng))
-print(timed(primetone.sfft, x, 50, certify=sys.argv[1] == "True", backend=sys.argv[2], workers=1)[0])
+certify, backend = sys.argv[1] == "True", sys.argv[2]
+print(timed(primetone.sfft, x, 50, certify=certify, backend=backend, workers=1)[0])
 """
 
 

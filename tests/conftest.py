@@ -32,7 +32,7 @@ def emulator(tmp_path_factory):
 @pytest.fixture
 def fresh_choice():
     """Forgets which back end was chosen, before the test and after it."""
-    caches = (_choose.choose_backend, _choose.gpu_or_reason, _choose._warn_once)
+    caches = (_choose._chosen, _choose.gpu_or_reason, _choose._warn_once)
     for cache in caches:
         cache.cache_clear()
     yield

@@ -11,6 +11,23 @@ def random_tones(bandwidth, k, seed=0):
     return frequencies, rng.uniform(0.5, 2, k) * np.exp(2j * np.pi * rng.random(k))
 
 
+def awkward_supports(bandwidth, k, moduli):
+    """By name. The colliding ones share a bin on as many of `moduli` as the band allows."""
+    low, high, slots = -(bandwidth // 2), (bandwidth - 1) // 2, np.arange(k)
+    supports = {
+        "edges": np.concatenate([low + slots[: k // 2], high - slots[: k - k // 2]]),
+        "cluster": bandwidth // 5 + slots,
+        "comb": low + slots * (bandwidth // k),
+        "binary comb": low + slots * 2 ** ((bandwidth // k).bit_length() - 1),
+    }
+    for name, order in (("colliding", moduli), ("colliding late", moduli[::-1])):
+        step = 1
+        for modulus in order:
+            step *= modulus if step * modulus * k < bandwidth else 1
+        supports[name] = low + 3 + slots * step
+    return supports
+
+
 def as_array(bandwidth, frequencies, coefficients, noise=0.0, seed=0):
     bins = np.zeros(bandwidth, complex)
     bins[np.asarray(frequencies, int)] = coefficients

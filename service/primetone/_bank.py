@@ -75,8 +75,8 @@ def find_bank_tones(
     top = widest_top(rates, [len(samples) for samples in arrays], low, high, real)
     if top < high:
         raise InputError(
-            f"these rates cannot resolve {low:.12g} to {high:.12g} Hz; the widest band that they can is "
-            f"{low:.12g} to {top:.12g} Hz. `primetone plan` proposes rates"
+            f"these rates cannot resolve {low:.12g} to {high:.12g} Hz; the widest band that they "
+            f"can is {low:.12g} to {top:.12g} Hz. `primetone plan` proposes rates"
         )
     streams = []
     for samples, rate, delay in zip(arrays, rates, delays, strict=True):

@@ -77,7 +77,7 @@ class Spectrum:
             "frequency": self.frequencies.tolist(),
             "coefficient": [_pair(value) for value in self.coefficients.tolist()],
         }
-        answer = {
+        answer: dict[str, Any] = {
             "status": self.status,
             "error_bound": self.error_bound if math.isfinite(self.error_bound) else None,
             "samples_read": self.samples_read,

@@ -86,7 +86,7 @@ class TonePlan:
         stop: Callable[[int], bool] | None = None,
         return_errors: bool = False,
     ) -> list[Any]:
-        """As `Plan.run_many`. A record is an array, `Streams` of its runs, or a `Capture` of either."""
+        """As `Plan.run_many`. A record is an array or `Streams` of its runs, or their `Capture`."""
         given = list(records)
 
         def start(place: int) -> Job:

@@ -54,8 +54,8 @@ def test_heavy_padding_splits_the_fft_batch(device, monkeypatch):
     from primetone.backends import _bluestein
 
     monkeypatch.setattr(_bluestein, "_CHEAP_PADDING", 0)
-    transform(2**16, 20, method="peel")
-    assert device.counts["fft"] > 4
+    transform(10**4, 3, method="majority")
+    assert device.counts["fft"] > 2
 
 
 def test_running_out_of_memory_splits_the_batch(device):

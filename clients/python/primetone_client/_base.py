@@ -51,13 +51,7 @@ class Calls:
         self._timeout, self._retries, self._max_upload = timeout, retries, max_upload
 
     def _settings(self) -> dict[str, Any]:
-        secure = self._url.scheme == "https"  # loading certificates takes longer than a transform
-        return {
-            "base_url": self._url,
-            "headers": self._headers,
-            "timeout": self._timeout,
-            "verify": secure,
-        }
+        return {"base_url": self._url, "headers": self._headers, "timeout": self._timeout}
 
     @staticmethod
     def _arguments(request: Request) -> dict[str, Any]:

@@ -121,8 +121,8 @@ def _sparsely(
         return Spectrum((yield _whole(path, options, array)))
     if found is None:
         raise LimitError(
-            f"the plan needs {held * width:,} bytes of samples, over max_upload={limit:,}; lower k, "
-            "or raise max_upload"
+            f"the plan needs {held * width:,} bytes of samples, over max_upload={limit:,}; lower "
+            "k, or raise max_upload"
         )
     if found.further_grids:
         found._answer["reason"] = (

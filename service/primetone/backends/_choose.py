@@ -29,8 +29,8 @@ def self_test(backend: Backend) -> None:
     """Takes a few signals through every method, here and on the CPU, and compares the answers."""
     array = np.cos(2 * np.pi * 777 * np.arange(5000) / 5000)
     for signal, bandwidth, method in (
-        (Tones([-(10**9), 12345], [1, 2j], noise=0.01), 2**32, "peel"),
         (Expression("sin(2*pi*99*t)"), 1000, "majority"),
+        (Tones([-(10**9), 12345], [1, 2j], noise=0.01), 2**32, "peel"),
         (Array(array), 5000, "peel"),
         (Array(array), 5000, "dense"),
     ):
@@ -68,9 +68,14 @@ def gpu_or_reason() -> Backend | str:
     return backend
 
 
-@lru_cache(maxsize=64, typed=True)
 def choose_backend(name: object, workers: object) -> Backend:
     """`"auto"` follows PRIMETONE_BACKEND where that is set."""
+    plain = type(name) is str and (workers is None or type(workers) is int)
+    return (_chosen if plain else _chosen.__wrapped__)(name, workers)
+
+
+@lru_cache(maxsize=64)
+def _chosen(name: object, workers: object) -> Backend:
     threads = core_count() if workers is None else whole("workers", workers, 1, 1024)
     if one_of("backend", name, BACKENDS) == "auto":
         name = one_of("PRIMETONE_BACKEND", os.environ.get("PRIMETONE_BACKEND") or "auto", BACKENDS)
@@ -87,4 +92,4 @@ def choose_backend(name: object, workers: object) -> Backend:
 @cache
 def _warn_once(reason: str) -> None:
     message = f"running on the CPU: {reason}. To silence this, set PRIMETONE_BACKEND=cpu"
-    warnings.warn(message, BackendWarning, stacklevel=5)
+    warnings.warn(message, BackendWarning, stacklevel=6)

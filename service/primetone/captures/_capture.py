@@ -59,14 +59,15 @@ def _plain(name: str) -> str:
 
 
 def choose(names: Sequence[str], wanted: str | int | None, first_will_do: bool = True) -> int:
-    """The place of the channel asked for: by its name, that name without its unit, or its number."""
+    """The place of the channel asked for: by name, with or without its unit, or by number."""
     listed = ", ".join(map(shown, names[:16])) + ", ..." * (len(names) > 16)
     if not names:
         raise InputError("the file holds no samples")
     if wanted is None:
         if len(names) > 1 and not first_will_do:
             raise InputError(
-                f"the file has {len(names)} channels ({listed}); choose one with channel (--channel)"
+                f"the file has {len(names)} channels ({listed}); choose one with channel "
+                "(--channel)"
             )
         return 0
     text = str(wanted)

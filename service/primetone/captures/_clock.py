@@ -124,9 +124,10 @@ def fitted_rate(
     if len(breaks) and not partial:
         row = int(breaks[0])
         raise InputError(
-            f"the time stamps have a gap of {times[row + 1] - times[row]:.6g} s at {where(row + 1)}, "
-            f"where the usual step is {coarsest:.3g} s; set partial (--partial) to read the longest "
-            "unbroken part, or sample_rate (--sample-rate) to ignore the stamps"
+            f"the time stamps have a gap of {times[row + 1] - times[row]:.6g} s at "
+            f"{where(row + 1)}, where the usual step is {coarsest:.3g} s; set partial (--partial) "
+            "to read the longest unbroken part, or sample_rate (--sample-rate) to ignore the "
+            "stamps"
         )
     rows = longest_part(breaks, len(times))
     times = times[rows] - times[rows][0]
@@ -140,9 +141,9 @@ def fitted_rate(
     spread = float(np.ptp(times))
     if spread > 1.6 * max(step, coarsest):
         raise InputError(
-            f"the time stamps are not evenly spaced: they stray by {spread / step:.3g} samples, most at "
-            f"{where(rows.start + int(np.abs(times - times.mean()).argmax()))}; give sample_rate "
-            "(--sample-rate) to ignore them"
+            f"the time stamps are not evenly spaced: they stray by {spread / step:.3g} samples, "
+            f"most at {where(rows.start + int(np.abs(times - times.mean()).argmax()))}; give "
+            "sample_rate (--sample-rate) to ignore them"
         )
     agrees = stated and abs(stated * step - 1) < spread / (step * count) + 1e-12
     return (stated if stated and agrees else tidy(1 / step)), rows

@@ -87,7 +87,7 @@ def read_capture(
     """One channel of a file as an instrument saved it. docs/files.md lists the formats.
 
     Args:
-        channel: A name, or a number from 0; "iq" takes two channels as I and Q. By default the first.
+        channel: A name, or a number from 0; by default the first. "iq" takes two as I and Q.
         sample_rate: In hertz. It overrides what the file says, its time stamps included.
         format: Where the content and the suffix do not tell, such as "csv" or "cf32".
         dtype: The sample type of a raw file or an IEEE 488.2 block, such as "cs16" or "s16be".

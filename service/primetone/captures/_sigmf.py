@@ -34,8 +34,8 @@ def _recording(metadata: Any, path: Path, offset: int, size: int, wanted: Wanted
     bounds = [0, *(segments[n]["core:sample_start"] for n in changes[1:]), count]
     if len(changes) > 1 and not wanted.partial:
         raise InputError(
-            f"the recording is retuned at sample {shown(bounds[1])}; set partial (--partial) to read "
-            "its longest part"
+            f"the recording is retuned at sample {shown(bounds[1])}; set partial (--partial) to "
+            "read its longest part"
         )
     part, place = int(np.diff(bounds).argmax()), choose(names, wanted.channel)
     stored = frames[bounds[part] : bounds[part + 1], place]

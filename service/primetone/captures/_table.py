@@ -78,7 +78,8 @@ class _Table:
                 kind, cell = self.shape.kinds[n], row[n] if n < len(row) else ""
                 if kind_of(cell) not in ("", kind) or (kind == "number" and other_mark in cell):
                     return InputError(
-                        f"line {line:,} has {shown(cell)} where a {kind} belongs; correct or remove it"
+                        f"line {line:,} has {shown(cell)} where a {kind} belongs; correct or "
+                        "remove it"
                     )
         return InputError(f"the table cannot be read: {str(error).splitlines()[0]}")
 
@@ -122,7 +123,8 @@ def _role(shape: Shape, column: int, values: NDArray[np.float64], leading: bool)
 
 
 def _roles(table: _Table) -> dict[int, str]:
-    peek, roles = table.read(list(table.shape.kinds), _PEEK), {}
+    peek = table.read(list(table.shape.kinds), _PEEK)
+    roles: dict[int, str] = {}
     for column, values in peek.items():
         # Some instruments set blocks side by side, each with its own clock.
         leading = roles.get(column - 1, "index") == "index"
@@ -155,8 +157,8 @@ def _filled(table: _Table, columns: dict[int, NDArray[np.float64]], partial: boo
     holes = np.flatnonzero(np.diff(rows) > 1)
     if len(holes) and not partial:
         raise InputError(
-            f"the samples have a gap at {table.line_of(rows[holes[0]] + 1)}, where a value is missing or "
-            "not finite; set partial (--partial) to read the longest unbroken part"
+            f"the samples have a gap at {table.line_of(rows[holes[0]] + 1)}, where a value is "
+            "missing or not finite; set partial (--partial) to read the longest unbroken part"
         )
     rows = rows[longest_part(holes, len(rows))]
     return slice(int(rows[0]), int(rows[-1]) + 1)
@@ -218,8 +220,9 @@ def _read(data: bytes, wanted: Wanted) -> Found:
         elif len(breaks := breaks_in(times)[0]):
             if not wanted.partial:
                 raise InputError(
-                    f"the sample numbers have a gap at {table.line_of(rows.start + breaks[0] + 1)}; set "
-                    "partial (--partial) to read the longest unbroken part"
+                    "the sample numbers have a gap at "
+                    f"{table.line_of(rows.start + breaks[0] + 1)}; set partial (--partial) to "
+                    "read the longest unbroken part"
                 )
             samples = samples[longest_part(breaks, len(times))]
     if not (rate or wanted.sample_rate) and doubtful is not None and roles[doubtful] != "index":
@@ -269,8 +272,9 @@ def read_lvm(path: Path, wanted: Wanted) -> Found:
                 if wanted.partial:
                     break
                 raise InputError(
-                    f"there is a gap of {begins - expected:.6g} s before segment {len(parts)}; set partial "
-                    "(--partial) to read up to it, or sample_rate (--sample-rate) to join the segments"
+                    f"there is a gap of {begins - expected:.6g} s before segment {len(parts)}; "
+                    "set partial (--partial) to read up to it, or sample_rate (--sample-rate) to "
+                    "join the segments"
                 )
             parts.append(data[start if expected is None else rows : end].rstrip(b"\r\n\t,"))
             expected = begins + span

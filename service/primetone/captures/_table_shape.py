@@ -124,8 +124,8 @@ def _decimal(numbers: list[str], decimal: str | None) -> str:
         numbers
     ):
         raise InputError(
-            f"the comma in {shown(commas[0])} may mark decimals or thousands; set decimal (--decimal) "
-            "to a comma, or save the file without thousands separators"
+            f"the comma in {shown(commas[0])} may mark decimals or thousands; set decimal "
+            "(--decimal) to a comma, or save the file without thousands separators"
         )
     return ","
 
@@ -196,7 +196,8 @@ def shape_of(data: bytes, decimal: str | None) -> Shape:
         return any(a for a, _ in seen) and all(a in ("", b) for a, b in seen)
 
     head: list[list[str]] = []
-    starts, run = [], []
+    starts: list[int] = []
+    run: list[int] = []
     for line in islice(_LINE.finditer(data), _LONGEST_PREAMBLE):
         head.append(row := cells_of(line[0], separator))
         starts.append(line.start())
@@ -228,7 +229,8 @@ def shape_of(data: bytes, decimal: str | None) -> Shape:
         )
         if signless and len({row[0] for row in rows}) < len(rows):
             raise InputError(
-                f"{shown(','.join(rows[0]))} may be one number or two; set decimal (--decimal) to a comma or a point"
+                f"{shown(','.join(rows[0]))} may be one number or two; set decimal (--decimal) to "
+                "a comma or a point"
             )
     notes = list(_notes(head, kinds, run[0]))
     return Shape(

@@ -1,6 +1,7 @@
 """WAV and the other sound files of libsndfile."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .._errors import InputError
 from ._binary import INT24, channel_of, mapped, scaled
 from ._capture import Found, Wanted, require_room, require_whole
 
-_TYPES = {
+_TYPES: dict[str, Any] = {
     "PCM_U8": "u1",
     "PCM_16": "<i2",
     "PCM_24": INT24,

@@ -31,7 +31,7 @@ def _decibels(amplitude: float) -> float:
 
 
 def _frequency(tone: Answer) -> float:
-    return tone.get("absolute_frequency", tone["frequency"])
+    return tone["absolute_frequency" if "absolute_frequency" in tone else "frequency"]
 
 
 def _draw_tones(axes: Any, answer: Answer, in_hertz: Any) -> None:

@@ -56,8 +56,8 @@ def table(answer: Answer) -> Iterator[str]:
     frames, heading = frames_of(answer), answer["file"]
     if "channel" in answer:
         heading += f": {answer['file_format']}, channel {answer['channel']}"
-        if len(answer["channels"]) > 1:
-            heading += f" (of {', '.join(answer['channels'][:8])}{', ...' * (len(answer['channels']) > 8)})"
+        if len(names := answer["channels"]) > 1:
+            heading += f" (of {', '.join(names[:8])}{', ...' * (len(names) > 8)})"
         heading += f", {answer['samples']:,} samples at {answer['sample_rate']:.9g} Hz"
     yield printable(heading)
     rows = [_cells(tone, frame["start_time"]) for frame in frames for tone in frame["tones"]]

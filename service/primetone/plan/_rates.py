@@ -16,7 +16,7 @@ MOST_STREAMS = 32
 def _common_multiples(
     rates: Sequence[float], slack: Sequence[float], top: float
 ) -> dict[int, list[float]]:
-    """For each set of streams, as a mask, the frequencies up to `top` that just they alias to DC."""
+    """For each set of streams, as a mask, the frequencies to `top` that only they alias to DC."""
     found: dict[int, list[float]] = {}
     for number, rate in enumerate(rates):
         multiples = rate * np.arange(1, int(top / rate) + 2)

@@ -85,7 +85,7 @@ def _tone(streams: Sequence[Stream], seen: _Sightings, row: int) -> _Tone:
     (which,) = np.nonzero(seen.near[row])
     lines, frequencies, deviations, coefficients, _ = (column[row, which] for column in seen)
     delays, spans = np.array(
-        [(streams[n].delay, streams[n].length / streams[n].rate) for n in which]
+        [(streams[n].delay, streams[n].length / streams[n].rate) for n in which.tolist()]
     ).T
     weights = deviations**-2
     frequency = float(frequencies[0] + weights @ (frequencies - frequencies[0]) / weights.sum())
@@ -99,7 +99,7 @@ def _tone(streams: Sequence[Stream], seen: _Sightings, row: int) -> _Tone:
     )
     close = np.abs(values[:, None] - values) < slack * np.abs(values)
     agree = close[close.sum(axis=1).argmax()]
-    own: list[Any] = [streams[n].found for n in which]
+    own: list[Any] = [streams[n].found for n in which.tolist()]
     return _Tone(
         frequency,
         complex(np.average(values[agree], weights=(weights * spans**-2.0)[agree])),
@@ -154,8 +154,9 @@ def _stray_line(
         gaps = np.abs(misses - rate * np.rint(misses / rate)).min(axis=1, initial=np.inf)
         for line in np.flatnonzero((gaps > 4 * rate / stream.length) & (found.amplitudes > bar)):
             return (
-                f"the stream at {rate:.9g} Hz has a line of amplitude {found.amplitudes[line]:.3g} that no "
-                "tone in the band explains; widen the band, check the rates and delays, or take longer streams"
+                f"the stream at {rate:.9g} Hz has a line of amplitude "
+                f"{found.amplitudes[line]:.3g} that no tone in the band explains; widen the band, "
+                "check the rates and delays, or take longer streams"
             )
     return None
 
@@ -185,8 +186,8 @@ def unfold(streams: Sequence[Stream], k: int, low: float, high: float, real: boo
                 and abs(rival.frequency - tone.frequency) > bin_width
             ):
                 doubts[tone] = (
-                    f"{tone.frequency:.9g} Hz and {rival.frequency:.9g} Hz fit the streams equally well; "
-                    "add a stream, or narrow the band"
+                    f"{tone.frequency:.9g} Hz and {rival.frequency:.9g} Hz fit the streams "
+                    "equally well; add a stream, or narrow the band"
                 )
         if tone.agreeing < quorum:
             doubts[tone] = (
@@ -204,10 +205,11 @@ def unfold(streams: Sequence[Stream], k: int, low: float, high: float, real: boo
     reason = next((doubts[tone] for tone in best if tone in doubts), None) or _stray_line(
         streams, tones, bar, real
     )
-    frequencies, coefficients, deviations, snr_db, steady = (
+    columns: list[Any] = [
         np.array([tone[n] for tone in best], dtype)
         for n, dtype in enumerate((float, complex, float, float, bool))
-    )
+    ]
+    frequencies, coefficients, deviations, snr_db, steady = columns
     offsets = np.array([stream.found.offset for stream in streams])
     return Spectrum(
         *(frequencies, coefficients, "unverified" if reason else "checked", math.inf),

@@ -19,7 +19,7 @@ _DEVIATIONS = 12  # of the noise in a bin: the largest bin, the floor, and a mar
 def fit_to_certify(tally: Tally) -> tuple[Report, float]:
     """The tones to take away, and the RMS value of those left in.
 
-    The cost of a certificate grows as the square of their number, so a long tail stays in the floor.
+    A certificate's cost grows as the square of their number, so a long tail stays in the floor.
     """
     fit, settings = tally.fit, tally.settings
     most = 2 * settings.sparsity + 16

@@ -24,7 +24,7 @@ class Batch(NamedTuple):
 class Step(NamedTuple):
     """`function(batch, *arguments)` gives one outcome for each signal."""
 
-    function: Callable[..., Sequence[Any]]
+    function: Callable[..., Iterable[Any]]
     arguments: tuple[Hashable, ...]
     bins: int  # held for each signal, which bounds the size of a batch
 
@@ -106,7 +106,7 @@ def run_all(
     stop: Callable[[int], bool] | None,
     return_errors: bool,
 ) -> list[Any]:
-    """Starts a job for each input and runs them as a batch. An error is raised or takes its place."""
+    """Runs a job for each input, as a batch. An error is raised, or takes its result's place."""
     results: list[Any] = []
     jobs, places = [], []
     for place, given in enumerate(inputs):

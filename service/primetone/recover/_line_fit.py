@@ -35,7 +35,7 @@ class Lines(NamedTuple):
         )
 
 
-def apart(bins: Bins, a: Floats, b: Floats) -> Floats:
+def apart(bins: Bins, a: Floats | Indices, b: Floats) -> Floats:
     """The distance from each of `a` to each of `b`, round the circle of the band."""
     difference = a[:, None] - b
     return np.abs(difference - bins.length * np.rint(difference / bins.length))

@@ -97,7 +97,7 @@ class Finder:
         peaked = (left[:, 1:-1] > left[:, :-2]) & (left[:, 1:-1] >= left[:, 2:])
         rows, places = np.nonzero(peaked & (left[:, 1:-1] > found.bar[:, None] / 2))
         order = np.argsort(-left[rows, places + 1], kind="stable")[: 8 * self.k + 64]
-        at = self._signed(np.rint(found.lines.at[rows]) + places + 1 - self.radius)[order]
+        at = self._signed(np.rint(found.lines.at[rows]) + (places + 1.0 - self.radius))[order]
         clear = (
             apart(self.bins, at, found.lines.at).min(axis=1, initial=np.inf) > self.bins.window.lobe
         )

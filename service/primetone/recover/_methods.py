@@ -63,9 +63,10 @@ def _require_own_streams(settings: Settings, streams: Streams) -> list[int]:
         method = chosen_method(settings, streams._traits.interpolated)
         missing = _first_grids_missing(settings, streams, method)
         raise InputError(
-            f'the streams do not fit the plan for method="{method}", bandwidth={settings.bandwidth:,} '
-            f"and k={settings.k}: {len(missing):,} of its grids have no stream, the first of length "
-            f"{missing[0].length:,} and shift {missing[0].shift:,}; sample every grid of the plan"
+            f'the streams do not fit the plan for method="{method}", '
+            f"bandwidth={settings.bandwidth:,} and k={settings.k}: {len(missing):,} of its grids "
+            f"have no stream, the first of length {missing[0].length:,} and shift "
+            f"{missing[0].shift:,}; sample every grid of the plan"
         )
     for a, b in combinations(lengths, 2):
         if math.gcd(a, b) > 1:

@@ -211,7 +211,7 @@ def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:
         return answer
     if _may_use_dense(tally):
         return (yield from dense(tally))
-    if tally.fit.quiet and not tally.fit.count or tally.fit.count > settings.sparsity:
+    if (tally.fit.quiet and not tally.fit.count) or tally.fit.count > settings.sparsity:
         return answer  # the signal is not as sparse as declared, so the vote would fail as well
     try:
         vote = election(settings._replace(method="majority"), tally.signal._traits.interpolated)

@@ -37,7 +37,7 @@ def _running_median(values: Floats, radius: int) -> Floats:
 
 
 def _humps(tops: Floats, levels: Floats) -> Indices:
-    """Blocks that are the highest for some way on both sides, where the noise then lies far lower."""
+    """Blocks that are the highest for some way on both sides, and lie far above the noise."""
     found, highest, span = np.zeros(len(tops), bool), tops.copy(), 1
     while 6 * span <= len(tops):
         reach = max(span // 2, 1)

@@ -32,7 +32,7 @@ class Window:
         self.quarter_noise = 4 * (quarters**2).mean(axis=1) / self.quarter_means**2 / self.bandwidth
 
     def response(self, length: int, distance: Floats) -> NDArray[Any]:
-        """The bin at `distance` from a unit tone, and its derivative, stacked on a new first axis."""
+        """The bin at `distance` from a unit tone, and its derivative, on a new first axis."""
         whole = np.rint(distance)
         part = distance - whole
         part = np.where(np.abs(part) < 1e-10, 1e-10, part)

@@ -103,9 +103,9 @@ class Body:
             )
         with disk_errors():
             folder = self._settings.spool_dir
-            self._file = self._file or tempfile.NamedTemporaryFile(
+            self._file = self._file or tempfile.NamedTemporaryFile(  # noqa: SIM115
                 buffering=1 << 12, prefix="primetone-", dir=folder
-            )  # noqa: SIM115
+            )
             await asyncio.to_thread(_append, self._file, self._parts)
         self._parts = []
 

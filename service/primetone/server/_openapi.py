@@ -160,7 +160,7 @@ def _post(
         }
         for name, field in fields.items()
     ]
-    security = [{}, {"key": []}]
+    security: list[dict[str, Any]] = [{}, {"key": []}]
     return {
         "post": operation
         | {
@@ -172,7 +172,7 @@ def _post(
 
 
 def openapi_document() -> dict[str, Any]:
-    models = (
+    models: tuple[Any, ...] = (
         TransformRequest,
         TonesRequest,
         *PLANS.values(),
@@ -208,7 +208,8 @@ def openapi_document() -> dict[str, Any]:
             "title": "primetone",
             "version": __version__,
             "description": "A deterministic sparse Fourier transform. The WebSocket "
-            "`/v1/stream?frame=N&sample_rate=HZ&dtype=f32` takes chunks of samples and answers each frame.",
+            "`/v1/stream?frame=N&sample_rate=HZ&dtype=f32` takes chunks of samples and answers "
+            "each frame.",
         },
         "paths": {
             "/v1/transform": _post(

@@ -16,7 +16,9 @@ MEDIA_TYPE = "application/problem+json"
 class Problem(Exception):
     """`code` is a stable name for the kind of error, for programs to test."""
 
-    def __init__(self, status: int, code: str, detail: str, headers: dict[str, str] | None = None):
+    def __init__(
+        self, status: int, code: str, detail: str, headers: dict[str, str] | None = None
+    ) -> None:
         super().__init__(detail)
         self.status, self.code, self.detail = status, code, detail
         self.headers = ({"Retry-After": "1"} if status in (429, 503) else {}) | (headers or {})

@@ -65,7 +65,7 @@ def serve(**given: Any) -> None:
             ws_ping_timeout=None,  # under back-pressure a pong waits behind the samples
         )
         server = uvicorn.Server(config)
-        # uvicorn raises a signal again once it has finished what was accepted. That is a clean exit.
+        # uvicorn raises a signal again once it has finished what it accepted: a clean exit.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, server.handle_exit)
         host, port = listener.getsockname()[:2]

@@ -115,7 +115,8 @@ class Message:
         arrays = [self.vector(vector) for vector in vectors]
         if len(self._rest):
             raise InputError(
-                f"the body has {len(self._rest):,} bytes more than its samples; check count and dtype"
+                f"the body has {len(self._rest):,} bytes more than its samples; check count and "
+                "dtype"
             )
         return arrays
 

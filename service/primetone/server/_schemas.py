@@ -34,7 +34,7 @@ class Tone(Document):
 
 
 class Vector(Document):
-    """Samples as `re` and optional `im`; or, in a binary request, the next `count` of its samples."""
+    """Samples as `re` and optional `im`; or the next `count` samples of a binary request."""
 
     re: Numbers | None = None
     im: Numbers | None = None

@@ -58,7 +58,8 @@ class _Framer:
             or (vector.im is not None and ("c" not in stored or len(vector.im) != len(vector.re)))
         ):
             raise InputError(
-                "a JSON chunk needs re and a floating dtype; with im, of equal length, a complex one"
+                "a JSON chunk needs re and a floating dtype; with im, of equal length, a complex "
+                "one"
             )
         values = np.array(vector.re) + (0 if vector.im is None else 1j * np.array(vector.im))
         with np.errstate(over="ignore"):

@@ -97,7 +97,7 @@ class _Form:
 def uploaded(
     body: Body, content_type: str, query: TonesQuery, settings: Settings
 ) -> tuple[Capture, TonesQuery]:
-    """The capture, and the options with any that a form added. A mapping outlives its file's name."""
+    """The capture, and the options with a form's own. A mapping outlives its file's name."""
     with (
         disk_errors(),
         tempfile.TemporaryDirectory(prefix="primetone-", dir=settings.spool_dir) as folder,

@@ -19,7 +19,7 @@ def _traits_of(dtype: np.dtype[Any], direct: bool) -> Traits:
 class Array(Signal):
     _effort = 40.0
 
-    def __init__(self, values: object) -> None:
+    def __init__(self, values: Any) -> None:
         lazy = isinstance(values, LazySamples)
         self.values: Any = values if lazy else as_vector("the signal", values)
         self._length = len(self.values)

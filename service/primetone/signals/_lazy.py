@@ -16,7 +16,7 @@ class LazySamples(NDArrayOperatorsMixin):
 
     ndim = 1
 
-    def __init__(self, stored: Any, decode: Callable[[NDArray[Any]], NDArray[Any]]):
+    def __init__(self, stored: Any, decode: Callable[[NDArray[Any]], NDArray[Any]]) -> None:
         self._stored = stored
         self._decode = decode
         self.dtype = decode(stored[:0]).dtype

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := pyproject.toml CMakeLists.txt clients/python/pyproject.toml $(wildcard gpu_kernels/* native/*)
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: demo install test lint bench clean
+
+demo: .venv/installed
+	$(BIN)/python clients/examples/demo.py
+
+install: .venv/installed
+
+test: .venv/with-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/with-bench
+	for name in speed majority auto tones files service recovery; do \
+	    $(BIN)/python benchmarks/$$name.py || exit; done
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q "pip>=25.1"
+
+.venv/installed: $(SOURCES) | $(BIN)/python
+	@echo "Installing into .venv. Compiling the kernels takes a minute or two."
+	$(BIN)/python -m pip install -q -e ".[plot]" -e "clients/python[stream]"
+	touch $@
+
+.venv/with-%: .venv/installed
+	$(BIN)/python -m pip install -q --group $*
+	touch $@

@@ -1,0 +1,59 @@
+"""The same bits whatever the threads and the batch; the same answer on every instruction set."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import primetone
+from primetone.backends import _kernels_baseline
+from truth import as_array, assert_whole, random_tones
+
+
+def bits(found):
+    return (
+        found.frequencies.tobytes(),
+        found.coefficients.tobytes(),
+        found.status,
+        found.error_bound,
+    )
+
+
+@pytest.mark.parametrize("method", ["peel", "majority", "randomized", "dense"])
+def test_threads_and_batches_do_not_change_a_bit(method):
+    plan = primetone.Plan(2**18, 8, method=method)
+    signals = [
+        as_array(2**18, *random_tones(2**18, 8, n), noise=0.1 * (n % 2), seed=n) for n in range(4)
+    ]
+    signals += [primetone.Tones(*random_tones(2**18, 8, n), noise=0.1 * n) for n in range(3)]
+    alone = [bits(plan.run(x, workers=1)) for x in signals]
+    assert [bits(plan.run(x, workers=5)) for x in signals] == alone
+    assert list(map(bits, plan.run_many(signals, workers=2))) == alone
+    assert list(map(bits, plan.run_many(signals[::-1], workers=3))) == alone[::-1]
+
+
+def test_a_bad_signal_does_not_harm_its_batch():
+    tones = random_tones(5000, 2)
+    good, plan = as_array(5000, *tones), primetone.Plan(5000, 2, method="peel")
+    answers = plan.run_many(
+        [good, np.full(5000, np.nan + 0j), good[:-1], "x", good], return_errors=True
+    )
+    assert all(isinstance(answer, primetone.InputError) for answer in answers[1:4])
+    assert_whole(answers[0], *tones, 1e-7)
+    assert bits(answers[0]) == bits(answers[4])
+
+
+@pytest.mark.parametrize("isa", _kernels_baseline.supported())
+def test_each_instruction_set_agrees_with_numpy(isa):
+    environment = os.environ | {"PRIMETONE_ISA": isa}
+    done = subprocess.run(
+        [sys.executable, "-m", "primetone", "doctor"],
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert f"{isa} kernels" in done.stdout
+    assert "agrees with numpy.fft" in done.stdout
