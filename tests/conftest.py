@@ -8,8 +8,9 @@ from hypothesis import HealthCheck, settings
 from gpu.host_build import build
 from gpu.stand_in import Device
 from primetone.backends import _choose
+from serving import serving
 
-os.environ["PRIMETONE_BACKEND"] = "cpu"
+os.environ |= {"PRIMETONE_BACKEND": "cpu", "OPENBLAS_NUM_THREADS": "1", "NO_PROXY": "127.0.0.1"}
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -57,6 +58,12 @@ def backend(request):
     if request.param == "emulated":
         request.getfixturevalue("device")
     return "cpu" if request.param == "cpu" else "cuda"
+
+
+@pytest.fixture(scope="session")
+def server():
+    with serving() as running:
+        yield running
 
 
 @pytest.fixture(scope="session")
