@@ -97,7 +97,7 @@ def serving(memory_cap=None, **settings):
                     limit = 1024 * int(status.partition("VmData:")[2].split()[0]) + memory_cap
                     resource.prlimit(process.pid, resource.RLIMIT_DATA, (limit, limit))
                 yield server
-        assert not server.events("error")
+        assert not (faults := server.events("error")), faults[0]["message"]
 
 
 def tone_list(*frequencies, **options):

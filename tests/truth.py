@@ -70,3 +70,14 @@ def assert_whole(found, frequencies, coefficients, tolerance=1e-9, status="certi
     error = worst_error(found, frequencies, coefficients)
     assert error <= tolerance * np.abs(coefficients).max(initial=0)
     assert error <= found.error_bound
+
+
+def converters(rates, hertz, coefficients, delays=None, real=True):
+    """A 12-bit stream of 4,096 samples at each rate."""
+    adcs = []
+    for rate, delay in zip(rates, [0] * len(rates) if delays is None else delays, strict=True):
+        times = delay + np.arange(4096) / rate
+        x = np.exp(2j * np.pi * np.outer(times, hertz)) @ coefficients
+        x = np.round(2048 * x + complex_noise(4096, 0.5, int(rate))) / 2048
+        adcs.append(primetone.Adc(x.real if real else x, rate, delay))
+    return adcs

@@ -79,12 +79,12 @@ class Spectrum:
         }
         answer: dict[str, Any] = {
             "status": self.status,
-            "error_bound": self.error_bound if math.isfinite(self.error_bound) else None,
+            "error_bound": float(self.error_bound) if math.isfinite(self.error_bound) else None,
             "samples_read": self.samples_read,
             "method": self.method,
             "backend": self.backend,
             "sparsity": self.sparsity,
-            "floor": self.floor,
+            "floor": None if self.floor is None else float(self.floor),
             "reason": self.reason,
             "further_grids": [grid_to_dict(grid) for grid in self.further_grids],
             "format": RESULT_FORMAT,

@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+from asyncio import sleep
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Iterable
 from contextlib import suppress
 from functools import cached_property
@@ -70,9 +71,9 @@ class AsyncClient(Calls):
                 response = await self._http.request(**self._arguments(request), content=content)
                 return self._answer(response), attempt + 1
             except httpx.HTTPError as error:
-                await asyncio.sleep(self._wait_after(failure(error, self._url), attempt))
+                await sleep(self._wait_after(failure(error, self._url), attempt))
             except PrimetoneError as error:
-                await asyncio.sleep(self._wait_after(error, attempt))
+                await sleep(self._wait_after(error, attempt))
             attempt += 1
 
     async def stream(

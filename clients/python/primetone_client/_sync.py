@@ -1,11 +1,11 @@
 """The blocking client."""
 
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain
+from time import sleep
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import httpx
@@ -63,9 +63,9 @@ class Client(Calls):
                 response = self._http.request(**self._arguments(request), content=content)
                 return self._answer(response), attempt + 1
             except httpx.HTTPError as error:
-                time.sleep(self._wait_after(failure(error, self._url), attempt))
+                sleep(self._wait_after(failure(error, self._url), attempt))
             except PrimetoneError as error:
-                time.sleep(self._wait_after(error, attempt))
+                sleep(self._wait_after(error, attempt))
             attempt += 1
 
     def stream(

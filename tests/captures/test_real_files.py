@@ -1,0 +1,46 @@
+"""Files that real instruments saved, against their manifest."""
+
+import json
+
+import numpy as np
+import pytest
+
+from primetone import find_tones, read_capture
+
+
+@pytest.fixture(scope="module")
+def entries(captures):
+    def read(entry):
+        raw = entry["file"].endswith((".cf32", ".f32", ".npy"))
+        return read_capture(
+            captures / entry["file"], entry["channel"], entry["sample_rate_hz"] if raw else None
+        )
+
+    return [(entry, read(entry)) for entry in json.loads((captures / "manifest.json").read_text())]
+
+
+def test_rate_length_and_first_samples(entries):
+    assert entries
+    for entry, capture in entries:
+        first = [complex(*x) if isinstance(x, list) else x for x in entry["first_samples_scaled"]]
+        assert capture.sample_rate == pytest.approx(entry["sample_rate_hz"], rel=1e-6), entry[
+            "file"
+        ]
+        assert len(capture.samples) == entry["n_samples"]
+        np.testing.assert_allclose(capture.samples[: len(first)], first, rtol=1e-5, atol=1e-9)
+
+
+def test_steady_tones_match_and_unsteady_ones_are_flagged(entries):
+    for entry, capture in entries:
+        found, width = find_tones(capture, 12), entry["bin_width_hz"]
+        if not entry["tones"]:
+            assert not found.steady.any()
+        for rank, tone in enumerate(entry["tones"]):
+            nearest = np.abs(found.frequencies - tone["frequency_hz"]).argmin()
+            miss = abs(found.frequencies[nearest] - tone["frequency_hz"])
+            if not tone["note"] and tone["quarter_spread_db"] < 1:
+                assert miss < 0.1 * width, (entry["file"], tone)
+                assert found.amplitudes[nearest] == pytest.approx(tone["amplitude"], rel=0.02)
+            elif rank == 0:
+                assert miss < max(2 * width, 0.01 * abs(tone["frequency_hz"])), entry["file"]
+                assert not found.steady[nearest], entry["file"]
