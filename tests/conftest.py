@@ -2,7 +2,9 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 from hypothesis import HealthCheck, settings
 
 from gpu.host_build import build
@@ -73,3 +75,12 @@ def captures():
     if not folder:
         pytest.skip("PRIMETONE_CAPTURES does not name a folder of captures")
     return Path(folder)
+
+
+@pytest.fixture
+def wav(tmp_path):
+    """Two seconds of 440.25 Hz at 0.5 and 1234.5 Hz at 0.1."""
+    times = np.arange(16_000) / 8000
+    wave = 0.5 * np.cos(2 * np.pi * 440.25 * times) + 0.1 * np.cos(2 * np.pi * 1234.5 * times + 1)
+    soundfile.write(path := tmp_path / "tones.wav", wave, 8000, "FLOAT")
+    return path

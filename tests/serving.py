@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import socket
 import subprocess
 import sys
@@ -12,7 +13,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+import pytest
 
+ROOT = Path(__file__).parents[1]
 PRIMETONE = [sys.executable, "-m", "primetone"]
 
 
@@ -130,3 +133,9 @@ def assert_problem(response, status, cause):
 
 # A request that keeps a worker busy for a minute or more, in steps between which it can be dropped.
 LONG = tone_list(*range(300), k=30, bandwidth=2**32, method="majority")
+
+
+def program(name):
+    """The path of a system program; the test is skipped without it."""
+    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
+    return shutil.which(name, path=folders) or pytest.skip(f"{name} is not installed")

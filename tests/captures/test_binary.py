@@ -186,7 +186,7 @@ def test_what_is_no_capture_is_named(tmp_path):
     for content, cause in (
         (b"", "empty"),
         (b"\x1f\x8b\x08" + bytes(99), "unpack"),
-        (b"just words\n", "no table"),
+        (b"just words\n", "no column of numbers"),
     ):
         (tmp_path / "a").write_bytes(content)
         with pytest.raises(InputError, match=cause):

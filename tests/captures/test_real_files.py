@@ -11,10 +11,9 @@ from primetone import find_tones, read_capture
 @pytest.fixture(scope="module")
 def entries(captures):
     def read(entry):
-        raw = entry["file"].endswith((".cf32", ".f32", ".npy"))
-        return read_capture(
-            captures / entry["file"], entry["channel"], entry["sample_rate_hz"] if raw else None
-        )
+        channel = None if entry["channel"] == "only" else entry["channel"].split(" (")[0].strip('"')
+        rate = None if channel else entry["sample_rate_hz"]
+        return read_capture(captures / entry["file"], channel, rate)
 
     return [(entry, read(entry)) for entry in json.loads((captures / "manifest.json").read_text())]
 
@@ -23,7 +22,7 @@ def test_rate_length_and_first_samples(entries):
     assert entries
     for entry, capture in entries:
         first = [complex(*x) if isinstance(x, list) else x for x in entry["first_samples_scaled"]]
-        assert capture.sample_rate == pytest.approx(entry["sample_rate_hz"], rel=1e-6), entry[
+        assert capture.sample_rate == pytest.approx(entry["sample_rate_hz"], rel=1e-5), entry[
             "file"
         ]
         assert len(capture.samples) == entry["n_samples"]

@@ -32,7 +32,8 @@ def test_iq_converters_in_a_band_round_zero():
 
 
 def test_rates_that_cannot_resolve_the_band_name_the_widest_that_they_can():
-    with pytest.raises(InputError, match=r"widest band that they can is 0 to (20000000|1999)"):
+    """At both 10 and 8 MS/s, 9 MHz has the alias of 1 MHz."""
+    with pytest.raises(InputError, match=r"widest band that they can is 0 to 9000000 Hz"):
         find_bank_tones(converters([10e6, 8e6], [1e6], [0.5]), 1, band=(0, 1e9))
 
 

@@ -174,8 +174,8 @@ def _without_cut_row(data: bytes, shape: Shape, wanted: Wanted) -> Shape:
     return shape._replace(end=start)
 
 
-def _read(data: bytes, wanted: Wanted) -> Found:
-    shape = _without_cut_row(data, shape_of(data, wanted.decimal), wanted)
+def _read(data: bytes, wanted: Wanted, earliest: int = 0) -> Found:
+    shape = _without_cut_row(data, shape_of(data, wanted.decimal, earliest), wanted)
     table, stated = _Table(data, shape), stated_in(shape.notes)
     roles = _roles(table)
     signals = [column for column, role in roles.items() if role == "signal"]
@@ -279,4 +279,5 @@ def read_lvm(path: Path, wanted: Wanted) -> Found:
             parts.append(data[start if expected is None else rows : end].rstrip(b"\r\n\t,"))
             expected = begins + span
         data = b"".join(parts) + b"\n"
-    return _read(data, wanted)
+    heading = re.search(rb"\nX_Value.*\n", data)
+    return _read(data, wanted, heading.end() if heading else 0)

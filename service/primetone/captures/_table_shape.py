@@ -172,8 +172,9 @@ def _headings(
     return (last if sum(map(bool, last.values())) >= len(kinds) - 1 else blank), blank
 
 
-def shape_of(data: bytes, decimal: str | None) -> Shape:
-    lines = _spread(data)
+def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
+    """No row begins before the byte `earliest`."""
+    lines = _spread(data[earliest:])
     separator = _separator(lines, decimal)
     rows = [row for line in lines if any(row := cells_of(line, separator))]
     counts = Counter((n, kind_of(cell)) for row in rows for n, cell in enumerate(row))
@@ -201,7 +202,7 @@ def shape_of(data: bytes, decimal: str | None) -> Shape:
     for line in islice(_LINE.finditer(data), _LONGEST_PREAMBLE):
         head.append(row := cells_of(line[0], separator))
         starts.append(line.start())
-        if len(run) < _RUN and any(row):
+        if len(run) < _RUN and any(row) and line.start() >= earliest:
             # Once rows have begun, a damaged one is reported later, and does not restart the table.
             run = [*run, len(head) - 1] if is_data(row) or len(run) > 2 else []
         if len(run) >= _RUN and len(head) > run[0] + 40:

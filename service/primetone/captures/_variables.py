@@ -31,7 +31,7 @@ def _vectors(variables: Variables) -> Iterator[tuple[str, Any]]:
             continue
         values = values.squeeze() if values.ndim > 1 else values
         if values.ndim == 1:
-            yield name, values
+            yield name or "0", values
         elif values.ndim == 2:
             rows = values.T if values.shape[0] > values.shape[1] else values
             yield from ((f"{name}/{n}".lstrip("/"), row) for n, row in enumerate(rows[:4096]))
@@ -113,7 +113,7 @@ def select(variables: Variables, wanted: Wanted) -> Found:
             rate, part = fitted_rate(times, rate, wanted.partial, lambda row: f"sample {row:,}")
             samples = samples if part == slice(0, len(samples)) else samples[part]
             break
-    return Found(samples, name or "0", [name or "0" for name in names], rate, stated.centre)
+    return Found(samples, name, names, rate, stated.centre)
 
 
 def _npy(file: IO[bytes], path: Path | None, start: int, size: int, wanted: Wanted) -> Any:

@@ -1,0 +1,37 @@
+# docker build -t primetone .                      the CPU image
+# docker build -t primetone:cuda --target cuda .   the same, with CuPy and the CUDA 12 libraries
+
+FROM python:3.12-bookworm AS build
+WORKDIR /src
+COPY pyproject.toml CMakeLists.txt README.md LICENSE ./
+COPY third_party third_party
+COPY native native
+COPY gpu_kernels gpu_kernels
+COPY service service
+RUN python -m venv /opt/primetone \
+    && /opt/primetone/bin/pip install --no-cache-dir ".[tdms,hdf5]"
+
+FROM build AS build-cuda
+RUN /opt/primetone/bin/pip install --no-cache-dir ".[cuda12]"
+
+FROM python:3.12-slim-bookworm AS runtime
+RUN useradd --create-home --uid 10001 primetone
+USER 10001
+# On this address the server starts only with PRIMETONE_API_KEYS or PRIMETONE_ALLOW_ANONYMOUS.
+ENV PATH=/opt/primetone/bin:$PATH \
+    PRIMETONE_HOST=0.0.0.0 \
+    PRIMETONE_PORT=8000
+EXPOSE 8000
+COPY deploy/healthcheck.py /opt/healthcheck.py
+HEALTHCHECK --interval=10s --timeout=5s --start-period=120s CMD ["python", "/opt/healthcheck.py"]
+ENTRYPOINT ["primetone"]
+CMD ["serve"]
+
+FROM runtime AS cuda
+COPY --from=build-cuda /opt/primetone /opt/primetone
+ENV PRIMETONE_BACKEND=cuda \
+    NVIDIA_DRIVER_CAPABILITIES=compute,utility
+
+FROM runtime AS cpu
+COPY --from=build /opt/primetone /opt/primetone
+ENV PRIMETONE_BACKEND=cpu

@@ -1,0 +1,116 @@
+"""The `primetone` command."""
+
+import csv
+import io
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import primetone
+from primetone.cli import main
+from serving import free_port
+from truth import converters
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments, status=0):
+        assert main(list(map(str, arguments))) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def frequencies(answer):
+    return [tone["frequency"] for tone in answer["tones"]]
+
+
+def test_the_table_says_what_was_read_and_found(run, wav):
+    heading, _, first, second, account = run("tones", wav, "-k", 2).out.splitlines()
+    assert "channel 0, 16,000 samples at 8000 Hz" in heading
+    assert [float(first.split()[n]) for n in (0, 2)] == pytest.approx([440.25, 0.5])
+    assert [float(second.split()[n]) for n in (0, 2, 3)] == pytest.approx([1234.5, 0.1, 1])
+    assert account.startswith("exact")
+
+
+@pytest.mark.parametrize("more", [[], ["--frame", "4k", "--center-frequency", "-1.5MHz"]])
+def test_json_is_the_servers_answer(run, wav, server, more):
+    local = run("tones", wav, "-k", 2, "--json", *more).out
+    assert run("tones", wav, "-k", 2, "--json", "--server", server.url, *more).out == local
+    assert frequencies(json.loads(local).get("frames", [json.loads(local)])[-1]) == pytest.approx(
+        [440.25, 1234.5]
+    )
+
+
+def test_a_file_that_fails_does_not_stop_the_others(run, wav, server):
+    for where in ([], ["--server", server.url]):
+        out, err = run("tones", "missing.csv", wav, "--json", *where, status=1)
+        failed, good = json.loads(out)
+        assert "cannot open" in failed["error"]
+        assert "missing.csv" in err
+        assert frequencies(good)[:2] == pytest.approx([440.25, 1234.5])
+
+
+def test_names_stay_text(run, wav, monkeypatch):
+    monkeypatch.chdir(wav.parent)
+    shutil.copy(wav, name := '=1+1,"$\\frac$"\x1b[2J.wav')
+    first, second = csv.DictReader(
+        io.StringIO(run("tones", name, wav, "-k", 1, "--csv", "--plot", "a.png").out)
+    )
+    assert first["file"].startswith("'=1+1,\"")
+    assert float(first["frequency"]) == float(second["frequency"]) == pytest.approx(440.25)
+    assert "\x1b" not in run("tones", name).out
+
+
+def test_plots(run, wav):
+    for name, more, start in (("a.png", [], b"\x89PNG"), ("b.svg", ["--frame", 2000], b"<?xml")):
+        run("tones", wav, "--plot", wav.with_name(name), *more)
+        assert wav.with_name(name).read_bytes().startswith(start)
+
+
+def test_a_bank_at_the_rates_that_plan_proposes(run, tmp_path):
+    rates = json.loads(run("plan", "--band", 0, "1G", "-k", 2, "--max-rate", "10M", "--json").out)[
+        "rates"
+    ]
+    files = [tmp_path / f"{n}.npy" for n in range(len(rates))]
+    for file, adc in zip(files, converters(rates, [123e6, 987e6], [0.5, 0.2]), strict=True):
+        np.save(file, adc.samples)
+    arguments = ("tones", *files, "-k", 2, "--band", 0, "1G", "--rates", *rates)
+    assert frequencies(json.loads(run(*arguments, "--json").out)) == pytest.approx(
+        [123e6, 987e6], abs=1
+    )
+    assert "checked, by bank" in run(*arguments).out
+
+
+def test_plan(run):
+    plan = primetone.Plan(2**40, 50, certify=False)
+    assert (
+        primetone.Plan.from_json(
+            run("plan", "--bandwidth", "2^40", "-k", 50, "--no-certify", "--json").out
+        )
+        == plan
+    )
+    assert (
+        f"{plan.samples:,} samples"
+        in run("plan", "--bandwidth", 2**40, "-k", 50, "--no-certify").out
+    )
+
+
+def test_doctor_tests_a_gpu_too(run, device):
+    assert run("doctor", "--backend", "cuda").out.count("agrees with numpy.fft") == 2
+
+
+def test_mistakes_are_named(run, wav):
+    for more, cause in (
+        (["-k", 0], "k must"),
+        (["--hop", 5], "--frame"),
+        (["--frame", "1M"], "only 16,000"),
+        (["--channel", "CH9"], "no channel"),
+        (["--plot", wav], "--plot needs"),
+        (["--rates", 5], "--band"),
+        (["--server", f"127.0.0.1:{free_port()}"], "no answer"),
+    ):
+        assert cause in run("tones", wav, *more, status=1).err
+    assert "--max-rate" in run("plan", "--band", 0, 1, status=1).err

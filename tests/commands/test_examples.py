@@ -1,0 +1,106 @@
+"""clients/examples, and the code in the README and the docs."""
+
+import json
+import re
+import socket
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from serving import ROOT, program
+
+EXAMPLES = ROOT / "clients" / "examples"
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "```python" in page.read_text()
+]
+
+
+def output(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_demo():
+    printed = output(sys.executable, EXAMPLES / "demo.py")
+    assert re.search(r"314,159,265,358 +-0.250000\+0.000000j", printed)
+    assert "certified" in printed
+
+
+def test_curl(server, wav):
+    program("curl")
+    tones, transform, plan = map(
+        json.loads, output("sh", EXAMPLES / "curl.sh", server.url, wav).splitlines()
+    )
+    assert tones["tones"][0]["frequency"] == pytest.approx(440.25)
+    assert [tone["frequency"] for tone in transform["tones"]] == [-104134, 104134]
+    assert plan["grids"]
+
+
+def test_octave(server):
+    program("curl")
+    code = f"""t = (0:999) / 1e6; url = '{server.url}';
+        disp(primetone_tones(url, cos(2*pi*50250*t), 1e6, 1).tones.frequency);
+        disp(primetone_tones(url, exp(-2i*pi*77700*t), 1e6, 1).tones.frequency);"""
+    printed = output(
+        program("octave"), "--no-gui", "--no-history", "--path", EXAMPLES, "--eval", code
+    )
+    assert list(map(float, printed.split())) == pytest.approx([50250, -77700])
+
+
+def test_pyvisa(server):
+    codes = np.round(128 + 100 * np.cos(2 * np.pi * 12_345.6 * np.arange(5000) * 1e-6)).astype("u1")
+    replies = {
+        b":WAV:PRE?\n": b"0,0,5000,1,1e-6,0,0,0.02,0,128\n",
+        b":WAV:DATA?\n": b"#800005000" + codes.tobytes() + b"\n",
+    }
+
+    def oscilloscope():
+        with listener.accept()[0] as connection, connection.makefile("rb") as commands:
+            for command in commands:
+                connection.sendall(replies.get(command, b""))
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=oscilloscope, daemon=True).start()
+        resource = f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
+        printed = output(
+            sys.executable,
+            EXAMPLES / "oscilloscope.py",
+            resource,
+            "--server",
+            server.url,
+            "-k",
+            "1",
+        )
+    hertz, _, volts, _ = printed.split()
+    assert (float(hertz), float(volts)) == (
+        pytest.approx(12_345.6, abs=0.1),
+        pytest.approx(2, abs=0.01),
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_python_prints_what_its_comments_say(page, server, wav):
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    printed = output(
+        sys.executable,
+        "-W",
+        "error",
+        "-c",
+        code.replace("http://127.0.0.1:8000", server.url),
+        cwd=wav.parent,
+    )
+    promised = re.findall(r"print\(.*\) +# (.*)", code)
+    assert promised
+    assert list(dict.fromkeys(printed.splitlines())) == list(dict.fromkeys(promised))
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("clients/*/*.md")):
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)

@@ -1,0 +1,80 @@
+"""The page and /docs, in Chromium. PRIMETONE_SCREENSHOTS names a folder to keep pictures in."""
+
+import os
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from serving import program
+
+
+@pytest.fixture
+def page(server, request):
+    """Fails if a page throws, or asks for anything from elsewhere."""
+    faults = []
+
+    def only_the_server(route):
+        if route.request.url.startswith(server.url):
+            return route.continue_()
+        faults.append(route.request.url)
+        route.abort()
+
+    offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program("chromium"), args=offline) as browser,
+    ):
+        page = browser.new_page(base_url=server.url, viewport={"width": 1040, "height": 700})
+        page.route("**/*", only_the_server)
+        page.on("pageerror", faults.append)
+        expect.set_options(timeout=30_000)
+        yield page
+        if folder := os.environ.get("PRIMETONE_SCREENSHOTS"):
+            page.screenshot(path=Path(folder) / f"{request.node.name}.png", full_page=True)
+    assert not faults
+
+
+def test_a_formula(page):
+    page.goto("/")
+    page.get_by_role("button", name="Transform").click()
+    expect(page.locator("#status")).to_have_text("certified")
+    expect(page.locator("tbody td:first-child")).to_have_text(
+        ["-104,134", "104,134", "-271,828,182", "271,828,182", "-141,421,356"]
+    )
+    expect(page.locator("#account")).to_contain_text("of 1,000,000,000 samples (0.000")
+    expect(page.locator("#plot circle")).to_have_count(5)
+
+
+def test_a_dropped_file(page, wav):
+    page.goto("/")
+    page.fill("#capture [name=k]", "2")
+    carry = "(bytes) => { const d = new DataTransfer(); d.items.add(new File([new Uint8Array(bytes)], 'a.wav')); return d; }"
+    page.dispatch_event(
+        "#drop", "drop", {"dataTransfer": page.evaluate_handle(carry, list(wav.read_bytes()))}
+    )
+    expect(page.locator("tbody td:first-child")).to_have_text(["440.25", "1,234.5"])
+    expect(page.locator("#account")).to_contain_text("(100%)")
+
+
+def test_a_files_text_stays_text(page):
+    page.set_viewport_size({"width": 390, "height": 700})
+    page.goto("/")
+    page.fill("#capture [name=channel]", "none")
+    rows = "".join(f"{n / 10},{n % 3}\n" for n in range(40))
+    page.set_input_files(
+        "#file",
+        {
+            "name": "<img src=x>.csv",
+            "mimeType": "text/csv",
+            "buffer": f"t,<b>v</b>\n{rows}".encode(),
+        },
+    )
+    expect(page.locator("#message")).to_contain_text("<b>v</b>")
+    expect(page.locator("#chosen")).to_have_text("<img src=x>.csv")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_api_page(page):
+    page.goto("/docs")
+    expect(page.get_by_text("/v1/transform").first).to_be_visible()
