@@ -1,0 +1,151 @@
+"""The server's overhead against a bare FastAPI route, what merging gains, and what the SDK sends."""
+
+import os
+import selectors
+import socket
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+import primetone
+from common import against, hardware, print_table, support, synthesize, timed, unit_phases
+from primetone_client import Client
+
+BARE = """
+import os, fastapi, uvicorn
+app = fastapi.FastAPI()
+
+@app.post("/v1/transform")
+async def read(request: fastapi.Request):
+    return {"bytes": len(await request.body())}
+
+uvicorn.run(app, host="127.0.0.1", port=int(os.environ["PRIMETONE_PORT"]), log_level="error")
+"""
+SERVE = ("-m", "primetone", "serve", "--host", "127.0.0.1")
+
+
+@contextmanager
+def running(*arguments: str, **settings: str) -> Iterator[int]:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    environment = os.environ | {"PRIMETONE_PORT": str(port), "PRIMETONE_API_KEYS": "", **settings}
+    with subprocess.Popen(
+        [sys.executable, *arguments], env=environment, stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            while process.poll() is None:
+                with socket.socket() as probe:
+                    if not probe.connect_ex(("127.0.0.1", port)):
+                        break
+                time.sleep(0.1)
+            yield port
+        finally:
+            process.terminate()
+
+
+def rate(port: int, request: bytes, clients: int, seconds: float = 0.5) -> float:
+    """Answers a second. The load comes from bare sockets, so as to take little of the machine."""
+    with selectors.DefaultSelector() as waiting, ExitStack() as stack:
+        for _ in range(clients):
+            connection = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            waiting.register(connection, selectors.EVENT_READ, connection)
+            connection.sendall(request)
+        answers, began = 0, time.perf_counter()
+        while (elapsed := time.perf_counter() - began) < seconds:
+            for key, _ in waiting.select():
+                data = key.data.recv(2**16)
+                if not data or (data.startswith(b"HTTP") and not data.startswith(b"HTTP/1.1 200")):
+                    raise SystemExit(f"the server refused: {data!r}")
+                if data.endswith(b"}"):
+                    answers += 1
+                    key.data.sendall(request)
+    return answers / elapsed
+
+
+def signal(length: int, k: int) -> np.ndarray:
+    rng = np.random.default_rng(length)
+    return synthesize(
+        np.empty(length, complex), support("random", length, k, rng), unit_phases(k, rng)
+    )
+
+
+def request_for(x: np.ndarray, query: str) -> bytes:
+    head = f"POST /v1/transform?dtype=complex128&{query} HTTP/1.1\r\nHost: 127.0.0.1\r\n"
+    head += f"Content-Type: application/octet-stream\r\nContent-Length: {x.nbytes}\r\n\r\n"
+    return head.encode() + x.tobytes()
+
+
+def overhead_rows(bare: int, ours: int) -> Iterator[list[str]]:
+    for length in (256, 1024, 4096):
+        x, rounds = signal(length, 4), []
+        for _ in range(7):
+            compute = statistics.median(
+                timed(primetone.sfft, x, 4, backend="cpu")[0] for _ in range(200)
+            )
+            rounds.append(
+                [compute, *(1 / rate(port, request_for(x, "k=4"), 1) for port in (bare, ours))]
+            )
+        compute, least, taken = map(statistics.median, zip(*rounds, strict=True))
+        times = (f"{1e6 * seconds:.0f}" for seconds in (least, compute, taken))
+        yield [f"{length:,} samples", *times, against((taken - compute) / least, 2, True)]
+
+
+def merging_rows(merging: int, single: int) -> Iterator[list[str]]:
+    for length, method in ((256, "auto"), (1024, "auto"), (1024, "peel"), (4096, "peel")):
+        request = request_for(signal(length, 4), f"k=4&method={method}")
+        rounds = [[rate(port, request, 32) for port in (single, merging)] for _ in range(7)]
+        alone, merged = map(statistics.median, zip(*rounds, strict=True))
+        yield [
+            f"{length:,} samples, {method}",
+            f"{alone:,.0f}",
+            f"{merged:,.0f}",
+            against(merged / alone, 1.5),
+        ]
+
+
+def sdk_rows(port: int) -> Iterator[list[str]]:
+    x = signal(2**26, 10)
+    with Client(f"http://127.0.0.1:{port}") as client:
+        for certify, target in ((True, 1), (False, 0.05)):
+            seconds, found = min(
+                (timed(client.sfft, x, 10, certify=certify) for _ in range(5)),
+                key=lambda run: run[0],
+            )
+            yield [
+                found.status,
+                f"{1e3 * seconds:.0f}",
+                f"{found.bytes_sent:,}",
+                against(100 * found.bytes_sent / x.nbytes, target, True),
+            ]
+
+
+def main() -> None:
+    print(hardware())
+    with (
+        running("-c", BARE) as bare,
+        running(*SERVE) as ours,
+        running(*SERVE, PRIMETONE_MAX_BATCH="1") as single,
+    ):
+        head = [
+            "one client, k=4",
+            "bare route, us",
+            "compute",
+            "primetone",
+            "(primetone - compute) / bare",
+        ]
+        print_table(head, overhead_rows(bare, ours))
+        print_table(
+            ["32 clients, k=4", "not merged, a second", "merged", "gain"],
+            merging_rows(ours, single),
+        )
+        print_table(["SDK, N = 2**26, k=10", "ms", "bytes sent", "% of the array"], sdk_rows(ours))
+
+
+if __name__ == "__main__":
+    main()
