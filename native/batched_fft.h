@@ -153,7 +153,7 @@ void transform_run(const Run& run, cplx* next, bool keep) {
 }
 
 // `keep` says that the same layout is likely to come again and that its tables are small.
-inline void transform(const i64* table, cplx* bins, i64 signals, bool keep, i64 workers) {
+inline void transform(i64 signals, i64 workers, const i64* table, cplx* bins, bool keep) {
     const Layout layout = layout_of(table);
     const std::vector<Run> runs = runs_of(layout, 32);
     const i64 count = (i64)runs.size();

@@ -47,7 +47,8 @@ bool convert(PyObject* object, T*& pointer) {
     return true;
 }
 
-// Converts the arguments to `Types` and calls `body` with them, without the GIL.
+// Converts the arguments to `Types` and calls `body` with them. The second is a number of threads,
+// where 0 marks work too brief to repay handing over the GIL.
 template <class... Types, class Body>
 PyObject* call(PyObject* const* arguments, Py_ssize_t count, Body body) {
     if (count != sizeof...(Types))
@@ -56,13 +57,13 @@ PyObject* call(PyObject* const* arguments, Py_ssize_t count, Body body) {
     if (!std::apply([&](auto&... value) { return (convert(*arguments++, value) && ...); }, values))
         return nullptr;
     bool out_of_memory = false;
-    Py_BEGIN_ALLOW_THREADS
+    PyThreadState* released = std::get<1>(values) ? PyEval_SaveThread() : nullptr;
     try {
         std::apply(body, values);
     } catch (const std::bad_alloc&) {
         out_of_memory = true;
     }
-    Py_END_ALLOW_THREADS
+    if (released) PyEval_RestoreThread(released);
     if (out_of_memory) return PyErr_NoMemory();
     Py_IncRef(Py_None);
     return Py_None;
@@ -81,8 +82,9 @@ PyObject* launcher(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
     return launch(kernel, arguments, count);
 }
 
+// fft(signals, workers, table, bins, keep)
 PyObject* fft(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
-    return call<const i64*, cplx*, i64, i64, i64>(arguments, count, batched_fft::transform);
+    return call<i64, i64, const i64*, cplx*, i64>(arguments, count, batched_fft::transform);
 }
 
 PyObject* address(PyObject*, PyObject* array) {

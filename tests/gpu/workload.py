@@ -17,6 +17,7 @@ def run_every_kernel(backend):
             (primetone.Tones(*tones, noise=0.05), 3, 5000, "peel"),
             (primetone.Expression("cos(2*pi*9*t)"), 2, 200, "majority"),
             (array, 3, 5000, "peel"),
+            (array.real, 4, 5000, "dense"),
             (np.round(1000 * array.real).astype("i2"), 6, 5000, "peel"),
             (single, 1, 5000, "auto"),
         )

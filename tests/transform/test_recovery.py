@@ -8,7 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import primetone
-from truth import as_array, as_sampler, as_streams, assert_whole, awkward_supports, random_tones
+from truth import (
+    as_array,
+    as_sampler,
+    as_streams,
+    assert_whole,
+    awkward_supports,
+    complex_noise,
+    random_tones,
+)
 
 SPARSE = ["peel", "majority", "randomized"]
 
@@ -193,3 +201,24 @@ def test_a_sketch_recovers_the_largest_entries_of_a_stream_of_updates(backend):
     assert found.frequencies.tolist() == [0, 77, size - 1]
     np.testing.assert_allclose(found.coefficients, vector[found.frequencies], atol=1e-3)
     assert sketch.counters < size / 3
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("length", [1, 2, 3, 31, 32, 33, 64, 1000, 40_001])
+def test_dense_ranks_as_numpy_does_and_breaks_ties_by_frequency(length, real):
+    noise = complex_noise(length, 1, length)
+    impulse, frequencies = (
+        np.zeros(length, float if real else complex),
+        np.arange(length) - length // 2,
+    )
+    impulse[length // 3] = length
+    for k in {1, min(5, length), min(70, length), length}:
+        assert (
+            primetone.sfft(impulse, k, method="dense").frequencies.tolist()
+            == frequencies[:k].tolist()
+        )
+        for scale in (1e-200, 1, 1e200):
+            x = scale * (noise.real if real else noise)
+            found, truth = primetone.sfft(x, k, method="dense"), np.fft.fft(x, norm="forward")
+            np.testing.assert_allclose(found.coefficients, truth[found.frequencies], rtol=1e-9)
+            np.testing.assert_allclose(found.amplitudes, np.sort(abs(truth))[::-1][:k], rtol=1e-9)

@@ -50,8 +50,8 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def dense(self, rows: Buffer, length: int) -> NDArray[Any]:
-        """The FFT of each run of `length` values, divided by `length`, on the host.
+    def dense(self, rows: Buffer, length: int) -> Buffer:
+        """The FFT of each run of `length` values, divided by `length`, as the rows of a matrix.
 
         `rows` holds float64 or complex128; real rows give their non-negative frequencies only.
         """

@@ -74,11 +74,12 @@ class CpuBackend(Backend):
             native.taper(count * layout.tiles, self._threads(2 * len(bins)), table, bins)
         if fft:
             threads = self._threads(len(bins) * _FFT_NANOSECONDS)
-            native.fft(table, bins, count, layout.reused, threads)
+            native.fft(count, threads, table, bins, layout.reused)
         return (table, bins, *arrays)
 
-    def dense(self, rows: Buffer, length: int) -> NDArray[Any]:
+    def dense(self, rows: Buffer, length: int) -> Buffer:
         import scipy.fft  # slow to import, and the sparse route does without it
 
         transform = scipy.fft.fft if rows.dtype.kind == "c" else scipy.fft.rfft
-        return transform(rows.reshape(-1, length), norm="forward", workers=self.workers)
+        threads = max(1, self._threads(10 * len(rows)))
+        return transform(rows.reshape(-1, length), norm="forward", workers=threads)

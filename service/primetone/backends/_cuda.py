@@ -145,7 +145,7 @@ class CudaBackend(Backend):
         padded = cupyx.scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
         self.launch("bluestein_finish", batch.rows, 0, rows, padded, bins, batch.size)
 
-    def dense(self, rows: Buffer, length: int) -> NDArray[Any]:
+    def dense(self, rows: Buffer, length: int) -> Buffer:
         transform = cupyx.scipy.fft.fft if rows.dtype.kind == "c" else cupyx.scipy.fft.rfft
         with _device_errors():
-            return cupy.asnumpy(transform(rows.reshape(-1, length), norm="forward"))
+            return transform(rows.reshape(-1, length), norm="forward")
