@@ -6,21 +6,26 @@ from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 from typing import Any, Literal, overload
 
+import numpy as np
+
 from ._errors import InputError, one_of, shown
 from ._result import Spectrum, grid_to_dict
+from .backends._base import Backend
 from .backends._choose import choose_backend
 from .plan._cost import chosen_method
 from .plan._grid import Grid
 from .plan._outline import Outline, outline
-from .plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES, checked_settings
+from .plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES, Settings, checked_settings
 from .recover._driver import Job, run_all, run_one
 from .recover._methods import recover
+from .recover._shortcut import shortcut_for
 from .signals._array import Array
-from .signals._base import Signal
+from .signals._base import STORAGES, Signal
 from .signals._sampler import Sampler
 
 PLAN_FORMAT = 1
 _POWERS = {"forward": 0.0, "ortho": 0.5, "backward": 1.0}
+_PLAIN = (np.ndarray, np.memmap)
 _cached_settings = lru_cache(maxsize=256, typed=True)(checked_settings)
 
 
@@ -39,6 +44,22 @@ def _normed(spectrum: Spectrum, norm: str, bandwidth: int) -> Spectrum:
         spectrum.error_bound *= scale
         spectrum.floor = spectrum.floor and spectrum.floor * scale
     return spectrum
+
+
+def _plain_length(x: Any) -> int:
+    """Of a vector that needs no converting; 0 for anything else."""
+    return len(x) if type(x) in _PLAIN and x.ndim == 1 and x.dtype in STORAGES else 0
+
+
+def _run(settings: Settings, x: Any, backend: Backend, norm: str) -> Spectrum:
+    if norm != "forward":
+        one_of("norm", norm, _POWERS)
+        return _normed(_run(settings, x, backend, "forward"), norm, settings.bandwidth)
+    plain = _plain_length(x) == settings.bandwidth
+    if plain and (shortcut := shortcut_for(settings, x.dtype, backend)):
+        return shortcut.run(x)
+    signal = _as_signal(x)
+    return run_one(backend, signal, recover(settings, signal))
 
 
 def sfft(
@@ -76,17 +97,15 @@ def sfft(
     >>> s.frequencies, s.status
     (array([104134]), 'certified')
     """
-    signal = _as_signal(x)
-    if bandwidth is None and (bandwidth := signal._length) is None:
-        raise InputError("bandwidth is needed for a signal that is not an array")
+    if bandwidth is None and not (bandwidth := _plain_length(x)):
+        x = _as_signal(x)
+        if (bandwidth := x._length) is None:
+            raise InputError("bandwidth is needed for a signal that is not an array")
     try:
         settings = _cached_settings(bandwidth, k, method, certify, sparsity, seed)
     except TypeError:  # a value that cannot be hashed, which the checks will name
         settings = checked_settings(bandwidth, k, method, certify, sparsity, seed)
-    if norm != "forward":
-        one_of("norm", norm, _POWERS)
-    spectrum = run_one(choose_backend(backend, workers), signal, recover(settings, signal))
-    return _normed(spectrum, norm, settings.bandwidth)
+    return _run(settings, x, choose_backend(backend, workers), norm)
 
 
 class Plan:
@@ -165,12 +184,7 @@ class Plan:
         self, x: Any, *, backend: str = "auto", workers: int | None = None, norm: str = "forward"
     ) -> Spectrum:
         """Transforms one signal."""
-        signal = _as_signal(x)
-        one_of("norm", norm, _POWERS)
-        spectrum = run_one(
-            choose_backend(backend, workers), signal, recover(self._settings, signal)
-        )
-        return _normed(spectrum, norm, self.bandwidth)
+        return _run(self._settings, x, choose_backend(backend, workers), norm)
 
     @overload
     def run_many(

@@ -80,6 +80,9 @@ class Device:
         self.counts["upload"] += 1
         return self._holding(a)
 
+    def copy(self, a):
+        return self._holding(a._host)
+
     def asnumpy(self, a):
         assert type(a) is DeviceArray
         self.counts["download"] += 1
@@ -125,7 +128,10 @@ class Device:
             getDeviceProperties=lambda device: {"name": b"fibres"},
         )
         cupy = SimpleNamespace(
-            **{name: getattr(self, name) for name in ("empty", "asarray", "asnumpy", "RawKernel")},
+            **{
+                name: getattr(self, name)
+                for name in ("empty", "copy", "asarray", "asnumpy", "RawKernel")
+            },
             ndarray=DeviceArray,
             cuda=SimpleNamespace(runtime=runtime),
             __version__="stand-in",

@@ -43,7 +43,7 @@ def test_the_stand_in_accepts_only_what_cupy_accepts(emulator):
     import cupyx.scipy.fft
 
     fake = emulator[0].modules()
-    for name in ("empty", "asarray", "asnumpy", "ndarray", "RawKernel"):
+    for name in ("empty", "copy", "asarray", "asnumpy", "ndarray", "RawKernel"):
         ours = parameters(getattr(fake["cupy"], name))
         assert ours == parameters(getattr(cupy, name))[: len(ours)]
     for name, function in vars(fake["cupyx.scipy.fft"]).items():

@@ -34,6 +34,15 @@ def test_threads_and_batches_do_not_change_a_bit(method):
     assert list(map(bits, plan.run_many(signals[::-1], workers=3))) == alone[::-1]
 
 
+@pytest.mark.parametrize("dtype", ["c16", "c8", "f8", "f4", "i2"])
+@pytest.mark.parametrize(("k", "noise"), [(4, 0), (9, 0), (1, 0), (4, 0.1)])
+def test_the_shortcut_for_one_array_answers_as_a_batch_does(dtype, k, noise):
+    x = 1000 * as_array(2**16 + 1, [-5000, -77, 77, 5000], [1, 2, 2, 1], noise)[::-1]
+    x = (x if "c" in dtype else x.real).astype(dtype)[::-1]
+    plan = primetone.Plan(len(x), k, method="peel", certify=False)
+    assert plan.run(x).to_dict() == plan.run_many([x])[0].to_dict()
+
+
 def test_a_bad_signal_does_not_harm_its_batch():
     tones = random_tones(5000, 2)
     good, plan = as_array(5000, *tones), primetone.Plan(5000, 2, method="peel")

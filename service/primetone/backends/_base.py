@@ -34,6 +34,9 @@ class Backend(ABC):
         """The arrays in the device's memory, in one transfer. Kernels may overwrite them."""
 
     @abstractmethod
+    def copy(self, buffer: Buffer) -> Buffer: ...
+
+    @abstractmethod
     def download(self, buffer: Buffer) -> NDArray[Any]: ...
 
     @abstractmethod

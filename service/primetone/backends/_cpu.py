@@ -14,9 +14,12 @@ from .._errors import BackendError
 from ..plan._layout import Layout
 from ..signals._base import Signal
 from ._base import Backend, Buffer
+from ._pool import Pool
 
 _THREAD_NANOSECONDS = 300e3  # less work than this does not repay starting a thread
 _FFT_NANOSECONDS = 30  # for each bin
+_POOLED = 2**13  # elements; smaller buffers come from memory that the allocator keeps
+_pool = Pool()
 
 
 @cache
@@ -35,16 +38,21 @@ class CpuBackend(Backend):
     def __init__(self, workers: int) -> None:
         self.workers = workers
         self.chunk_bins = 2**18 * min(workers, 32)
-        self._native = native_kernels()
+        self.kernels = native_kernels()
 
     def describe(self) -> str:
-        return f"{self._native.__name__.rpartition('_')[2]} kernels on {self.workers} threads"
+        return f"{self.kernels.__name__.rpartition('_')[2]} kernels on {self.workers} threads"
 
     def empty(self, count: int, dtype: str) -> Buffer:
-        return np.empty(count, dtype)
+        return np.empty(count, dtype) if count < _POOLED else _pool.empty(count, dtype)
 
     def upload(self, *arrays: NDArray[Any]) -> Sequence[Buffer]:
         return arrays
+
+    def copy(self, buffer: Buffer) -> Buffer:
+        copied = self.empty(len(buffer), buffer.dtype)
+        copied[:] = buffer
+        return copied
 
     def download(self, buffer: Buffer) -> NDArray[Any]:
         return buffer
@@ -53,28 +61,30 @@ class CpuBackend(Backend):
         return min(self.workers, int(nanoseconds / _THREAD_NANOSECONDS))
 
     def launch(self, kernel: str, items: int, nanoseconds: float, *arguments: object) -> None:
-        getattr(self._native, kernel)(items, self._threads(nanoseconds), *arguments)
+        getattr(self.kernels, kernel)(items, self._threads(nanoseconds), *arguments)
+
+    def measuring_threads(self, layout: Layout, count: int, effort: float) -> tuple[int, int]:
+        """For sampling `count` signals, and for their FFTs."""
+        sampling, transforming = layout.points * effort, layout.bins * _FFT_NANOSECONDS
+        return self._threads(count * sampling), self._threads(count * transforming)
 
     def measure(
         self, layout: Layout, signals: Sequence[Signal], *arrays: NDArray[Any], fft: bool = True
     ) -> Sequence[Buffer]:
-        native, count, table = self._native, len(signals), layout.table
-        feeds = [
-            signal._feed(layout, True) for signal in signals
-        ]  # holds the data while it is read
+        native, count, table = self.kernels, len(signals), layout.table
+        feeds = [signal._feed(layout, True) for signal in signals]  # keeps the data alive
         where = array("q")
         for _, head, parts in feeds:
             where.extend(head)
             where.extend(map(native.address, parts))
-        bins = np.empty(count * layout.bins, "c16")
-        threads = self._threads(count * layout.points * signals[0]._effort)
+        bins = self.empty(count * layout.bins, "c16")
+        sampling, transforming = self.measuring_threads(layout, count, signals[0]._effort)
         sample = getattr(native, feeds[0][0])
-        sample(count * layout.tiles, threads, table, None, where, layout.polynomials, bins)
+        sample(count * layout.tiles, sampling, table, None, where, layout.polynomials, bins)
         if layout.tapered:
             native.taper(count * layout.tiles, self._threads(2 * len(bins)), table, bins)
         if fft:
-            threads = self._threads(len(bins) * _FFT_NANOSECONDS)
-            native.fft(count, threads, table, bins, layout.reused)
+            native.fft(count, transforming, table, bins, layout.reused)
         return (table, bins, *arrays)
 
     def dense(self, rows: Buffer, length: int) -> Buffer:

@@ -102,6 +102,10 @@ class CudaBackend(Backend):
         with _device_errors():
             return _Parcel().send(*arrays)[1:]
 
+    def copy(self, buffer: Buffer) -> Buffer:
+        with _device_errors():
+            return cupy.copy(buffer)
+
     def download(self, buffer: Buffer) -> NDArray[Any]:
         with _device_errors():
             return cupy.asnumpy(buffer)

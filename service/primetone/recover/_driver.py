@@ -38,8 +38,11 @@ def _carry_on() -> None:
     return None
 
 
-def run_one(backend: Backend, signal: Signal, recovery: Steps[Spectrum]) -> Spectrum:
-    outcome, signals = None, (signal,)
+def run_one(
+    backend: Backend, signal: Signal, recovery: Steps[Spectrum], outcome: Any = None
+) -> Spectrum:
+    """`outcome` is that of the step which the recovery last yielded, if it has begun."""
+    signals = (signal,)
     while True:
         try:
             step, given = recovery.send(outcome)

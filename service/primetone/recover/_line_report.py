@@ -14,7 +14,7 @@ from ._window import Floats
 _FLAT_RADIUS = 24  # bins that hold all but 3% of what a flat window knows of a frequency
 _QUARTERS = np.array([-3, -1, 1, 3]) / 8
 _SPREAD = 0.2  # the most power that a steady line has around it, relative to its own
-_STEADY_RATIO = 10 ** (2.5 / 20)  # of the amplitudes in the quarters of the record
+_STEADY_RATIO = 10 ** (1.5 / 20)  # of the amplitudes in the quarters of the record
 
 
 def _wavers(bins: Bins, lines: Lines, residual: Values, noise: Floats) -> NDArray[np.bool_]:

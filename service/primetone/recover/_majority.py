@@ -50,7 +50,7 @@ def elect(
             first,
             width,
         )
-        work = items * width * chunk.offsets * 30
+        work = items * width * chunk.offsets * 200
         launch(
             "identify_bins", items, work, *tables, bins, claims, chosen, first, width, int(sketch)
         )

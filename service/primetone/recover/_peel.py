@@ -1,9 +1,11 @@
 """Peeling: stages of growing primes until only noise is left, and then the certificate."""
 
 import math
+from collections.abc import Sequence
 
 from .._errors import LimitError, not_finite
 from .._result import Spectrum
+from ..backends._base import Buffer
 from ..plan import _cost
 from ..plan._kernel import DIRECT, FLAT, SHORT_FIRST, Kernel
 from ..plan._majority import election
@@ -21,6 +23,7 @@ from ..plan._peel import (
     stage_from,
 )
 from ..plan._primes import primes_from
+from ..signals._base import Traits
 from ..signals._streams import Streams
 from ._certificate import certified, fit_to_certify, grids_for
 from ._dense import dense
@@ -35,24 +38,38 @@ _CERTIFICATE_ATTEMPTS = 4
 _LARGEST_FALLBACK = 2**27  # samples
 
 
-def peel_stage(batch: Batch, stage: Stage, k: int, resume: bool, mode: int) -> list[Report]:
-    backend, count, layout = batch.backend, len(batch.signals), stage.layout
-    traits = batch.signals[0]._traits
+def measured(batch: Batch, stage: Stage, resume: bool) -> Sequence[Buffer]:
+    """The stage's table and bins; and, to resume from, the tones that came with the batch."""
+    known = (pack(batch.inputs, stage.capacity),) if resume else ()
+    return batch.backend.measure(stage.layout, batch.signals, *known)
+
+
+def peel_settings(
+    stage: Stage, k: int, mode: int, traits: Traits, resume: bool
+) -> tuple[float, ...]:
+    """The kernel's arguments after its buffers."""
     sought = stage.precision / (64 if mode == FIXED else 1)
-    reports = known = backend.empty(count * report_words(stage.capacity), "f8")
-    if resume:
-        table, bins, known = backend.measure(
-            layout, batch.signals, pack(batch.inputs, stage.capacity)
-        )
-    else:
-        table, bins = backend.measure(layout, batch.signals)
+    precision = max(3 * stage.layout.kernel.leak, traits.precision, sought)
+    counts = (stage.words, stage.capacity, k, int(resume), int(traits.real), mode)
+    return (*counts, precision, stage.detection, stage.quiet, stage.tolerance)
+
+
+def peel_bins(
+    batch: Batch, stage: Stage, k: int, mode: int, table: Buffer, bins: Buffer, *known: Buffer
+) -> list[Report]:
+    """Leaves the residual in `bins`."""
+    backend, count = batch.backend, len(batch.signals)
+    reports = backend.empty(count * report_words(stage.capacity), "f8")
     backend.launch(
-        *("peel", count, count * (20 * layout.bins + 1000 * k), table, bins, known, reports),
-        *(backend.empty(count * stage.words, "f8"), stage.words, stage.capacity, k, int(resume)),
-        *(int(traits.real), mode, max(3 * layout.kernel.leak, traits.precision, sought)),
-        *(stage.detection, stage.quiet, stage.tolerance),
+        *("peel", count, count * (20 * stage.layout.bins + 1000 * k), table, bins),
+        *(known[0] if known else reports, reports, backend.empty(count * stage.words, "f8")),
+        *peel_settings(stage, k, mode, batch.signals[0]._traits, bool(known)),
     )
     return unpack(backend.download(reports), count, stage.capacity)
+
+
+def peel_stage(batch: Batch, stage: Stage, k: int, resume: bool, mode: int) -> list[Report]:
+    return peel_bins(batch, stage, k, mode, *measured(batch, stage, resume))
 
 
 def _strongest(fit: Report) -> float:
@@ -150,10 +167,14 @@ def _climb(tally: Tally, stage: Stage) -> Steps[Stage | None]:
             return None
 
 
+def is_clear(fit: Report, sparsity: int) -> bool:
+    """Whether all k tones stand clear of what is left, and that is only noise."""
+    return bool(fit.quiet) and fit.kth > CLEARANCE * fit.peak and fit.count <= sparsity
+
+
 def _checked(tally: Tally) -> Spectrum:
     fit = tally.fit
-    bar = CLEARANCE * fit.peak
-    if fit.quiet and fit.kth > bar and fit.count <= tally.settings.sparsity:
+    if is_clear(fit, tally.settings.sparsity):
         return tally.answer("checked", fit.peak)
     strong = int((abs(fit.coefficients) > fit.peak).sum())
     reason = shortfall(tally, strong, fit.peak, bool(fit.quiet), fit.peak)

@@ -1,6 +1,7 @@
 """`find_tones`: the dense route, and the sub-linear one that peels a windowed record."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,11 @@ from ..signals._base import Signal
 from ..signals._streams import Streams
 from ._bins import AllBins, Indices, SomeBins
 from ._dense import transform
-from ._driver import Step, Steps
+from ._driver import Batch, Step, Steps
 from ._line_report import tones_of
 from ._lines import Finder
-from ._peel import noise_level, peel_stage
-from ._report import NOT_FINITE, Report, report_of
+from ._peel import measured, noise_level, peel_bins
+from ._report import NOT_FINITE, Report, pack, report_of
 from ._residual import CLEARANCE
 from ._survey import Survey, survey, threshold
 from ._tally import Tally, ask_for
@@ -65,34 +66,57 @@ def _peaks(bins: SomeBins, most: int) -> Indices:
     return indices[peaked][np.argsort(-size[peaked], kind="stable")][:most]
 
 
-def _bins_of(tally: Tally, fit: Report) -> tuple[SomeBins, float, complex]:
+def _bins_of(fit: Report, length: int, real: bool) -> tuple[SomeBins, float, complex]:
     """The fit's bins, in units of the largest and without DC; then that unit, and DC in it."""
     scale = (abs(complex(fit.coefficients[0])) if fit.count else fit.peak) or 1.0
     frequencies, values = fit.frequencies, fit.coefficients / scale
     offset = complex(values[frequencies == 0].sum())
     for place, tap in zip(HANN.offsets, HANN.taps, strict=True):
         values[frequencies == place] -= offset * tap - 1e-100  # a bin of zero counts as unknown
-    return (
-        SomeBins(frequencies, values, tally.settings.bandwidth, tally.signal._traits.real),
-        scale,
-        offset,
-    )
+    return SomeBins(frequencies, values, length, real), scale, offset
 
 
 def _floor(fit: Report) -> float:
     return CLEARANCE * max(fit.peak, 3 * fit.rounding) / _SCALLOPING
 
 
-def _answer(tally: Tally, stage: Stage, peaks: Indices, wanted: float | None) -> Steps[Spectrum]:
-    """Peeling finds only bins above the noise, so all bins around each peak are fitted afresh."""
-    fit, length, k = tally.fit, tally.settings.bandwidth, tally.settings.k
+def _patched(fit: Report, stage: Stage, k: int, real: bool) -> tuple[Report, Indices, int]:
+    """The fit with all bins around its peaks added; the peaks; and how many clear the floor."""
+    length = stage.layout.bandwidth
+    bins, scale, _ = _bins_of(fit, length, real)
+    peaks = _peaks(bins, min(2 * k + 16, stage.size // (2 * PATCH)))
+    clear = int((scale * np.abs(bins.take(peaks)) > _SCALLOPING * _floor(fit)).sum())
     near = np.append(peaks, 0)[:, None] + np.arange(-PATCH, PATCH + 1)
-    near = np.append(near, -near) if tally.signal._traits.real else near
+    near = np.append(near, -near) if real else near
     more = np.setdiff1d((near + length // 2) % length - length // 2, fit.frequencies)
     seeds = np.full(len(more), 1e-3 * fit.rounding)
-    start = report_of(np.append(fit.frequencies, more), np.append(fit.coefficients, seeds))
-    refit = yield Step(peel_stage, (stage, k, True, FIXED), stage.layout.bins), start
-    bins, scale, offset = _bins_of(tally, refit)
+    patched = report_of(np.append(fit.frequencies, more), np.append(fit.coefficients, seeds))
+    return patched, peaks, clear
+
+
+class _Peeled(NamedTuple):
+    fit: Report
+    refit: Report
+    peaks: Indices
+    clear: int
+
+
+def _peel_and_refit(batch: Batch, stage: Stage, k: int, resume: bool) -> list[_Peeled]:
+    """Peeling finds only bins above the noise, so all bins around each peak are fitted afresh."""
+    backend, real = batch.backend, batch.signals[0]._traits.real
+    table, bins, *known = measured(batch, stage, resume)
+    fits = peel_bins(batch, stage, k, NOISY, table, backend.copy(bins), *known)
+    if any(fit.peak >= NOT_FINITE for fit in fits):
+        raise not_finite()
+    starts, peaks, clear = zip(*(_patched(fit, stage, k, real) for fit in fits), strict=True)
+    start = backend.upload(pack(starts, stage.capacity))
+    refits = peel_bins(batch, stage, k, FIXED, table, bins, *start)
+    return list(map(_Peeled, fits, refits, peaks, clear))
+
+
+def _answer(tally: Tally, stage: Stage, peeled: _Peeled, wanted: float | None) -> Spectrum:
+    (fit, refit, peaks, _), length, k = peeled, tally.settings.bandwidth, tally.settings.k
+    bins, scale, offset = _bins_of(refit, length, tally.signal._traits.real)
     layout = stage.layout
     noise = max((fit.noise / scale) ** 2 * layout.kernel.edge / (2 * layout.offsets - 2), 1e-30)
     overview = Survey(_peaks(bins, 8 * k + 64), peaks[:0], length, np.array([noise]), 1e3, noise)
@@ -127,20 +151,14 @@ def _peeled(tally: Tally, tones: ToneSettings, stage: Stage) -> Steps[Spectrum]:
     may_use_dense = tally.settings.method == "auto" and not isinstance(tally.signal, Streams)
     while True:
         tally.charge(stage.layout)
-        step = Step(peel_stage, (stage, k, tally.fit.count > 0, NOISY), stage.layout.bins)
-        tally.fit = fit = yield step, tally.fit
-        if fit.peak >= NOT_FINITE:
-            raise not_finite()
-        bins, scale, _ = _bins_of(tally, fit)
-        peaks, floor = (
-            _peaks(bins, min(2 * k + 16, stage.size // (2 * PATCH))),
-            halves * _floor(fit),
-        )
-        clear = int((halves * scale * np.abs(bins.take(peaks)) > _SCALLOPING * floor).sum())
+        step = Step(_peel_and_refit, (stage, k, tally.fit.count > 0), 2 * stage.layout.bins)
+        peeled = yield step, tally.fit
+        tally.fit = fit = peeled.fit
+        floor, clear = halves * _floor(fit), peeled.clear
         deep_enough = wanted is not None and floor <= wanted
         answer = None
         if fit.quiet and (clear >= k or deep_enough):
-            answer = yield from _answer(tally, stage, peaks, wanted)
+            answer = _answer(tally, stage, peeled, wanted)
             if deep_enough or (answer.amplitudes > floor).sum() >= k:
                 return answer
         following = _larger(
@@ -153,7 +171,7 @@ def _peeled(tally: Tally, tones: ToneSettings, stage: Stage) -> Steps[Spectrum]:
         ):
             return (yield from _dense(tally, tones.min_amplitude))
         if following is None:
-            answer = answer or (yield from _answer(tally, stage, peaks, wanted))
+            answer = answer or _answer(tally, stage, peeled, wanted)
             if wanted and not answer.reason:
                 answer.status = "unverified"
                 answer.reason = (
@@ -162,7 +180,7 @@ def _peeled(tally: Tally, tones: ToneSettings, stage: Stage) -> Steps[Spectrum]:
                 )
             return answer
         if missing := tally.signal._missing(following.layout):
-            return ask_for(answer or (yield from _answer(tally, stage, peaks, wanted)), missing)
+            return ask_for(answer or _answer(tally, stage, peeled, wanted), missing)
         stage = following
 
 

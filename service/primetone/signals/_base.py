@@ -1,6 +1,5 @@
 """What the pipeline needs of a signal."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -30,14 +29,16 @@ class Traits(NamedTuple):
     precision: float = DOUBLE_PRECISION
 
 
-class Signal(ABC):
+class Signal:
+    """No `abc.ABC`, whose instance checks show in the time of a small transform."""
+
     _traits: Traits
     _length: int | None = None  # the bandwidth, where the signal itself fixes it
     _effort = 5.0  # nanoseconds of kernel time for each instant
 
-    @abstractmethod
     def _feed(self, layout: Layout, in_place: bool) -> Feed:
         """The data for sampling `layout`. With `in_place`, kernels can read host memory."""
+        raise NotImplementedError
 
     def _check(self, bandwidth: int) -> None:
         if self._length not in (None, bandwidth):

@@ -34,20 +34,20 @@ class Streams(Signal):
             raise InputError("streams is empty; it needs at least one stream")
         shifts = _one_each("shifts", shifts, len(arrays), WIDEST_BAND)
         taps = _one_each("taps", taps, len(arrays), 16)
-        types = {values.dtype for values in arrays}
+        types, of_runs = {values.dtype for values in arrays}, any(taps)
         self._traits = Traits(
-            "gathered" if any(taps) else "streams",
-            any(taps),
+            "gathered" if of_runs else "streams",
+            of_runs,
             all(dtype.kind != "c" for dtype in types),
             max(map(precision_of, types)),
         )
         self._type = (
-            readable(np.zeros(1, np.result_type(*types))).dtype if any(taps) else np.dtype(complex)
+            readable(np.zeros(1, np.result_type(*types))).dtype if of_runs else np.dtype(complex)
         )
-        self._effort = 20.0 if any(taps) else 5.0
+        self._effort = 20.0 if of_runs else 5.0
         self._streams: dict[tuple[int, int, int], NDArray[Any]] = {}
         for number, (values, shift, run) in enumerate(zip(arrays, shifts, taps, strict=True)):
-            if any(taps) and (not run or len(values) % run):
+            if of_runs and (not run or len(values) % run):
                 raise InputError(
                     f"stream {number} has {len(values):,} values, not whole runs of {run}"
                 )

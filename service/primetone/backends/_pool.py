@@ -1,0 +1,33 @@
+"""Scratch memory that is used again. Fresh pages cost more than the kernels that fill them."""
+
+import threading
+import weakref
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_MOST_KEPT = 2**25  # bytes, for each thread
+
+
+class Pool(threading.local):
+    def __init__(self) -> None:
+        self._blocks: list[tuple[memoryview, weakref.ref[NDArray[Any]]]] = []
+
+    def empty(self, count: int, dtype: str) -> NDArray[Any]:
+        """A block is free once its array has gone, which every view of that array prevents."""
+        size = count * np.dtype(dtype).itemsize
+        if size > _MOST_KEPT:
+            return np.empty(count, dtype)
+        blocks = self._blocks
+        for place, (block, user) in enumerate(blocks):
+            if size <= len(block) <= 2 * size and user() is None:
+                del blocks[place]
+                break
+        else:
+            block = np.empty(min(size + size // 4, _MOST_KEPT), np.uint8).data
+            while sum(len(kept) for kept, _ in blocks) + len(block) > _MOST_KEPT:
+                del blocks[0]  # the least recently used
+        array = np.frombuffer(block, dtype, count)
+        blocks.append((block, weakref.ref(array)))
+        return array
