@@ -11,27 +11,28 @@ import primetone
 from common import against, hardware, print_table, timed
 
 
-def seconds(path: Path, rows: int) -> tuple[float, float]:
-    """Ours, and that of pandas when it is told where the table begins."""
+def write(path: Path, rows: int) -> Path:
     times = np.arange(rows) * 4e-7 - 0.01
     with path.open("w") as file:
         file.write("Model,XY 100\nSample Interval,4e-07\n\nTIME,CH1\n")
         np.savetxt(file, np.c_[times, np.cos(12345 * times)], "%.8e,%.5f")
-    rounds = []
-    for _ in range(7):
-        ours, capture = timed(primetone.read_capture, path)
-        if len(capture.samples) != rows or abs(capture.sample_rate - 2.5e6) > 1:
-            raise SystemExit("the file was misread")
-        rounds.append((ours, timed(pandas.read_csv, path, skiprows=3)[0]))
-    ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-    return ours, theirs
+    capture = primetone.read_capture(path)
+    if len(capture.samples) != rows or abs(capture.sample_rate - 2.5e6) > 1:
+        raise SystemExit("the file was misread")
+    return path
+
+
+def one_round(paths: list[Path]) -> list[float]:
+    """Ours on each file; then pandas on the middle one, told where its table begins."""
+    ours = [timed(primetone.read_capture, path)[0] for path in paths]
+    return [*ours, timed(pandas.read_csv, paths[1], skiprows=3)[0]]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        (tenth, _), (ours, theirs), (tenfold, _) = (
-            seconds(Path(folder) / "a.csv", 10**n) for n in (5, 6, 7)
-        )
+        paths = [write(Path(folder) / f"{n}.csv", 10**n) for n in (5, 6, 7)]
+        rounds = [one_round(paths) for _ in range(9)]
+    tenth, ours, tenfold, theirs = map(statistics.median, zip(*rounds, strict=True))
     print(hardware())
     print_table(
         ["ratio", "of, ms", "to, ms", "figure (target)"],

@@ -39,7 +39,7 @@ def main() -> None:
     recover(2)
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    rounds = [[timed(transform)[0], timed(recover, 1)[0], timed(recover, 2)[0]] for _ in range(15)]
+    rounds = [[timed(transform)[0], timed(recover, 1)[0], timed(recover, 2)[0]] for _ in range(31)]
     ffts, one, two = map(statistics.median, zip(*rounds, strict=True))
     size = 16 * plan.samples
     print(hardware())

@@ -84,7 +84,7 @@ def request_for(x: np.ndarray, query: str) -> bytes:
 def overhead_rows(bare: int, ours: int) -> Iterator[list[str]]:
     for length in (256, 1024, 4096):
         x, rounds = signal(length, 4), []
-        for _ in range(7):
+        for _ in range(15):
             compute = statistics.median(
                 timed(primetone.sfft, x, 4, backend="cpu")[0] for _ in range(200)
             )
@@ -99,7 +99,7 @@ def overhead_rows(bare: int, ours: int) -> Iterator[list[str]]:
 def merging_rows(merging: int, single: int) -> Iterator[list[str]]:
     for length, method in ((256, "auto"), (1024, "auto"), (1024, "peel"), (4096, "peel")):
         request = request_for(signal(length, 4), f"k=4&method={method}")
-        rounds = [[rate(port, request, 32) for port in (single, merging)] for _ in range(7)]
+        rounds = [[rate(port, request, 32) for port in (single, merging)] for _ in range(15)]
         alone, merged = map(statistics.median, zip(*rounds, strict=True))
         yield [
             f"{length:,} samples, {method}",

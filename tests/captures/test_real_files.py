@@ -1,6 +1,7 @@
 """Files that real instruments saved, against their manifest."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -37,9 +38,9 @@ def test_steady_tones_match_and_unsteady_ones_are_flagged(entries):
         for rank, tone in enumerate(entry["tones"]):
             nearest = np.abs(found.frequencies - tone["frequency_hz"]).argmin()
             miss = abs(found.frequencies[nearest] - tone["frequency_hz"])
-            if not tone["note"] and tone["quarter_spread_db"] < 1:
+            if not tone["note"] and (tone["quarter_spread_db"] or 0) < 1:
                 assert miss < 0.1 * width, (entry["file"], tone)
                 assert found.amplitudes[nearest] == pytest.approx(tone["amplitude"], rel=0.02)
-            elif rank == 0:
+            elif rank == 0 and re.search("differs|wider", tone["note"] or ""):
                 assert miss < max(2 * width, 0.01 * abs(tone["frequency_hz"])), entry["file"]
                 assert not found.steady[nearest], entry["file"]

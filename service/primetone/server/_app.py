@@ -16,7 +16,7 @@ from starlette.staticfiles import StaticFiles
 from .. import BackendError, __version__
 from ._body import IN_MEMORY, Body, Spool
 from ._engine import Engine, Work
-from ._gate import Gate
+from ._gate import Endpoint, Gate
 from ._metrics import Metrics
 from ._openapi import openapi_document
 from ._samples import ENVELOPE, parsed_query
@@ -105,10 +105,13 @@ def create_app(settings: Settings) -> FastAPI:
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},
     )
-    app.add_route("/v1/transform", routes.transform, ["POST"])
-    app.add_route("/v1/tones", routes.tones, ["POST"])
-    app.add_route("/v1/plans", routes.plans, ["POST"])
-    app.router.routes.reverse()  # the busiest are matched first
+    posts: dict[str, Endpoint] = {
+        "/v1/transform": routes.transform,
+        "/v1/tones": routes.tones,
+        "/v1/plans": routes.plans,
+    }
+    for path, post in posts.items():
+        app.add_route(path, post, ["POST"])
     app.router.add_websocket_route("/v1/stream", Sockets(engine).stream)
     for path, endpoint in (
         ("/healthz", routes.health),
@@ -123,6 +126,6 @@ def create_app(settings: Settings) -> FastAPI:
         raise error
 
     app.add_exception_handler(HTTPException, to_the_gate)
-    app.add_middleware(Gate, settings=settings, metrics=metrics)
+    app.add_middleware(Gate, settings=settings, metrics=metrics, posts=posts)
     app.openapi = cache(openapi_document)  # type: ignore[method-assign]
     return app

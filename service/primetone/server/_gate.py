@@ -6,8 +6,11 @@ import os
 import re
 import time
 import traceback
+from collections.abc import Awaitable, Callable
 from urllib.parse import parse_qs
 
+from starlette.requests import Request
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ._log import log
@@ -28,8 +31,16 @@ _ROUTES = {
 _PLAIN_ID = re.compile(rb"[\w.:-]{1,64}")
 
 
+Endpoint = Callable[[Request], Awaitable[Response]]
+
+
 class Gate:
-    def __init__(self, app: ASGIApp, settings: Settings, metrics: Metrics) -> None:
+    """It calls the endpoints in `posts` itself, which spares the busiest routes the router."""
+
+    def __init__(
+        self, app: ASGIApp, settings: Settings, metrics: Metrics, posts: dict[str, Endpoint]
+    ) -> None:
+        self._posts = posts
         self._app, self._settings, self._metrics, self._keys = app, settings, metrics, settings.keys
         self._ids = map(f"{os.urandom(4).hex()}-{{}}".format, itertools.count(1))
         self._admitted = 0
@@ -82,7 +93,10 @@ class Gate:
                 )
                 problem.code = "busy"
                 raise problem
-            await self._app(scope, receive, send_marked)
+            if counted and scope["method"] == "POST" and (endpoint := self._posts.get(path)):
+                await (await endpoint(Request(scope, receive)))(scope, receive, send_marked)
+            else:
+                await self._app(scope, receive, send_marked)
         except Exception as error:
             if not (known := problem_of(error)):
                 log(
