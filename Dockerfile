@@ -1,7 +1,7 @@
 # docker build -t primetone .                      the CPU image
 # docker build -t primetone:cuda --target cuda .   the same, with CuPy and the CUDA 12 libraries
 
-FROM python:3.12-bookworm AS build
+FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml CMakeLists.txt README.md LICENSE ./
 COPY third_party third_party
@@ -14,7 +14,7 @@ RUN python -m venv /opt/primetone \
 FROM build AS build-cuda
 RUN /opt/primetone/bin/pip install --no-cache-dir ".[cuda12]"
 
-FROM python:3.12-slim-bookworm AS runtime
+FROM python:3.11-slim-bookworm AS runtime
 RUN useradd --create-home --uid 10001 primetone
 USER 10001
 # On this address the server starts only with PRIMETONE_API_KEYS or PRIMETONE_ALLOW_ANONYMOUS.

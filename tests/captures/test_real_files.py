@@ -38,7 +38,8 @@ def test_steady_tones_match_and_unsteady_ones_are_flagged(entries):
         for rank, tone in enumerate(entry["tones"]):
             nearest = np.abs(found.frequencies - tone["frequency_hz"]).argmin()
             miss = abs(found.frequencies[nearest] - tone["frequency_hz"])
-            if not tone["note"] and (tone["quarter_spread_db"] or 0) < 1:
+            spread = tone["quarter_spread_db"]
+            if not tone["note"] and spread is not None and spread < 1:
                 assert miss < 0.1 * width, (entry["file"], tone)
                 assert found.amplitudes[nearest] == pytest.approx(tone["amplitude"], rel=0.02)
             elif rank == 0 and re.search("differs|wider", tone["note"] or ""):

@@ -4,12 +4,15 @@ import csv
 import io
 import json
 import shutil
+import sys
+import time
 
 import numpy as np
 import pytest
 
 import primetone
 from primetone.cli import main
+from primetone.cli._job import Job
 from serving import free_port
 from truth import converters
 
@@ -62,6 +65,15 @@ def test_names_stay_text(run, wav, monkeypatch):
     assert first["file"].startswith("'=1+1,\"")
     assert float(first["frequency"]) == float(second["frequency"]) == pytest.approx(440.25)
     assert "\x1b" not in run("tones", name).out
+
+
+def test_long_work_shows_progress_on_a_terminal(run, wav, monkeypatch):
+    answer = Job.answer
+    monkeypatch.setattr(Job, "answer", lambda *a, **how: time.sleep(2) or answer(*a, **how))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    out, err = run("tones", wav, "--json")
+    assert "0/1 [00:01" in err
+    assert json.loads(out)["tones"]
 
 
 def test_plots(run, wav):

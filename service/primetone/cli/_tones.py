@@ -9,16 +9,8 @@ from .. import Adc, BackendError, InputError, PrimetoneError, find_bank_tones
 from ._cluster import cluster_answers
 from ._job import Job
 from ._plot import check_plot, plot
+from ._progress import progress
 from ._text import Answer, frames_of, table, tell, write_csv
-
-
-def _progress(items: Iterable[Any], total: int, unit: str) -> Iterable[Any]:
-    """A bar on a terminal, once the work has taken a second."""
-    if total < 2:
-        return items
-    from tqdm import tqdm
-
-    return tqdm(items, total=total, unit=unit, delay=1, leave=False, disable=None)
 
 
 def _local_answers(
@@ -27,7 +19,7 @@ def _local_answers(
     for file in files:
         try:
             capture = job.read(file)
-            watch = partial(_progress, total=job.frame_count(capture), unit="frame")
+            watch = partial(progress, total=job.frame_count(capture), unit="frame")
             yield job.answer(capture, watch, **how)
         except BackendError:
             raise
@@ -71,7 +63,7 @@ def _answers(options: Any) -> Iterable[tuple[str, Answer | PrimetoneError]]:
         answers = cluster_answers(options.scheduler, job, files, how)
     else:
         answers = _local_answers(job, files, how)
-    return _progress(zip(files, answers, strict=True), len(files), "file")
+    return progress(zip(files, answers, strict=True), len(files), "file", prints=True)
 
 
 def tones(options: Any) -> int:
