@@ -21,6 +21,7 @@ struct Peeler {
     int* slot;                     // an open-addressed index of `frequency`
     // For each bin.
     byte* pending;  // worth decoding
+    byte* tenants;  // how many tones share it
     double* energy;
     // A list of changes: the tone, and what is added to its coefficient.
     i64* changed;

@@ -77,13 +77,18 @@ INLINE i64 home_band(const Layout& layout, i64 frequency) {
 // from a sub-band's centre. Past the stop edge it counts as leakage.
 #define STOP_EDGE 0.495
 
+INLINE double unscaled_gain(double taps, double distance) {
+    const double z = 0.5 * TWO_PI * taps * sqrt(STOP_EDGE * STOP_EDGE - distance * distance);
+    const double grown = exp(z);
+    return (grown * grown - 1) / (grown * z);
+}
+
 INLINE double kernel_gain(i64 taps, double distance) {
     if (taps == 0) return 1;
-    const double inside = STOP_EDGE * STOP_EDGE - distance * distance;
-    if (inside <= 0) return 0;
-    const double width = 0.5 * TWO_PI * (double)taps, beta = width * STOP_EDGE;
-    const double z = width * sqrt(inside), grown = exp(z), peak = exp(beta);
-    return (grown - 1 / grown) * beta / (z * (peak - 1 / peak));
+    if (distance * distance >= 0.999999 * STOP_EDGE * STOP_EDGE) return 0;
+    // Spelt out, so that the compiler works out each constant.
+    const double scale = taps == 16 ? 1 / unscaled_gain(16, 0) : taps == 8 ? 1 / unscaled_gain(8, 0) : 1 / unscaled_gain(4, 0);
+    return scale * unscaled_gain((double)taps, distance);
 }
 
 INLINE double gain_of(const Layout& layout, i64 line, i64 band) {

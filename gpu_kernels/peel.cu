@@ -34,12 +34,12 @@ OUTLINE void estimate_noise(const Peeler& p, double least) {
     SYNC();
 }
 
-// Marks the bins that stand above the noise, and tells whether there are any.
-OUTLINE bool mark_loud(const Peeler& p) {
+// Marks the bins whose energy is over `times` the noise, and tells whether there are any.
+OUTLINE bool mark_loud(const Peeler& p, double times) {
     bool any = false;
     for (i64 g = 0; g + 1 < p.layout.moduli; ++g) {
         for (i64 band = 0; band < p.layout.bands; ++band) {
-            const double bar = p.detection * p.noise[band];
+            const double bar = times * p.noise[band];
             const i64 q = p.layout.modulus[g];
             byte* pending = pending_of(p, g, band);
             any |= measure(p, g, band) > bar;
@@ -56,15 +56,42 @@ INLINE double home_power(const Peeler& p, i64 tone, cplx coefficient, double& no
     return power(coefficient * p.gain[tone * p.layout.bands + band]) * (double)p.layout.offsets;
 }
 
+INLINE bool has_marked_bin(const Peeler& p, i64 tone) {
+    const i64 bands = p.layout.bands, band = home_band(p.layout, p.frequency[tone]);
+    bool marked = false;
+    for (i64 g = 0; g + 1 < p.layout.moduli; ++g)
+        marked |= pending_of(p, g, band)[p.bin[(tone * p.layout.moduli + g) * bands + band]];
+    return marked;
+}
+
+INLINE byte* tenants_of(const Peeler& p, i64 g, i64 band) { return p.tenants + (pending_of(p, g, band) - p.pending); }
+
+// Without noise, a bin's error is that of the tones in it. With noise, all bins count alike.
+OUTLINE void count_tenants(const Peeler& p) {
+    const i64 bands = p.layout.bands, lanes = p.layout.moduli * bands;
+    SYNC();
+    EACH(lane, lanes - bands) {
+        const i64 g = (unsigned)lane / (unsigned)bands;
+        byte* tenants = tenants_of(p, g, lane & (bands - 1));
+        for (i64 h = 0; h < p.layout.modulus[g]; ++h) tenants[h] = !p.crowded;
+        for (i64 tone = 0; tone < p.count && p.crowded; ++tone) {
+            byte& count = tenants[p.bin[tone * lanes + lane]];
+            count += count < 255;
+        }
+    }
+    SYNC();
+}
+
 // Fits all coefficients jointly, by Gauss-Seidel. A bin counts for less the more is unexplained in
 // it, so tones not yet found do not spoil those that share a bin with them.
 OUTLINE void refit(const Peeler& p) {
     const i64 bands = p.layout.bands, shifts = p.layout.offsets, lanes = p.layout.moduli * bands;
     bool moving = true;
+    count_tenants(p);
     for (i64 round = 0; round < MAX_REFITS && moving; ++round) {
         moving = false;
         for (i64 tone = 0; tone < p.count; ++tone) {
-            if (is_zero(p.coefficient[tone])) continue;
+            if (is_zero(p.coefficient[tone]) || (p.crowded && !has_marked_bin(p, tone))) continue;
             cplx pull = {0, 0};
             double weights = 0, noise;
             EACH(lane, lanes - bands) {
@@ -77,7 +104,8 @@ OUTLINE void refit(const Peeler& p) {
                     sum = sum + y[s * q] * conjugate(p.steering[tone * shifts + s]);
                     energy += power(y[s * q]);
                 }
-                const double weight = gain / larger(energy, 2 * (double)shifts * p.noise[band]);
+                const double tenants = tenants_of(p, g, band)[p.bin[tone * lanes + lane]];
+                const double weight = gain / larger(energy, 2 * (double)shifts * p.noise[band] * tenants * tenants);
                 pull = pull + sum * weight, weights += weight * gain * (double)shifts;
             }
             pull.re = team_sum(pull.re), pull.im = team_sum(pull.im);
@@ -163,6 +191,7 @@ KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports,
     p.bin = carve<int>(work, capacity * layout.moduli * layout.bands);
     p.slot = carve<int>(work, p.slots);
     p.pending = carve<byte>(work, layout.start[layout.moduli] * layout.bands);
+    p.tenants = carve<byte>(work, layout.start[layout.moduli] * layout.bands);
     p.energy = carve<double>(work, longest);
     p.changed = carve<i64>(work, longest);
     p.change = carve<cplx>(work, longest);
@@ -199,12 +228,13 @@ KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports,
             if (pass < 2) continue;
             break;
         }
-        bool loud = mark_loud(p);
+        // Without noise, a refit is due wherever a bin holds more than rounding and leakage.
+        bool loud = mark_loud(p, crowded && p.count > 0 ? 0.5 : detection);
         if (p.count > 0 && (loud || !crowded)) {
             refit(p);
             prune(p, LARGEST);
             update_noise(!crowded);
-            loud = mark_loud(p);
+            loud = mark_loud(p, detection);
         }
         if (!loud || (fresh == 0 && pass > 0)) break;
         decoded += fresh = sweep(p);

@@ -31,6 +31,16 @@ def test_fifty_tones_on_every_kind_of_support(snr_db, certify):
         assert (found.method, found.status) == ("peel", "certified" if certify else "checked")
 
 
+def test_many_tones_in_one_bin_keep_their_accuracy():
+    for seed in range(40):
+        rng, length = np.random.default_rng(seed), 2**20
+        support = (
+            length // 4 + 41 * 43 * rng.choice(500, 50, replace=False)
+        ) % length - length // 2
+        found = primetone.sfft(as_array(length, support, np.ones(50)), 50, method="peel")
+        assert_whole(found, support, np.ones(50), 1e-7)
+
+
 @pytest.mark.parametrize("certify", [False, True])
 def test_tones_over_a_hundred_decibels(certify):
     for seed in range(5):

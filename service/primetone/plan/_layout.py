@@ -65,6 +65,11 @@ class Layout:
         )
 
     @cached_property
+    def keys(self) -> tuple[tuple[int, int, int], ...]:
+        """The length, shift and taps of each grid."""
+        return tuple((grid.length, grid.shift, grid.taps) for grid in self.grids)
+
+    @cached_property
     def reads(self) -> int:
         """Samples taken. Runs of an array that overlap through a small shift count once."""
         taps = self.kernel.taps

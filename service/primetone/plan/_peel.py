@@ -66,7 +66,7 @@ class Stage:
         sizes = (
             *(32, 8 * tones, 16 * tones, 16 * tones * layout.offsets, 8 * tones * bands),
             *(4 * tones * len(layout.moduli) * bands, 4 * slots, layout.span * bands),
-            *(8 * tones, 8 * tones, 16 * tones),
+            *(layout.span * bands, 8 * tones, 8 * tones, 16 * tones),
         )
         return sum(-(-size // 16) * 2 for size in sizes)
 

@@ -7,7 +7,7 @@ from .._errors import LimitError, not_finite
 from .._result import Spectrum
 from ..backends._base import Buffer
 from ..plan import _cost
-from ..plan._kernel import DIRECT, FLAT, SHORT_FIRST, Kernel
+from ..plan._kernel import DIRECT, FLAT, SHARP, SHORT_FIRST, Kernel
 from ..plan._majority import election
 from ..plan._peel import (
     CLEAN_RATIO,
@@ -76,11 +76,30 @@ def _strongest(fit: Report) -> float:
     return abs(complex(fit.coefficients[0])) if fit.count else 0.0
 
 
+def _is_blurred(tally: Tally, stage: Stage) -> bool:
+    """Whether tones that crowd into few bins have added up the first kernel's leakage.
+
+    A second stage removes that, and is cheap beside a certificate, but not beside a round trip.
+    """
+    fit, signal = tally.fit, tally.signal
+    if (
+        stage.layout.kernel is not SHARP
+        or not tally.settings.certify
+        or isinstance(signal, Streams)
+    ):
+        return False
+    return signal._traits.precision < SHARP.leak and 1.5e-7 * _strongest(
+        fit
+    ) < fit.peak < 1e-5 * _strongest(fit)
+
+
 def _is_settled(tally: Tally, stage: Stage) -> bool:
     """Whether a further stage would change nothing that was asked for."""
     fit = tally.fit
     if stage.layout.kernel.taps in (4, 8) and fit.noise <= 1.5 * fit.rounding:
         return False  # the short kernel's leakage is all that is left, and limits the coefficients
+    if _is_blurred(tally, stage):
+        return False
     if fit.quiet:
         return fit.kth > CLEARANCE * fit.peak or fit.peak <= _NEGLIGIBLE * _strongest(fit)
     return tally.settings.certify and fit.kth > 16 * fit.peak  # a tail, for the floor to hold

@@ -59,13 +59,12 @@ class Streams(Signal):
                 )
 
     def _missing(self, layout: Layout) -> tuple[Grid, ...]:
+        if all(map(self._streams.__contains__, layout.keys)):
+            return ()
         return tuple(g for g in layout.grids if (g.length, g.shift, g.taps) not in self._streams)
 
     def _feed(self, layout: Layout, in_place: bool) -> Feed:
-        parts = [
-            np.ascontiguousarray(self._streams[grid.length, grid.shift, grid.taps], self._type)
-            for grid in layout.grids
-        ]
+        parts = [np.ascontiguousarray(self._streams[key], self._type) for key in layout.keys]
         if layout.kernel.taps:
             return "sample_windows", (STORAGES[self._type], self._type.itemsize), parts
         return "sample_streams", (), parts
