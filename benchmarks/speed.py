@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ CASES = (
     Case(10, None, True, {22: 30, 26: 500}),
     Case(50, None, True, {22: 2, 26: 30}),
 )
+_NOISE_STARTS = 2**20
 PRIME_BELOW = {22: 2**22 - 3, 26: 2**26 - 5}
 
 FIRST_CALL = """
@@ -57,11 +59,19 @@ print(timed(primetone.sfft, x, 50, certify=certify, backend=backend, workers=1)[
 """
 
 
+@lru_cache(maxsize=1)
+def noise(length: int, rms: float) -> peers.Vector:
+    record = np.zeros(length + _NOISE_STARTS, complex)
+    add_noise(record, rms, np.random.default_rng(length))
+    return record
+
+
 def fill(x: peers.Vector, case: Case, rng: np.random.Generator) -> set[int]:
+    """New tones, and one long record of noise from a new start."""
     frequencies = support("random", len(x), case.k, rng)
-    add_noise(
-        synthesize(x, frequencies, unit_phases(case.k, rng)), noise_rms(case.k, case.snr_db), rng
-    )
+    synthesize(x, frequencies, unit_phases(case.k, rng))
+    if rms := noise_rms(case.k, case.snr_db):
+        x += noise(1 << (len(x) - 1).bit_length(), rms)[rng.integers(_NOISE_STARTS) :][: len(x)]
     return set(frequencies.tolist())
 
 
@@ -95,11 +105,11 @@ def measure(power: int, repeats: int, backend: str) -> dict[str, dict[str, float
         times = defaultdict(list)
         for array, workers in runs.values():
             sparse_time(array, case, rng, backend, workers)  # plans
-        for repeat in range(repeats):
+        for repeat in range(repeats if case.k < 1000 else repeats // 2):
             for name, (array, workers) in runs.items():
                 times[name].append(sparse_time(array, case, rng, backend, workers))
             for name, transform in contenders.items() if repeat < 3 else ():
-                if "scipy" not in name or not repeat:
+                if name == "mkl_fft" or not repeat or len(x) < 2**24:
                     times[name].append(timed(lambda t=transform, k=case.k: peers.top_k(t(), k))[0])
         medians[str(case)] = {name: statistics.median(each) for name, each in times.items()}
     return medians
@@ -146,7 +156,7 @@ def main() -> None:
     print(hardware())
     results = {}
     for power in options.powers:
-        results[power] = measure(power, 21 if power < 24 else 7, options.backend)
+        results[power] = measure(power, 31 if power < 24 else 11, options.backend)
         head = ["case", "mkl_fft, ms", "pyFFTW", "scipy.fft", "primetone", "two threads"]
         print_table(
             [*head, "times faster (target)", "prime N / this N"], rows(power, results[power])

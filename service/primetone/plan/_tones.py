@@ -66,7 +66,7 @@ def first_tone_stage(tones: ToneSettings) -> Stage | None:
         if not tones.dense_fits:
             settings.require('method="dense"', length, 64 * length, 'use method="auto"')
         return None
-    stage = tapered_stage(length, rounded_size(20 * settings.k + 300), FLAT, FIRST_PRECISION)
+    stage = tapered_stage(length, rounded_size(12 * settings.k + 240), FLAT, FIRST_PRECISION)
     if dense_is_cheaper(tones, stage):
         return None
     settings.require("peeling", stage.layout.points, stage.memory, "lower k")
