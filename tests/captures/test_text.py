@@ -40,6 +40,7 @@ SHAPES = {
     + rows(",,,{t},{v},", 2),
     "date-times": "Timestamp,Value\n" + rows("2024-03-05T10:00:00.{us:06d},{v}"),
     "date and time columns": "Date;Time;U\n" + rows("05.03.2024;10:00:00.{us:06d};{v}"),
+    "months by name": "Timestamp,Value\n" + rows("5 March 2024 10:00:00.{us:06d},{v}"),
     "decimal commas": "Zeit;Kanal A\n(ms);(V)\n" + rows("{ms:.2f};{v:.4f}").replace(".", ","),
     "empty first rows": "x-axis,1\nsecond,Volt\n-0.001,\n-0.0005,\n" + rows("{t},{v}"),
     "a footer": PLAIN + "\nEnd of data\n",
@@ -123,6 +124,7 @@ def test_a_fault_is_named_with_the_option_that_settles_it(read, text, cause, cur
     assert len(read(text, **cure).samples) == length
 
 
-def test_a_word_among_the_numbers_is_placed(read):
-    with pytest.raises(InputError, match="line 202"):
-        read("t,v\n" + rows("{t},{v}", 0, 200) + "0.1,oops\n" + rows("{t},{v}", 201))
+@pytest.mark.parametrize("row", [0, 200])
+def test_a_word_among_the_numbers_is_placed(read, row):
+    with pytest.raises(InputError, match=f"line {row + 2} has 'oops'"):
+        read("t,v\n" + rows("{t},{v}", 0, row) + f"{row / 2000},oops\n" + rows("{t},{v}", row + 1))

@@ -23,7 +23,8 @@ _NUMBER = re.compile(
     r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.I | re.ASCII
 )
 _STAMP = re.compile(
-    r"(\d{1,4}[-./]\w{1,3}[-./]\d{1,4}[ T]+)?\d{1,2}:\d\d:\d\d([.,]\d+)? ?(Z|UTC|[AP]M|[-+][\d:]+)?"
+    r"((\d{1,4}[-./]\w{1,3}[-./]\d{1,4}|(\d\d? \w+|[A-Z]\w+ \d\d?,?) \d{4})[ T]+)?"
+    r"\d{1,2}:\d\d:\d\d([.,]\d+)? ?(Z|UTC|[AP]M|[-+][\d:]+)?"
 )
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[mkun\u00b5\u03bc]?([VAWg]|volts?|amps?|amperes?|Pa)|sequence|dB\w*", re.I
@@ -211,6 +212,15 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
         raise InputError(
             f"no table of numbers begins in the file's first {_LONGEST_PREAMBLE:,} lines"
         )
+    above, first = head[max(run[0] - 1, 0)], min(kinds)
+    if (
+        run[0]
+        and starts[run[0] - 1] >= earliest
+        and len(kinds) > 1
+        and kind_of("".join(above[first : first + 1])) == kinds[first]
+        and len(above) > max(kinds)
+    ):
+        run[0] -= 1  # a damaged first row, and no heading
     end = len(data)
     for _ in range(200):  # a footer
         start = data.rfind(b"\n", 0, end - 1) + 1
