@@ -1,4 +1,4 @@
-"""The server's overhead against a bare FastAPI route, what merging gains, and what the SDK sends."""
+"""The server's overhead over a bare FastAPI route, what merging gains, and what the SDK sends."""
 
 import os
 import selectors

@@ -25,6 +25,7 @@ from .signals._sampler import Sampler
 
 PLAN_FORMAT = 1
 _POWERS = {"forward": 0.0, "ortho": 0.5, "backward": 1.0}
+_SAVED = ("certify", "sparsity", "seed", "source", "constants", "max_samples", "max_memory")
 _PLAIN = (np.ndarray, np.memmap)
 _cached_settings = lru_cache(maxsize=256, typed=True)(checked_settings)
 
@@ -44,6 +45,11 @@ def _normed(spectrum: Spectrum, norm: str, bandwidth: int) -> Spectrum:
         spectrum.error_bound *= scale
         spectrum.floor = spectrum.floor and spectrum.floor * scale
     return spectrum
+
+
+def _number(text: str) -> float:
+    """Some JSON writers give a million as 1e+06."""
+    return int(value) if (value := float(text)).is_integer() else value
 
 
 def _plain_length(x: Any) -> int:
@@ -255,22 +261,14 @@ class Plan:
     def from_json(cls, text: str | bytes) -> "Plan":
         """Opens what `to_json`, `primetone plan --json` or /v1/plans wrote."""
         try:
-            saved = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
+            text = text.lstrip("\ufeff") if isinstance(text, str) else text
+            saved = json.loads(text, parse_float=_number)
             if saved["format"] != PLAN_FORMAT:
                 raise InputError(
                     f"the plan has format {shown(saved['format'])}, and this release reads "
                     f"{PLAN_FORMAT}; upgrade primetone"
                 )
-            names = (
-                "certify",
-                "sparsity",
-                "seed",
-                "source",
-                "constants",
-                "max_samples",
-                "max_memory",
-            )
-            options = {name: saved[name] for name in names}
+            options = {name: saved[name] for name in _SAVED}
             plan = cls(saved["bandwidth"], saved["k"], method=saved["requested_method"], **options)
             grids = [(grid["length"], grid["shift"]) for grid in saved["grids"]]
         except InputError:

@@ -19,8 +19,14 @@ def rows(template, first=0, last=300):
 
 
 PLAIN = "Time (s),CH1 (V),CH2 (V)\n" + rows("{t},{v},{w}")
-LVM_HEAD = "LabVIEW Measurement\t\nWriter_Version\t2\nSeparator\tTab\nDecimal_Separator\t.\nX_Columns\t{}\n***End_of_Header***\t\n\t\n"
-LVM_SEGMENT = "Channels\t1\t\nSamples\t{}\t\nX0\t{}\t\nDelta_X\t0.000500\t\n***End_of_Header***\t\t\nX_Value\tVoltage\tComment\n"
+LVM_HEAD = (
+    "LabVIEW Measurement\t\nWriter_Version\t2\nSeparator\tTab\nDecimal_Separator\t.\n"
+    "X_Columns\t{}\n***End_of_Header***\t\n\t\n"
+)
+LVM_SEGMENT = (
+    "Channels\t1\t\nSamples\t{}\t\nX0\t{}\t\nDelta_X\t0.000500\t\n"
+    "***End_of_Header***\t\t\nX_Value\tVoltage\tComment\n"
+)
 SHAPES = {
     "plain": PLAIN,
     "no header": rows("{t},{v}"),

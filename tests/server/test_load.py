@@ -67,7 +67,8 @@ def test_twenty_thousand_mixed_requests_from_thirty_two_clients():
 
 def test_schemathesis_finds_no_server_error(tmp_path):
     with serving(max_samples=2**20) as server:
-        checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+        checks = "not_a_server_error,status_code_conformance,"
+        checks += "content_type_conformance,response_schema_conformance"
         command = [
             sys.executable,
             "-m",

@@ -49,7 +49,11 @@ def test_a_formula(page):
 def test_a_dropped_file(page, wav):
     page.goto("/")
     page.fill("#capture [name=k]", "2")
-    carry = "(bytes) => { const d = new DataTransfer(); d.items.add(new File([new Uint8Array(bytes)], 'a.wav')); return d; }"
+    carry = """(bytes) => {
+        const transfer = new DataTransfer();
+        transfer.items.add(new File([new Uint8Array(bytes)], "a.wav"));
+        return transfer;
+    }"""
     page.dispatch_event(
         "#drop", "drop", {"dataTransfer": page.evaluate_handle(carry, list(wav.read_bytes()))}
     )

@@ -60,6 +60,11 @@ def test_a_changed_plan_is_refused(change, cause):
         Plan.from_json(json.dumps(Plan(10**6, 2).to_dict() | change))
 
 
+def test_a_plan_whose_numbers_were_rewritten_as_floats_opens():
+    plan = Plan(10**6, 2)
+    assert Plan.from_json(json.dumps(json.loads(plan.to_json(), parse_int=float))) == plan
+
+
 def test_a_result_keeps_the_fields_of_its_format():
     answer = sfft(Tones([7], [1j]), 1, bandwidth=10**6).to_dict()
     assert answer["format"] == 1

@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 def progress(items: Iterable[T], total: int, unit: str, prints: bool = False) -> Iterator[T]:
-    """The clock runs on while one item takes long. `prints` clears the bar for each one's output."""
+    """The clock runs on while one item takes long. `prints` clears the bar before each."""
     if not sys.stderr.isatty():
         yield from items
         return

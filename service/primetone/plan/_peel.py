@@ -78,7 +78,7 @@ def stage_from(bandwidth: int, sparsity: int, start: int, ratio: int, kernel: Ke
 
 
 def first_size(sparsity: int) -> int:
-    """Large enough for four primes to peel `sparsity` tones, and for two seldom to share all four."""
+    """Large enough for four primes to peel `sparsity` tones, of which two seldom share all."""
     return math.ceil(max(0.5 * sparsity, (1000 * sparsity**2) ** 0.25))
 
 
