@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from .. import InputError
 from ._app import create_app
 from ._log import log, writing
+from ._protocol import Protocol
 from ._settings import Settings
 from ._socket import LARGEST_MESSAGE
 
@@ -55,6 +56,7 @@ def serve(**given: Any) -> None:
             importlib.import_module(name)
         config = uvicorn.Config(
             app,
+            http=Protocol,
             log_config=None,
             access_log=False,
             proxy_headers=False,
