@@ -50,10 +50,11 @@ def test_a_large_plan_goes_in_chunks(device, monkeypatch):
     assert device.counts["download"] == 1
 
 
-def test_heavy_padding_splits_the_fft_batch(device, monkeypatch):
+def test_heavy_padding_splits_the_fft_batch(device, emulator, monkeypatch):
     from primetone.backends import _bluestein
 
     monkeypatch.setattr(_bluestein, "_CHEAP_PADDING", 0)
+    monkeypatch.setattr(emulator[1], "batches", _bluestein.batches.__wrapped__)
     transform(10**4, 3, method="majority")
     assert device.counts["fft"] > 2
 

@@ -88,7 +88,7 @@ def _is_blurred(tally: Tally, stage: Stage) -> bool:
         or isinstance(signal, Streams)
     ):
         return False
-    return signal._traits.precision < SHARP.leak and 1.5e-7 * _strongest(
+    return signal._traits.precision < SHARP.leak and 1e-7 * _strongest(
         fit
     ) < fit.peak < 1e-5 * _strongest(fit)
 
