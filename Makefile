@@ -31,7 +31,7 @@ $(BIN)/python:
 
 .venv/installed: $(SOURCES) | $(BIN)/python
 	@echo "Installing into .venv. Compiling the kernels takes a minute or two."
-	$(BIN)/python -m pip install -q -e ".[plot]" -e "clients/python[stream]"
+	$(BIN)/python -m pip install -q -e ".[tdms,hdf5]" -e "clients/python[stream]"
 	touch $@
 
 .venv/with-%: .venv/installed

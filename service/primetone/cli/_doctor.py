@@ -13,7 +13,6 @@ from ..backends._choose import choose_backend, gpu_or_reason
 _EXTRAS = {
     "tdms": ("nptdms", "TDMS files"),
     "hdf5": ("h5py", "HDF5 and MATLAB 7.3 files"),
-    "plot": ("matplotlib", "--plot"),
     "dask": ("distributed", "--scheduler"),
 }
 

@@ -1,13 +1,11 @@
 """`--plot`: a panel for each file, of amplitude against frequency, or of frequency over time."""
 
-import importlib.util
 import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import InputError
-from ..captures._capture import needs_extra
 from ._text import Answer, printable
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -16,8 +14,6 @@ _MOST_PANELS = 24
 
 def check_plot(path: str, files: Sequence[str]) -> None:
     """Before any work is done."""
-    if not importlib.util.find_spec("matplotlib"):
-        raise needs_extra("--plot", "plot")
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"--plot needs a name that ends in one of {', '.join(_SUFFIXES)}")
     if not Path(path).parent.is_dir():

@@ -26,7 +26,7 @@ def stage_cost(stage: Stage, tones: int) -> float:
 
 
 def certificate_cost(points: float, kernel: Kernel) -> float:
-    return 60e3 + points_cost(points, kernel)
+    return 60e3 + 1.25 * points_cost(points, kernel)
 
 
 def _is_smooth(length: int) -> bool:

@@ -36,24 +36,10 @@ def elect(
     # Each modulus takes its strongest bins, and names their frequencies by Chinese remaindering.
     for first, chunk, chunk_table, bins, table in measured:
         items, work = count * len(chunk.moduli) * bands, count * chunk.span * bands
-        tables = (chunk_table, table)
-        launch(
-            "select_bins",
-            items,
-            15 * work,
-            *tables,
-            bins,
-            kept,
-            strength,
-            claims,
-            chosen,
-            first,
-            width,
-        )
+        given, choice = (chunk_table, table, bins), (claims, chosen, first, width)
+        launch("select_bins", items, 15 * work, *given, kept, strength, *choice)
         work = items * width * chunk.offsets * 200
-        launch(
-            "identify_bins", items, work, *tables, bins, claims, chosen, first, width, int(sketch)
-        )
+        launch("identify_bins", items, work, *given, *choice, int(sketch))
     # Frequencies that a quorum names are elected.
     work = count * places * voters * 2
     launch("count_votes", count * voters, work, table, claims, chosen, width, vote.quorum)
