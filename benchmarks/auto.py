@@ -30,9 +30,10 @@ def measure(x: peers.Vector, k: int, certify: bool) -> tuple[dict[str, float], s
     """Median seconds of each method that gives the assurance, and the route that auto took."""
     rng, times, out = np.random.default_rng([len(x), k]), defaultdict(list), np.empty_like(x)
     methods, route = list(contenders(len(x), k, certify)), ""
-    for _ in range(16 if len(x) <= 2**18 else 4):
-        synthesize(x, support("random", len(x), k, rng), unit_phases(k, rng))
+    for _ in range(32 if len(x) <= 2**16 else 12 if len(x) <= 2**20 else 6):
+        frequencies, coefficients = support("random", len(x), k, rng), unit_phases(k, rng)
         for method in rng.permutation(methods).tolist():
+            synthesize(x, frequencies, coefficients)  # so that no method warms the next one's cache
             seconds, found = timed(
                 primetone.sfft, x, k, method=method, certify=certify, workers=1, backend="cpu"
             )

@@ -1,7 +1,8 @@
 """The cost model behind `method="auto"`.
 
 Times are nanoseconds on one core, fitted to benchmarks/auto.py. They are constants, so that the
-same request takes the same route on every machine.
+same request takes the same route on every machine. A saved plan is planned again when it is opened,
+so once a release is out, other constants need a new plan format.
 """
 
 import math
@@ -39,7 +40,7 @@ def _is_smooth(length: int) -> bool:
 @lru_cache(maxsize=256)
 def dense_cost(bandwidth: int, interpolated: bool) -> float:
     doublings = math.log2(bandwidth)
-    each = 10 + 3.5 * max(0, doublings - 14)  # it grows as the data leaves each cache
+    each = 20 + 3.2 * max(0, doublings - 16)  # it grows as the data leaves each cache
     return 40e3 + bandwidth * (
         each * (1 if _is_smooth(bandwidth) else 4) + _SAMPLER * (not interpolated)
     )
