@@ -143,22 +143,18 @@ OUTLINE void mirror(const Peeler& p) {
 
 // Describes what is left, as amplitudes of tones at a sub-band's edge.
 OUTLINE void describe(const Peeler& p, double* header, double unit, double quiet) {
-    const i64 held_out = p.layout.moduli - 1, q = p.layout.modulus[held_out];
     const double shifts = (double)p.layout.offsets, scale = 1 / (p.edge * unit);
-    double peak = 0, noise = 0, excess = 0;
+    double peak = 0, noise = 0;
     bool calm = true;
     for (i64 band = 0; band < p.layout.bands; ++band) {
         const double bar = quiet * p.noise[band];
         double loudest = 0;
-        for (i64 g = 0; g <= held_out; ++g) loudest = larger(loudest, measure(p, g, band));
-        if (loudest > bar) EACH(h, q) excess += p.energy[h] > bar ? p.energy[h] : 0;
+        for (i64 g = 0; g < p.layout.moduli; ++g) loudest = larger(loudest, measure(p, g, band));
         peak = larger(peak, loudest), noise = larger(noise, p.noise[band]), calm &= loudest <= bar;
     }
-    excess = team_sum(excess);
     if (LANE != 0) return;
     header[PEAK] = sqrt(peak / shifts) * scale;
     header[NOISE] = sqrt(noise) * scale;
-    header[EXCESS] = sqrt(excess / shifts) / unit;
     header[QUIET] = calm;
 }
 
@@ -253,6 +249,5 @@ KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports,
     if (LANE != 0) return;
     report.header[ROUNDING] = rounding;
     report.header[DECODED] = (double)decoded;
-    for (i64 i = 0; i < 2 && k - 1 + i < count; ++i)
-        report.header[KTH + i] = hypot(report.coefficient[k - 1 + i].re, report.coefficient[k - 1 + i].im);
+    if (k <= count) report.header[KTH] = hypot(report.coefficient[k - 1].re, report.coefficient[k - 1].im);
 }

@@ -72,7 +72,7 @@ DEVICE double team_median(const double* values, i64 count) {
 }
 
 // A list of tones with room for `capacity` (even), as recover/_report.py reads it.
-enum Header { COUNT, PEAK, NOISE, QUIET, EXCESS, ROUNDING, DECODED, KTH, NEXT, HEADER = 10 };
+enum Header { COUNT, PEAK, NOISE, QUIET, ROUNDING, DECODED, KTH, HEADER = 8 };
 
 struct Report {
     double* header;

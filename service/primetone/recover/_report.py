@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-_HEADER = 10
+_HEADER = 8
 NOT_FINITE = sys.float_info.max  # in place of a peak
 
 
@@ -19,22 +19,21 @@ class Report:
 
     Only peeling sets the levels, which are amplitudes of a tone at a sub-band's edge:
         peak, noise, rounding  the largest bin left, the noise in a bin, and the least noise
-        quiet, excess          whether all that is left is like noise, and the size of what is not
+        quiet                  whether all that is left is like noise
         decoded                how many bins gave a tone
-        kth, next              the magnitudes of tones k and k + 1, or zero
+        kth                    the magnitude of tone k, or zero
     """
 
     __slots__ = (
         *("_words", "_capacity", "count"),
-        *("peak", "noise", "quiet", "excess", "rounding", "decoded", "kth", "next"),
+        *("peak", "noise", "quiet", "rounding", "decoded", "kth"),
     )
 
     def __init__(self, words: NDArray[np.float64], capacity: int) -> None:
         self._words, self._capacity = words, capacity
         header: list[float] = words[:_HEADER].tolist()
         self.count = int(header[0])
-        self.peak, self.noise, self.quiet, self.excess, self.rounding = header[1:6]
-        self.decoded, self.kth, self.next = header[6:9]
+        self.peak, self.noise, self.quiet, self.rounding, self.decoded, self.kth = header[1:7]
 
     @property
     def coefficients(self) -> NDArray[np.complex128]:
