@@ -88,9 +88,8 @@ def _is_blurred(tally: Tally, stage: Stage) -> bool:
         or isinstance(signal, Streams)
     ):
         return False
-    return signal._traits.precision < SHARP.leak and 1e-7 * _strongest(
-        fit
-    ) < fit.peak < 1e-5 * _strongest(fit)
+    top = _strongest(fit)
+    return signal._traits.precision < SHARP.leak and 1e-7 * top < fit.peak < 1e-5 * top
 
 
 def _is_settled(tally: Tally, stage: Stage) -> bool:

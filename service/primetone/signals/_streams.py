@@ -59,9 +59,8 @@ class Streams(Signal):
                 )
 
     def _missing(self, layout: Layout) -> tuple[Grid, ...]:
-        if all(map(self._streams.__contains__, layout.keys)):
-            return ()
-        return tuple(g for g in layout.grids if (g.length, g.shift, g.taps) not in self._streams)
+        keyed = zip(layout.grids, layout.keys, strict=True)
+        return tuple(grid for grid, key in keyed if key not in self._streams)
 
     def _feed(self, layout: Layout, in_place: bool) -> Feed:
         parts = [np.ascontiguousarray(self._streams[key], self._type) for key in layout.keys]
