@@ -64,7 +64,7 @@ def test_an_error_arrives_as_a_problem_document(server, query, message, cause):
 
 def test_a_client_that_outruns_the_server_is_held_back():
     with (
-        serving(max_sockets=1) as server,
+        serving(memory_cap=400 * 2**20, threads=2, max_sockets=1) as server,
         sockets.create_connection(("127.0.0.1", server.port), 2) as connection,
     ):
         protocol = ClientProtocol(parse_uri(address(server, "frame=512")))
