@@ -5,33 +5,18 @@
 // alone, and lanes never mix, so a row's bits do not depend on what it is transformed with.
 #pragma once
 
-#define POCKETFFT_NO_MULTITHREADING
-#include <pocketfft_hdronly.h>
-
 #include <array>
-#include <map>
-#include <memory>
 
+#include "lanes.h"
 #include "parallel.h"
+#include "table_cache.h"
 
 namespace batched_fft {
 
-using pocketfft::detail::arr;
 using pocketfft::detail::cfftp;
-using pocketfft::detail::cmplx;
-
-#if defined(__AVX512F__)
-constexpr int WIDE = 8;
-#elif defined(__AVX__)
-constexpr int WIDE = 4;
-#else
-constexpr int WIDE = 2;
-#endif
-typedef double Wide __attribute__((vector_size(8 * WIDE)));
 
 // Past this size a pack no longer fits in cache, and rows go one at a time.
 constexpr i64 LARGEST_PACKED = 1 << 16;
-constexpr size_t CACHE_BYTES = 48 << 20;
 
 // The least of 4, 5 or 6 times a power of two that holds a row's convolution.
 inline i64 padded_size(i64 length) {
@@ -51,8 +36,7 @@ struct Tables {
     const cfftp<double> fft;
     arr<cmplx<Lanes>> chirps, filter;
 
-    static double& lane(Lanes& lanes, int index) { return ((double*)&lanes)[index]; }
-    static size_t bytes(i64 size) { return size * (sizeof(cmplx<Lanes>) + sizeof(cplx)); }
+    size_t bytes() const { return size * (sizeof(cmplx<Lanes>) + sizeof(cplx)); }
 
     explicit Tables(const Lengths& lengths)
         : size(padded_size(lengths[0])), longest(*std::max_element(lengths.begin(), lengths.end())),
@@ -98,25 +82,6 @@ struct Tables {
     }
 };
 
-// Tables are kept between calls, up to CACHE_BYTES; when that is reached the cache starts afresh.
-// A thread that finds the cache busy does without it, so none can be left waiting after a fork.
-template <class Lanes>
-std::shared_ptr<const Tables<Lanes>> tables_for(const Lengths& lengths, bool keep) {
-    static std::mutex guard;
-    static std::map<Lengths, std::shared_ptr<const Tables<Lanes>>> cache;
-    static size_t held = 0;
-    if (const std::unique_lock<std::mutex> lock(guard, std::try_to_lock); lock) {
-        const auto found = cache.find(lengths);
-        if (found != cache.end()) return found->second;
-    }
-    auto tables = std::make_shared<const Tables<Lanes>>(lengths);
-    if (const std::unique_lock<std::mutex> lock(guard, std::try_to_lock); lock && keep) {
-        if (held > CACHE_BYTES) cache.clear(), held = 0;
-        if (cache.emplace(lengths, tables).second) held += Tables<Lanes>::bytes(tables->size);
-    }
-    return tables;
-}
-
 // Consecutive packs with the same lengths, in one signal. Rows follow each other in memory.
 struct Run {
     Lengths lengths;
@@ -143,7 +108,7 @@ inline std::vector<Run> runs_of(const Layout& layout, i64 most_packs) {
 
 template <class Lanes>
 void transform_run(const Run& run, cplx* next, bool keep) {
-    const auto tables = tables_for<Lanes>(run.lengths, keep);
+    const auto tables = tables_for<Tables<Lanes>>(run.lengths, keep);
     arr<cmplx<Lanes>> padded(tables->size);
     for (i64 pack = 0; pack < run.packs; ++pack) {
         cplx* rows[WIDE];

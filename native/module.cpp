@@ -14,6 +14,7 @@
 #include "kernels.inc"  // generated from gpu_kernels/sources.txt; also defines KERNEL_NAMES
 
 #include "batched_fft.h"
+#include "dense_fft.h"
 
 namespace {
 
@@ -87,6 +88,11 @@ PyObject* fft(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
     return call<i64, i64, const i64*, cplx*, i64>(arguments, count, batched_fft::transform);
 }
 
+// dense_fft(signals, workers, samples, bins, height, width, real)
+PyObject* dense(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
+    return call<i64, i64, const cplx*, cplx*, i64, i64, i64>(arguments, count, dense_fft::transform);
+}
+
 PyObject* address(PyObject*, PyObject* array) {
     void* first;
     return convert(array, first, PyBUF_STRIDES) ? PyLong_FromVoidPtr(first) : nullptr;
@@ -110,6 +116,7 @@ PyObject* supported(PyObject*, PyObject*) {
 PyMethodDef methods[] = {
     KERNEL_NAMES(KERNEL_METHOD)
     FAST_METHOD("fft", fft)
+    FAST_METHOD("dense_fft", dense)
     {"address", address, METH_O, nullptr},
     {"supported", supported, METH_NOARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},

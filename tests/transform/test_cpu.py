@@ -21,6 +21,20 @@ def test_the_batched_fft_at_every_small_length_and_some_large(lengths):
     )
 
 
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("lengths", [range(1, 700), [2**16, 10**5, 16 * 4099, 2 * 211 * 223]])
+def test_the_dense_fft_at_every_small_length_and_some_large(lengths, real):
+    for length in lengths:
+        rows = complex_noise(3 * length, 1, length)
+        rows, truth = (rows.real, np.fft.rfft) if real else (rows[::-1], np.fft.fft)
+        np.testing.assert_allclose(
+            CpuBackend(2).dense(rows, length),
+            truth(rows.reshape(3, -1), norm="forward"),
+            atol=1e-14 / length**0.5,
+            rtol=0,
+        )
+
+
 @pytest.mark.parametrize(
     "kernel", [Kernel(4, 4), Kernel(8, 4), Kernel(16, 4), Kernel(16, 2)], ids=str
 )

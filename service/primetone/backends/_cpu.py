@@ -1,10 +1,11 @@
 """The kernels as compiled into the wheel, for the best instruction set that this CPU has."""
 
 import importlib
+import math
 import os
 from array import array
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,16 @@ def native_kernels() -> Any:
     if isa not in supported:
         raise BackendError(f"PRIMETONE_ISA is {isa!r}, but this CPU runs {', '.join(supported)}")
     return importlib.import_module(f"._kernels_{isa}", __package__)
+
+
+@lru_cache(maxsize=256)
+def _matrix_for(length: int, real: bool) -> tuple[int, int] | None:
+    """The squarest shape for native/dense_fft.h, if there is one that fills the SIMD lanes."""
+    if real and length % 2:
+        return None
+    size = length >> real
+    heights = range(math.isqrt(size), 7, -1)
+    return next(((height, size // height) for height in heights if size % height == 0), None)
 
 
 class CpuBackend(Backend):
@@ -88,8 +99,13 @@ class CpuBackend(Backend):
         return (table, bins, *arrays)
 
     def dense(self, rows: Buffer, length: int) -> Buffer:
-        import scipy.fft  # slow to import, and the sparse route does without it
+        real, count = rows.dtype.kind != "c", len(rows) // length
+        threads = self._threads(10 * len(rows))
+        if matrix := _matrix_for(length, real):
+            bins = np.empty((count, length // 2 + 1 if real else length), np.complex128)
+            self.kernels.dense_fft(count, threads, np.ascontiguousarray(rows), bins, *matrix, real)
+            return bins
+        import scipy.fft  # slow to import, and most lengths do without it
 
-        transform = scipy.fft.fft if rows.dtype.kind == "c" else scipy.fft.rfft
-        threads = max(1, self._threads(10 * len(rows)))
-        return transform(rows.reshape(-1, length), norm="forward", workers=threads)
+        transform = scipy.fft.rfft if real else scipy.fft.fft
+        return transform(rows.reshape(-1, length), norm="forward", workers=max(1, threads))
