@@ -1,8 +1,10 @@
 """The same bits whatever the threads and the batch; the same answer on every instruction set."""
 
+import gc
 import os
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -52,6 +54,18 @@ def test_a_bad_signal_does_not_harm_its_batch():
     assert all(isinstance(answer, primetone.InputError) for answer in answers[1:4])
     assert_whole(answers[0], *tones, 1e-7)
     assert bits(answers[0]) == bits(answers[4])
+
+
+def test_a_batch_lets_go_of_its_signals_without_a_garbage_collection():
+    signals = [as_array(5000, *random_tones(5000, 2, n)) for n in range(3)]
+    watched = list(map(weakref.ref, signals))
+    gc.disable()
+    try:
+        primetone.Plan(5000, 2).run_many(signals)
+        signals.clear()
+        assert not any(reference() is not None for reference in watched)
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("isa", _kernels_baseline.supported())

@@ -38,18 +38,32 @@ def _carry_on() -> None:
     return None
 
 
+def _stopped() -> StoppedError:
+    return StoppedError("the transform was stopped before it finished")
+
+
+def _poll(stop: Callable[[int], bool] | None, numbers: Sequence[int]) -> None:
+    if stop and all(map(stop, numbers)):
+        raise _stopped()
+
+
 def run_one(
-    backend: Backend, signal: Signal, recovery: Steps[Spectrum], outcome: Any = None
+    backend: Backend,
+    signal: Signal,
+    recovery: Steps[Spectrum],
+    outcome: Any = None,
+    poll: Callable[[], None] = _carry_on,
 ) -> Spectrum:
     """`outcome` is that of the step which the recovery last yielded, if it has begun."""
     signals = (signal,)
     while True:
+        poll()
         try:
             step, given = recovery.send(outcome)
         except StopIteration as end:
             end.value.backend = backend.name
             return end.value
-        (outcome,) = step.function(Batch(backend, signals, (given,), _carry_on), *step.arguments)
+        (outcome,) = step.function(Batch(backend, signals, (given,), poll), *step.arguments)
 
 
 def _run_together(
@@ -58,27 +72,28 @@ def _run_together(
     stop: Callable[[int], bool] | None = None,
 ) -> list[Spectrum | Exception]:
     """Each job's result, or the error that ended it. One job's error does not touch the others."""
+    if len(jobs) == 1:
+        try:
+            return [run_one(backend, *jobs[0], None, partial(_poll, stop, (0,)))]
+        except Exception as error:
+            return [error]
     results: dict[int, Spectrum | Exception] = {}
     outcomes: dict[int, Any] = dict.fromkeys(range(len(jobs)))
     inputs: dict[int, Any] = {}
 
-    def poll(numbers: Sequence[int]) -> None:
-        if stop and all(map(stop, numbers)):
-            raise StoppedError("the transform was stopped before it finished")
-
     def take(step: Step, numbers: Sequence[int]) -> None:
-        signals, given = [jobs[n][0] for n in numbers], [inputs[n] for n in numbers]
-        try:
-            batch = Batch(backend, signals, given, partial(poll, numbers))
-            outcomes.update(zip(numbers, step.function(batch, *step.arguments), strict=True))
-            return
-        except Exception as error:
-            if len(numbers) == 1 or isinstance(error, BackendError):
-                results.update(dict.fromkeys(numbers, error))
-                return
-        # Out of memory, or one bad signal. Leaving the handler has released the step's buffers.
-        take(step, numbers[: len(numbers) // 2])
-        take(step, numbers[len(numbers) // 2 :])
+        parts = [numbers]
+        while parts:
+            part = parts.pop()
+            signals, given = [jobs[n][0] for n in part], [inputs[n] for n in part]
+            try:
+                batch = Batch(backend, signals, given, partial(_poll, stop, part))
+                outcomes.update(zip(part, step.function(batch, *step.arguments), strict=True))
+            except Exception as error:
+                if len(part) == 1 or isinstance(error, BackendError):
+                    results.update(dict.fromkeys(part, error))
+                else:  # out of memory, or one bad signal
+                    parts += [part[len(part) // 2 :], part[: len(part) // 2]]
 
     while outcomes:
         waiting: dict[tuple[Step, Hashable], list[int]] = {}
@@ -86,7 +101,8 @@ def _run_together(
             signal, recovery = jobs[number]
             try:
                 outcome = outcomes.pop(number)
-                poll((number,))
+                if stop and stop(number):
+                    raise _stopped()
                 step, inputs[number] = recovery.send(outcome)
             except StopIteration as end:
                 end.value.backend = backend.name
