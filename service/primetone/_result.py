@@ -73,11 +73,10 @@ class Spectrum:
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as the server gives it, in types that JSON holds."""
-        columns = {
-            "frequency": self.frequencies.tolist(),
-            "coefficient": [_pair(value) for value in self.coefficients.tolist()],
-        }
+        pairs = zip(self.frequencies.tolist(), self.coefficients.tolist(), strict=True)
+        tones = [{"frequency": w, "coefficient": {"re": c.real, "im": c.imag}} for w, c in pairs]
         answer: dict[str, Any] = {
+            "tones": tones,
             "status": self.status,
             "error_bound": float(self.error_bound) if math.isfinite(self.error_bound) else None,
             "samples_read": self.samples_read,
@@ -86,33 +85,29 @@ class Spectrum:
             "sparsity": self.sparsity,
             "floor": None if self.floor is None else float(self.floor),
             "reason": self.reason,
-            "further_grids": [grid_to_dict(grid) for grid in self.further_grids],
+            "further_grids": list(map(grid_to_dict, self.further_grids)),
             "format": RESULT_FORMAT,
         }
-        if self.offset is not None:
-            extras = {
-                "amplitude": self.amplitudes,
-                "phase": self.phases,
-                "snr_db": self.snr_db,
-                "frequency_uncertainty": self.frequency_uncertainties,
-                "steady": self.steady,
-                "absolute_frequency": self.absolute_frequencies,
-            }
-            columns |= {
-                name: column.tolist() for name, column in extras.items() if column is not None
-            }
-            answer |= {
-                "offset": _pair(self.offset),
-                "sample_rate": self.sample_rate,
-                "center_frequency": self.center_frequency,
-                "start_time": self.start_time,
-            }
-        rows = zip(*columns.values(), strict=True)
-        return {"tones": [dict(zip(columns, row, strict=True)) for row in rows], **answer}
-
-
-def _pair(value: complex) -> dict[str, float]:
-    return {"re": value.real, "im": value.imag}
+        if self.offset is None:
+            return answer
+        extras = {
+            "amplitude": self.amplitudes,
+            "phase": self.phases,
+            "snr_db": self.snr_db,
+            "frequency_uncertainty": self.frequency_uncertainties,
+            "steady": self.steady,
+            "absolute_frequency": self.absolute_frequencies,
+        }
+        for name, column in extras.items():
+            if column is not None:
+                for tone, value in zip(tones, column.tolist(), strict=True):
+                    tone[name] = value
+        return answer | {
+            "offset": {"re": self.offset.real, "im": self.offset.imag},
+            "sample_rate": self.sample_rate,
+            "center_frequency": self.center_frequency,
+            "start_time": self.start_time,
+        }
 
 
 def grid_to_dict(grid: Grid) -> dict[str, int]:

@@ -1,8 +1,7 @@
 """Certifies a fit on grids chosen to suit it."""
 
 import math
-
-import numpy as np
+from functools import lru_cache
 
 from ..plan._certificate import Shape, certificate_layout, certificate_shape
 from ..plan._cost import points_cost
@@ -25,9 +24,14 @@ def fit_to_certify(tally: Tally) -> tuple[Report, float]:
     most = 2 * settings.sparsity + 16
     if fit.count <= most:
         return fit, 0.0
-    sizes = np.abs(fit.coefficients)
-    count = max(most, int((sizes > sizes[settings.k - 1] / 16).sum()))
-    return fit.strongest(count), math.hypot(*sizes[count:].tolist())
+    bar = fit.sizes[settings.k - 1] / 16
+    count = max(most, sum(size > bar for size in fit.sizes))
+    return fit.strongest(count), math.hypot(*fit.sizes[count:])
+
+
+@lru_cache(maxsize=256)
+def _cheapest(*options: tuple[Shape, Kernel]) -> tuple[Shape, Kernel]:
+    return min(options, key=lambda option: points_cost(option[0].points, option[1]))
 
 
 def grids_for(tally: Tally, fit: Report, noise: float) -> tuple[Shape, Kernel]:
@@ -37,9 +41,8 @@ def grids_for(tally: Tally, fit: Report, noise: float) -> tuple[Shape, Kernel]:
     """
     settings = tally.settings
     sparsity = max(settings.sparsity, fit.count)
-    sizes = np.abs(fit.coefficients)
-    weakest = float(sizes[: settings.k][-1]) if fit.count else math.inf
-    total = float(sizes.sum())
+    weakest = fit.sizes[: settings.k][-1] if fit.count else math.inf
+    total = sum(fit.sizes)
     if not tally.signal._traits.interpolated:
         kernels: tuple[Kernel, ...] = (DIRECT,)
     elif noise <= 1e-5 * total or not fit.count:
@@ -57,7 +60,7 @@ def grids_for(tally: Tally, fit: Report, noise: float) -> tuple[Shape, Kernel]:
         fine = kernel.taps == 16 or leakage <= 4 * noise / math.sqrt(shape.first)
         if kernel is kernels[-1] or (fine and 8 * leakage < weakest * kernel.edge):
             options.append((shape, kernel))
-    return min(options, key=lambda option: points_cost(option[0].points, option[1]))
+    return _cheapest(*options)
 
 
 def certified(tally: Tally, fit: Report, shape: Shape, kernel: Kernel) -> Steps[Verdict]:

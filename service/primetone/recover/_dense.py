@@ -10,7 +10,7 @@ from .._result import Spectrum
 from ..backends._base import Buffer
 from ..plan._layout import Layout
 from ..signals._array import Array
-from ..signals._base import DOUBLE_PRECISION
+from ..signals._base import DOUBLE_PRECISION, require_finite
 from ._driver import Batch, Step, Steps
 from ._report import NOT_FINITE, Report, report_words, unpack
 from ._tally import Tally
@@ -60,6 +60,8 @@ def dense(tally: Tally) -> Steps[Spectrum]:
     precision = max(traits.precision, 4e-16 * length)
     found = yield Step(_strongest, (length, tally.settings.k, precision), length), None
     if found.peak >= NOT_FINITE:
+        if isinstance(tally.signal, Array):
+            require_finite(tally.signal.values)
         raise not_finite()
     return Spectrum(
         *(found.frequencies.copy(), found.coefficients.copy(), "exact", 2e-12 * found.peak),

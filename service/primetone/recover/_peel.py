@@ -73,7 +73,7 @@ def peel_stage(batch: Batch, stage: Stage, k: int, resume: bool, mode: int) -> l
 
 
 def _strongest(fit: Report) -> float:
-    return abs(complex(fit.coefficients[0])) if fit.count else 0.0
+    return fit.sizes[0] if fit.count else 0.0
 
 
 def _is_blurred(tally: Tally, stage: Stage) -> bool:
@@ -194,7 +194,7 @@ def _checked(tally: Tally) -> Spectrum:
     fit = tally.fit
     if is_clear(fit, tally.settings.sparsity):
         return tally.answer("checked", fit.peak)
-    strong = int((abs(fit.coefficients) > fit.peak).sum())
+    strong = sum(size > fit.peak for size in fit.sizes)
     reason = shortfall(tally, strong, fit.peak, bool(fit.quiet), fit.peak)
     if not reason and not fit.quiet:
         reason = "more is left than noise, on a grid outside the fit; raise sparsity"
@@ -215,8 +215,7 @@ def _stage_on(tally: Tally, stage: Stage, loudest: list[int], clean: bool) -> St
 
 def _certified(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
     """Certifies the fit, peeling on where that fails. None where the dense FFT would be cheaper."""
-    answer = tally.doubt("the certificate needs more samples than max_samples allows; raise it")
-    noise = 0.0
+    answer, noise = None, 0.0
     for _ in range(_CERTIFICATE_ATTEMPTS):
         if not tally.fit.count and tally.fit.peak:
             return _checked(tally)
@@ -240,7 +239,9 @@ def _certified(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
         if last is None:
             return None
         stage = last
-    return answer
+    return answer or tally.doubt(
+        "the certificate needs more samples than max_samples allows; raise it"
+    )
 
 
 def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:

@@ -25,12 +25,13 @@ class Report:
     """
 
     __slots__ = (
-        *("_words", "_capacity", "count"),
+        *("_words", "_capacity", "_sizes", "count"),
         *("peak", "noise", "quiet", "rounding", "decoded", "kth"),
     )
 
     def __init__(self, words: NDArray[np.float64], capacity: int) -> None:
         self._words, self._capacity = words, capacity
+        self._sizes: list[float] | None = None
         header: list[float] = words[:_HEADER].tolist()
         self.count = int(header[0])
         self.peak, self.noise, self.quiet, self.rounding, self.decoded, self.kth = header[1:7]
@@ -38,6 +39,13 @@ class Report:
     @property
     def coefficients(self) -> NDArray[np.complex128]:
         return self._words[_HEADER : _HEADER + 2 * self.count].view("c16")
+
+    @property
+    def sizes(self) -> list[float]:
+        """The coefficients' magnitudes. For a few tones a list is quicker than an array."""
+        if self._sizes is None:
+            self._sizes = np.abs(self.coefficients).tolist()
+        return self._sizes
 
     @property
     def frequencies(self) -> NDArray[np.int64]:
@@ -70,10 +78,12 @@ def unpack(words: NDArray[np.float64], count: int, capacity: int) -> list[Report
 def pack(reports: Sequence[Report], capacity: int, grids: int = 0) -> NDArray[np.float64]:
     """The reports' tones in a new buffer, for a kernel to go on from."""
     words = np.zeros((len(reports), report_words(capacity, grids)))
+    place = _HEADER + 2 * capacity
     for row, report in zip(words, reports, strict=True):
+        source, start = report._words, _HEADER + 2 * report._capacity
         row[0] = count = min(report.count, capacity)
-        row[_HEADER : _HEADER + 2 * count] = report._words[_HEADER : _HEADER + 2 * count]
-        row[_HEADER + 2 * capacity :][:count].view("i8")[:] = report.frequencies[:count]
+        row[_HEADER : _HEADER + 2 * count] = source[_HEADER : _HEADER + 2 * count]
+        row[place : place + count] = source[start : start + count]  # a copy keeps integers' bits
     return words.ravel()
 
 

@@ -51,21 +51,24 @@ class Residual(NamedTuple):
     moduli: tuple[int, ...]
     peaks: NDArray[np.float64]
     noises: NDArray[np.float64]
+    peak: float
     crowded: NDArray[np.int64]
     rounding: float
 
     @staticmethod
     def of(tally: Tally, layout: Layout, report: Report) -> "Residual":
-        peaks, noises = report.grids.T
-        if not peaks.max() < NOT_FINITE:
+        grids = report.grids
+        peaks, noises = grids[:, 0], grids[:, 1]
+        if not (peak := float(peaks[peaks.argmax()])) < NOT_FINITE:
             raise not_finite()
-        rounding = bin_precision(tally, layout) * float(np.abs(report.coefficients).sum())
+        rounding = bin_precision(tally, layout) * sum(report.sizes)
         return Residual(
             layout.bandwidth,
             layout.kernel.edge,
             layout.moduli,
             peaks,
             noises,
+            peak,
             report.crowded,
             rounding,
         )
@@ -75,13 +78,13 @@ class Residual(NamedTuple):
             moduli=self.moduli + more.moduli,
             peaks=np.concatenate([self.peaks, more.peaks]),
             noises=np.concatenate([self.noises, more.noises]),
+            peak=max(self.peak, more.peak),
             crowded=self.crowded + more.crowded,
         )
 
     def levels(self) -> tuple[float, float, bool]:
         """The largest bin, the floor, and whether the residual is no more than noise."""
-        peak = float(self.peaks.max())
-        if peak <= self.rounding:
+        if (peak := self.peak) <= self.rounding:
             return peak, self.rounding, True
         roots = np.sqrt(self.moduli)
         # Gaussian noise passes this many deviations, in any bin of any grid, with chance 2e-9.
@@ -111,8 +114,9 @@ def certify(tally: Tally, fit: Report, residual: Residual) -> Verdict:
     k, sparsity = tally.settings.k, max(tally.settings.sparsity, fit.count)
     peak, floor, quiet = residual.levels()
     bound = (peak + floor) / residual.edge
-    strong = np.abs(fit.coefficients) > bound
-    reason = shortfall(tally, int(strong.sum()), peak, quiet, bound)
+    tones = zip(fit.sizes, residual.crowded.tolist(), strict=True)
+    strong = [crowded for size, crowded in tones if size > bound]
+    reason = shortfall(tally, len(strong), peak, quiet, bound)
     if reason:
         order = np.argsort(-residual.peaks * np.sqrt(residual.moduli), kind="stable")
         noise = floor * math.sqrt(min(residual.moduli)) if quiet else 0.0
@@ -121,8 +125,8 @@ def certify(tally: Tally, fit: Report, residual: Residual) -> Verdict:
     most, grids = agreements(residual.moduli, residual.bandwidth), len(residual.moduli)
     in_general = (sparsity + fit.count - 1) * most
     when_lone = max(
-        sparsity * most + int(residual.crowded[strong].max(initial=0)),
-        (sparsity + fit.count - int(strong.sum()) - 1) * most,
+        sparsity * most + max(strong, default=0),
+        (sparsity + fit.count - len(strong) - 1) * most,
     )
     needed = min(in_general, when_lone) + 1
     if grids < needed:
@@ -157,7 +161,7 @@ def check(tally: Tally, residual: Residual) -> Spectrum:
     """Judges the tally's answer on grids that took no part in it."""
     peak, _, quiet = residual.levels()
     bar = CLEARANCE * max(peak, residual.rounding) / residual.edge
-    strong = int((np.abs(tally.fit.coefficients) > bar).sum())
+    strong = sum(size > bar for size in tally.fit.sizes)
     reason = shortfall(tally, strong, peak, quiet, bar)
     if not reason and not quiet:
         reason = "more is left than noise, on grids outside the fit; raise sparsity"

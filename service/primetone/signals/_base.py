@@ -79,6 +79,15 @@ def as_vector(name: str, values: object) -> NDArray[Any]:
     return values
 
 
+def require_finite(values: NDArray[Any]) -> NDArray[Any]:
+    """Scans all of `values`, which the sparse route never does."""
+    if values.dtype.kind in "fc":
+        for first in range(0, len(values), 2**20):
+            if (bad := np.isfinite(values[first : first + 2**20]).tobytes().find(0)) >= 0:
+                raise InputError(f"sample {first + bad:,} is NaN or infinite; remove or replace it")
+    return values
+
+
 def readable(values: NDArray[Any]) -> NDArray[Any]:
     """`values`, contiguous and in a type that the kernels read."""
     if values.dtype in STORAGES:
