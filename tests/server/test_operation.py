@@ -107,7 +107,7 @@ def in_process(converse, **settings):
     async def run():
         app = create_app(Settings(**settings))
         client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1")
-        async with app.router.lifespan_context(app), client:
+        async with app.app.router.lifespan_context(app.app), client:
             return await converse(client)
 
     return asyncio.run(run())

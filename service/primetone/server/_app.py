@@ -1,6 +1,6 @@
 """The routes."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from functools import cache, partial
 from importlib import resources
@@ -14,7 +14,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 
 from .. import BackendError, __version__
-from ._body import IN_MEMORY, Body, Spool
+from ._body import IN_MEMORY, Arrival, Body, Spool
 from ._engine import Engine, Work
 from ._gate import Endpoint, Gate
 from ._metrics import Metrics
@@ -24,53 +24,48 @@ from ._schemas import TonesQuery, TransformQuery
 from ._settings import Settings
 from ._socket import Sockets
 from ._tones import tones_work
-from ._transforms import described_transform, plan_work, raw_transform
+from ._transforms import RawTransforms, described_transform, plan_work
 
 _PAGE_POLICY = {"Content-Security-Policy": "default-src 'self'; img-src 'self' data:"}
 
 
 class _Routes:
-    """Plain Starlette endpoints: a body is checked by the worker that computes on it, so that the
-    event loop does nothing but move bytes."""
+    """A body is checked by the worker that computes on it, so the event loop only moves bytes."""
 
     def __init__(self, engine: Engine, metrics: Metrics) -> None:
         self._engine, self._settings, self._metrics = engine, engine.settings, metrics
-        self._spool = Spool(engine.settings)
+        self._spool, self._raw = Spool(engine.settings), RawTransforms(engine.settings)
         metrics.spooled.set_function(lambda: self._spool.used)
 
     async def _answer(
-        self, request: Request, prepare: Callable[..., Work], is_json: bool, *given: object
-    ) -> Response:
+        self, request: Arrival, prepare: Callable[..., Work], is_json: bool, *given: object
+    ) -> bytes:
         with Body(self._spool) as body:
-            await body.read(request.headers, request.receive, is_json)
+            await body.read(request, is_json)
             large = body.size > (IN_MEMORY // 4 if is_json else IN_MEMORY)
-            answer = await self._engine.run(
-                partial(prepare, body, *given, self._settings), large, request.receive
-            )
-        return Response(answer, media_type="application/json")
+            return await self._engine.run(partial(prepare, body, *given), large, request.receive)
 
-    async def transform(self, request: Request) -> Response:
-        kind, query = request.headers.get("content-type", ""), request.scope["query_string"]
+    def transform(self, request: Arrival) -> Awaitable[bytes]:
+        kind, query = request.content_type, request.scope["query_string"]
         enveloped = kind.startswith(ENVELOPE)
         if (
             enveloped
             or "json" in kind
             or not (query or kind.startswith(("application/octet", "application/x-npy")))
         ):
-            return await self._answer(request, described_transform, not enveloped, enveloped)
-        return await self._answer(
-            request, raw_transform, False, parsed_query(TransformQuery, query)
-        )
+            return self._answer(
+                request, described_transform, not enveloped, enveloped, self._settings
+            )
+        dtype = parsed_query(TransformQuery, query).dtype  # a bad query fails before the upload
+        return self._answer(request, self._raw.work, False, query, dtype)
 
-    async def tones(self, request: Request) -> Response:
-        kind = request.headers.get("content-type", "")
-        query = parsed_query(TonesQuery, request.scope["query_string"])
-        return await self._answer(
-            request, tones_work, kind.startswith("application/json"), kind, query
-        )
+    def tones(self, request: Arrival) -> Awaitable[bytes]:
+        kind, query = request.content_type, parsed_query(TonesQuery, request.scope["query_string"])
+        is_json = kind.startswith("application/json")
+        return self._answer(request, tones_work, is_json, kind, query, self._settings)
 
-    async def plans(self, request: Request) -> Response:
-        return await self._answer(request, plan_work, True)
+    def plans(self, request: Arrival) -> Awaitable[bytes]:
+        return self._answer(request, plan_work, True, self._settings)
 
     async def health(self, request: Request) -> Response:
         if self._engine.fault:
@@ -87,7 +82,7 @@ class _Routes:
         return Response(text, headers=_PAGE_POLICY, media_type="text/html")
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings) -> Gate:
     metrics = Metrics()
     engine = Engine(settings, metrics)
     routes = _Routes(engine, metrics)
@@ -110,8 +105,6 @@ def create_app(settings: Settings) -> FastAPI:
         "/v1/tones": routes.tones,
         "/v1/plans": routes.plans,
     }
-    for path, post in posts.items():
-        app.add_route(path, post, ["POST"])
     app.router.add_websocket_route("/v1/stream", Sockets(engine).stream)
     for path, endpoint in (
         ("/healthz", routes.health),
@@ -125,7 +118,7 @@ def create_app(settings: Settings) -> FastAPI:
     async def to_the_gate(request: Request, error: Exception) -> Response:
         raise error
 
-    app.add_exception_handler(HTTPException, to_the_gate)
-    app.add_middleware(Gate, settings=settings, metrics=metrics, posts=posts)
+    for kind in (HTTPException, Exception):
+        app.add_exception_handler(kind, to_the_gate)
     app.openapi = cache(openapi_document)  # type: ignore[method-assign]
-    return app
+    return Gate(app, settings, metrics, posts)

@@ -13,11 +13,11 @@ from typing import IO, Any
 import numpy as np
 import orjson
 from numpy.typing import NDArray
-from starlette.datastructures import Headers
-from starlette.types import Receive
+from starlette.types import Message, Receive, Scope
 
 from .. import InputError
 from ._problems import Problem, over
+from ._protocol import ARRIVED
 from ._settings import Settings
 
 IN_MEMORY = 2**20
@@ -25,6 +25,16 @@ _PIECE = 2**20
 _MOST_CONTAINERS = 2**19  # lists and objects in one JSON document
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+class Arrival:
+    """A request whose body has not been read yet."""
+
+    __slots__ = ("content_type", "headers", "receive", "scope")
+
+    def __init__(self, scope: Scope, headers: dict[bytes, bytes], receive: Receive) -> None:
+        self.scope, self.headers, self.receive = scope, headers, receive
+        self.content_type = headers.get(b"content-type", b"").decode("latin-1")
 
 
 class Spool:
@@ -52,20 +62,24 @@ class Body:
         if self._file:
             asyncio.get_running_loop().run_in_executor(None, self._file.close)
 
-    async def read(self, headers: Headers, receive: Receive, is_json: bool) -> None:
-        settings = self._settings
+    async def read(self, request: Arrival, is_json: bool) -> None:
+        settings, headers = self._settings, request.headers
         name, limit = "max_body_bytes", min(settings.max_body_bytes, settings.max_spool_bytes)
         if is_json and settings.max_json_bytes < limit:
             name, limit = "max_json_bytes", settings.max_json_bytes
-        coding = headers.get("content-encoding", "identity").lower()
-        if coding not in ("identity", "gzip", "x-gzip", "deflate"):
+        coding = headers.get(b"content-encoding", b"identity").lower()
+        if coding not in (b"identity", b"gzip", b"x-gzip", b"deflate"):
             raise Problem(415, "input", "Content-Encoding must be gzip or deflate")
-        inflater = None if coding == "identity" else zlib.decompressobj(47)
-        stated, received, more = int(headers.get("content-length", 0)), 0, True
+        inflater = None if coding == b"identity" else zlib.decompressobj(47)
+        stated, received, more = int(headers.get(b"content-length", 0)), 0, True
         while more:
             if max(stated, received) > limit:
                 raise over(name, limit, "the body's size in bytes", 413)
-            data, more = await self._next(receive)
+            receive = request.receive
+            message = await (receive() if ARRIVED in request.scope else self._in_time(receive))
+            if message["type"] != "http.request":
+                raise Problem(400, "left", "the client has left")
+            data, more = message.get("body", b""), message.get("more_body", False)
             received += len(data)
             for piece in _inflated(inflater, data) if inflater else (data,):
                 self.size += len(piece)
@@ -79,10 +93,10 @@ class Body:
         if self._file:
             await self._write()
 
-    async def _next(self, receive: Receive) -> tuple[bytes, bool]:
+    async def _in_time(self, receive: Receive) -> Message:
         try:
             async with asyncio.timeout(self._settings.max_idle_seconds):
-                message = await receive()
+                return await receive()
         except TimeoutError:
             raise Problem(
                 408,
@@ -90,9 +104,6 @@ class Body:
                 "the body stopped arriving (PRIMETONE_MAX_IDLE_SECONDS)",
                 {"Connection": "close"},
             ) from None
-        if message["type"] != "http.request":
-            raise Problem(400, "left", "the client has left")
-        return message.get("body", b""), message.get("more_body", False)
 
     async def _write(self) -> None:
         self._spool.used += self.size - self._claimed

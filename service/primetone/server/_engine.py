@@ -17,6 +17,8 @@ from ._settings import Settings
 
 _UNWATCHED_SECONDS = 0.05  # most jobs are done before it would pay to watch their client
 
+_Departure = Callable[[], Awaitable[Any]]  # returns once the client has left
+
 
 class Work(NamedTuple):
     """A checked request. Those with the same `plan` and `options` run as one batch."""
@@ -37,11 +39,14 @@ class Alone:
 
 
 class _Job:
-    __slots__ = ("future", "prepare", "started", "work")
+    __slots__ = ("future", "gone", "prepare", "started", "watcher", "work")
 
-    def __init__(self, prepare: Callable[[], Work], future: asyncio.Future[Any]) -> None:
-        self.prepare, self.future, self.started = prepare, future, False
+    def __init__(
+        self, prepare: Callable[[], Work], gone: _Departure | None, future: asyncio.Future[Any]
+    ) -> None:
+        self.prepare, self.gone, self.future, self.started = prepare, gone, future, False
         self.work: Work | None = None
+        self.watcher: asyncio.Task[None] | None = None
 
 
 def _settle(outcomes: list[tuple[_Job, Any]]) -> None:
@@ -63,6 +68,8 @@ class Engine:
         self._lanes = [(self._quick, n) for n in range(self.backend.devices())]
         self._lanes += [(self._long, 0)] * (self._long is not self._quick)
         self._busy: set[int] = set()
+        self._unwatched: dict[_Job, int] = {}  # with the sweep that each came after
+        self._sweeps, self._sweeping = 0, False
         metrics.working.set_function(self._busy.__len__)
 
     def start(self) -> None:
@@ -80,32 +87,37 @@ class Engine:
             thread.join(5)
 
     async def run(
-        self,
-        prepare: Callable[[], Work],
-        large: bool = False,
-        gone: Callable[[], Awaitable[Any]] | None = None,
+        self, prepare: Callable[[], Work], large: bool = False, gone: _Departure | None = None
     ) -> Any:
-        """The answer to what `prepare` describes. `gone` returns once the client has left."""
+        """The answer to what `prepare` describes."""
         if self.fault:
             raise BackendError(self.fault)
-        job = _Job(prepare, self._loop.create_future())
-        watchers: list[asyncio.Task[None]] = []
-        timer = self._loop.call_later(
-            min(_UNWATCHED_SECONDS, self.settings.max_seconds),
-            lambda: watchers.append(asyncio.create_task(self._watch(job, gone))),
-        )
+        job = _Job(prepare, gone, self._loop.create_future())
+        self._unwatched[job] = self._sweeps
+        if not self._sweeping:
+            self._sweep()
         (self._long if large else self._quick).put(job)
         try:
             outcome = await job.future
+            if isinstance(outcome, Exception):
+                raise outcome
+            return outcome
         finally:
-            timer.cancel()
-            for watcher in watchers:
-                watcher.cancel()
-        if isinstance(outcome, Exception):
-            raise outcome
-        return outcome
+            self._unwatched.pop(job, None)
+            if job.watcher:
+                job.watcher.cancel()
+            job = outcome = None  # type: ignore[assignment]  # an error holds this frame
 
-    async def _watch(self, job: _Job, gone: Callable[[], Awaitable[Any]] | None) -> None:
+    def _sweep(self) -> None:
+        """Watches the jobs that outlast a whole interval. A timer for each would cost more."""
+        for job in [job for job, sweep in self._unwatched.items() if sweep < self._sweeps]:
+            del self._unwatched[job]
+            job.watcher = asyncio.create_task(self._watch(job, job.gone))
+        self._sweeps, self._sweeping = self._sweeps + 1, bool(self._unwatched)
+        if self._sweeping:
+            self._loop.call_later(min(_UNWATCHED_SECONDS, self.settings.max_seconds), self._sweep)
+
+    async def _watch(self, job: _Job, gone: _Departure | None) -> None:
         seconds = self.settings.max_seconds
         try:
             await asyncio.wait_for(gone() if gone else asyncio.Event().wait(), seconds)

@@ -9,10 +9,9 @@ import traceback
 from collections.abc import Awaitable, Callable
 from urllib.parse import parse_qs
 
-from starlette.requests import Request
-from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from ._body import Arrival
 from ._log import log
 from ._metrics import Metrics
 from ._problems import Problem, over, problem_of
@@ -29,19 +28,19 @@ _ROUTES = {
     "/",
 }
 _PLAIN_ID = re.compile(rb"[\w.:-]{1,64}")
+_JSON = (b"content-type", b"application/json")
 
-
-Endpoint = Callable[[Request], Awaitable[Response]]
+Endpoint = Callable[[Arrival], Awaitable[bytes]]  # gives JSON
 
 
 class Gate:
-    """It calls the endpoints in `posts` itself, which spares the busiest routes the router."""
+    """It calls the endpoints in `posts` itself, which spares the busiest routes the framework."""
 
     def __init__(
         self, app: ASGIApp, settings: Settings, metrics: Metrics, posts: dict[str, Endpoint]
     ) -> None:
         self._posts = posts
-        self._app, self._settings, self._metrics, self._keys = app, settings, metrics, settings.keys
+        self.app, self._settings, self._metrics, self._keys = app, settings, metrics, settings.keys
         self._ids = map(f"{os.urandom(4).hex()}-{{}}".format, itertools.count(1))
         self._admitted = 0
         metrics.admitted.set_function(lambda: self._admitted)
@@ -63,7 +62,7 @@ class Gate:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
-            return await self._app(scope, receive, send)
+            return await self.app(scope, receive, send)
         began, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         given = headers.get(b"x-request-id", b"")
         scope["request_id"] = request_id = (
@@ -93,10 +92,15 @@ class Gate:
                 )
                 problem.code = "busy"
                 raise problem
-            if counted and scope["method"] == "POST" and (endpoint := self._posts.get(path)):
-                await (await endpoint(Request(scope, receive)))(scope, receive, send_marked)
+            if counted and (endpoint := self._posts.get(path)):
+                if scope["method"] != "POST":
+                    raise Problem(405, "route", "Method Not Allowed", {"Allow": "POST"})
+                answer = await endpoint(Arrival(scope, headers, receive))
+                head = [(b"content-length", b"%d" % len(answer)), _JSON]
+                await send_marked({"type": "http.response.start", "status": 200, "headers": head})
+                await send({"type": "http.response.body", "body": answer})
             else:
-                await self._app(scope, receive, send_marked)
+                await self.app(scope, receive, send_marked)
         except Exception as error:
             if not (known := problem_of(error)):
                 log(

@@ -8,6 +8,8 @@ from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+ARRIVED = "primetone.arrived"  # in the scope of a request whose body needs no more waiting for
+
 
 class _Joining:
     """A transport that holds a head back until the next write, or the loop's next turn."""
@@ -40,3 +42,8 @@ class Protocol(HttpToolsProtocol):
     def connection_made(self, transport: Any) -> None:
         joining: Any = _Joining(transport, self.loop)
         super().connection_made(joining)
+
+    def on_message_complete(self) -> None:
+        scope: Any = self.scope
+        scope[ARRIVED] = True
+        super().on_message_complete()

@@ -1,5 +1,6 @@
 """Binds the address and runs the server until it is told to stop."""
 
+import gc
 import importlib
 import ipaddress
 import signal
@@ -67,6 +68,7 @@ def serve(**given: Any) -> None:
             ws_ping_timeout=None,  # under back-pressure a pong waits behind the samples
         )
         server = uvicorn.Server(config)
+        gc.freeze()  # walking all that has been imported would stall every request
         # uvicorn raises a signal again once it has finished what it accepted: a clean exit.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, server.handle_exit)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import InputError, Streams
+from ..signals._base import require_finite
 from ._body import Body, parse_json
 from ._schemas import StreamsSignal, Vector
 from ._settings import Settings
@@ -26,7 +27,8 @@ _NAMES = (
     "int32",
     "int64",
 )
-DTYPES = {name: np.dtype(name).newbyteorder("<") for name in _NAMES}
+# Through `str` these are NumPy's own instances, which compare far quicker than their copies.
+DTYPES = {name: np.dtype(np.dtype(name).newbyteorder("<").str) for name in _NAMES}
 DTYPES |= {
     short: DTYPES[name] for short, name in zip(("cf64", "cf32", "f64", "f32"), _NAMES, strict=False)
 }
@@ -45,21 +47,10 @@ def _typed(data: NDArray[np.uint8], name: str | None) -> NDArray[Any]:
     return data.view(DTYPES[name])
 
 
-def _finite(values: NDArray[Any]) -> NDArray[Any]:
-    """The library looks only at what it reads. An upload has been handled whole in any case."""
-    if values.dtype.kind in "fc":
-        for first in range(0, len(values), 2**20):
-            if not (good := np.isfinite(values[first : first + 2**20])).all():
-                raise InputError(
-                    f"sample {first + good.argmin():,} is NaN or infinite; remove or replace it"
-                )
-    return values
-
-
 def raw_samples(data: NDArray[np.uint8], dtype: str | None) -> NDArray[Any]:
     """Of a body that is a .npy file, or bare little-endian samples."""
     if dtype or data[:6].tobytes() != b"\x93NUMPY":
-        return _finite(_typed(data, dtype))
+        return _typed(data, dtype)
     head, reader = io.BytesIO(data[: 2**14].tobytes()), np.lib.format
     try:
         old = reader.read_magic(head) == (1, 0)
@@ -67,12 +58,11 @@ def raw_samples(data: NDArray[np.uint8], dtype: str | None) -> NDArray[Any]:
             head
         )
         (count,) = shape
-        values = np.frombuffer(data, stored, count, head.tell())
+        return np.frombuffer(data, stored, count, head.tell())
     except Exception as error:
         raise InputError(
             f"the body is not a whole .npy vector of numbers: {error!s:.200}"
         ) from None
-    return _finite(values)
 
 
 class Message:
@@ -103,7 +93,7 @@ class Message:
                     f"the body ends {size - len(self._rest):,} bytes before its samples do"
                 )
             data, self._rest = self._rest[:size], self._rest[size:]
-            return _finite(np.require(_typed(data, vector.dtype), requirements="A"))
+            return require_finite(np.require(_typed(data, vector.dtype), requirements="A"))
         values = np.array(vector.re)
         if vector.im is None:
             return values

@@ -19,10 +19,11 @@ from .. import (
 )
 from .._result import grid_to_dict
 from .._transform import plan_for_streams
+from ..signals._base import require_finite
 from ._body import Body, parse_json
 from ._engine import Alone, Work
 from ._problems import over
-from ._samples import Message, raw_samples
+from ._samples import Message, parsed_query, raw_samples
 from ._schemas import (
     PLANS,
     RatesPlan,
@@ -94,9 +95,24 @@ def _work(
     return Work(plan, signal, encoded, heavy, (("norm", request.norm),))
 
 
-def raw_transform(body: Body, query: TransformQuery, settings: Settings) -> Work:
-    check_k(settings, query.k, query.sparsity)
-    return _work(query, raw_samples(body.bytes(), query.dtype), "array", settings)
+class RawTransforms:
+    """Requests whose body is the samples. An instrument repeats its query and its length."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._planned = settings, lru_cache(maxsize=256)(self._plan)
+
+    def _plan(self, query: bytes, length: int) -> tuple[Work, bool]:
+        options = parsed_query(TransformQuery, query)
+        check_k(self._settings, options.k, options.sparsity)
+        work = _work(options, range(length), "array", self._settings)
+        return work, work.plan.method == "dense"
+
+    def work(self, body: Body, query: bytes, dtype: str | None) -> Work:
+        samples = raw_samples(body.bytes(), dtype)
+        work, reads_all = self._planned(query, len(samples))
+        if not reads_all:  # the library looks only at what it reads
+            require_finite(samples)
+        return Work(work.plan, samples, work.finish, work.heavy, work.options)
 
 
 def described_transform(body: Body, enveloped: bool, settings: Settings) -> Work:
