@@ -100,3 +100,12 @@ def test_streams_that_do_not_suffice_name_the_further_grids():
 def test_auto_takes_the_dense_fft_for_short_or_crowded_arrays():
     for length, k, method in ((256, 2, "dense"), (2**16, 1000, "dense"), (2**20, 5, "peel")):
         assert primetone.sfft(as_array(length, *random_tones(length, k)), k).method == method
+
+
+@pytest.mark.parametrize("batch", [False, True])
+def test_a_thousand_tones_in_one_bin_keep_their_accuracy_without_a_certificate(batch):
+    length = 2**20
+    plan = primetone.Plan(length, 1000, method="peel", certify=False, source="array")
+    tones = length // 4 - plan.grids[0].length * np.arange(1000), np.ones(1000)
+    x = as_array(length, *tones)
+    assert_whole(plan.run_many([x])[0] if batch else plan.run(x), *tones, 1e-7, "checked")

@@ -76,28 +76,26 @@ def _strongest(fit: Report) -> float:
     return fit.sizes[0] if fit.count else 0.0
 
 
-def _is_blurred(tally: Tally, stage: Stage) -> bool:
+def is_blurred(fit: Report, traits: Traits, certify: bool) -> bool:
     """Whether tones that crowd into few bins have added up the first kernel's leakage.
 
-    A second stage removes that, and is cheap beside a certificate, but not beside a round trip.
+    A second stage removes that, and is cheap beside a certificate. Without one it is taken only
+    where a coefficient, which errs by up to three quarters of the peak, could be 1e-7 out.
     """
-    fit, signal = tally.fit, tally.signal
-    if (
-        stage.layout.kernel is not SHARP
-        or not tally.settings.certify
-        or isinstance(signal, Streams)
-    ):
+    bar = 1e-7 if certify else 1.3e-7
+    if fit.peak <= bar * fit.kth or traits.precision > SHARP.leak:
         return False
-    top = _strongest(fit)
-    return signal._traits.precision < SHARP.leak and 1e-7 * top < fit.peak < 1e-5 * top
+    return bar * _strongest(fit) < fit.peak < 8 * SHARP.leak * sum(fit.sizes) / SHARP.edge
 
 
 def _is_settled(tally: Tally, stage: Stage) -> bool:
     """Whether a further stage would change nothing that was asked for."""
-    fit = tally.fit
+    fit, signal = tally.fit, tally.signal
     if stage.layout.kernel.taps in (4, 8) and fit.noise <= 1.5 * fit.rounding:
         return False  # the short kernel's leakage is all that is left, and limits the coefficients
-    if _is_blurred(tally, stage):
+    # For streams, a second stage would be a round trip.
+    may_blur = stage.layout.kernel is SHARP and not isinstance(signal, Streams)
+    if may_blur and is_blurred(fit, signal._traits, tally.settings.certify):
         return False
     if fit.quiet:
         return fit.kth > CLEARANCE * fit.peak or fit.peak <= _NEGLIGIBLE * _strongest(fit)

@@ -22,7 +22,7 @@ from ..signals._array import Array
 from ..signals._base import STORAGES
 from ._driver import run_one
 from ._methods import recover
-from ._peel import is_clear, peel_settings
+from ._peel import is_blurred, is_clear, peel_settings
 from ._report import Report, report_words
 
 
@@ -33,8 +33,8 @@ class Shortcut:
         self._storage, self._report_words = STORAGES[dtype], report_words(stage.capacity)
         self._reads = min(stage.layout.reads, settings.bandwidth)
         self._threads = backend.measuring_threads(stage.layout, 1, Array._effort)
-        traits = Array(np.zeros(1, dtype))._traits
-        self._scalars = peel_settings(stage, settings.k, CROWDED, traits, False)
+        self._traits = Array(np.zeros(1, dtype))._traits
+        self._scalars = peel_settings(stage, settings.k, CROWDED, self._traits, False)
 
     def run(self, x: NDArray[Any]) -> Spectrum:
         backend, stage, settings = self._backend, self._stage, self._settings
@@ -52,7 +52,7 @@ class Shortcut:
             1, transforming, table, bins, words, words, empty(stage.words, "f8"), *self._scalars
         )
         fit = Report(words, stage.capacity)
-        if is_clear(fit, settings.sparsity):
+        if is_clear(fit, settings.sparsity) and not is_blurred(fit, self._traits, False):
             tones = fit.frequencies[: settings.k].copy(), fit.coefficients[: settings.k].copy()
             return Spectrum(
                 *tones, "checked", math.inf, self._reads, "peel", "cpu", settings.sparsity, fit.peak
