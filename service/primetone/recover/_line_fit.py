@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..backends._cpu import native_kernels
 from ._bins import Bins, Indices, Values
-from ._window import FLAT, Floats
+from ._window import Floats, Window
 
 NEAREST_TO_DC = 0.4  # bins
 _LONGEST_STEP = 0.4
 _SOLVED_TOGETHER = 32
+_BRIEF = 16  # rows that take too little time to repay handing over the GIL
 
 
 class Lines(NamedTuple):
@@ -45,41 +47,38 @@ def around(at: Floats, radius: int) -> Indices:
     return np.rint(at).astype(np.int64)[:, None] + np.arange(-radius, radius + 1)
 
 
-class _Model(NamedTuple):
-    """What the lines leave in rows of bins, and the terms that reach each row."""
-
-    residual: Values
-    rows: Indices
-    sources: Indices
-    signs: Indices  # -1 for a mirror image
-    shapes: NDArray[Any]
-
-
-def _model(bins: Bins, lines: Lines, indices: Indices, noise: float) -> _Model:
-    count, radius, window = len(lines.at), indices.shape[1] // 2, bins.window
-    at, size = lines.at, lines.size
-    if bins.real:
-        at, size = np.concatenate([at, -at]), np.concatenate([size, size.conj()])
-    strength = np.abs(size) / (0.05 * noise**0.5)
+def _model(bins: Bins, lines: Lines, noise: float, radius: int) -> tuple[Any, ...]:
+    """The arguments of native/line_fit.h that describe the window and the lines."""
+    window = bins.window
+    strength = np.abs(lines.size) / (0.05 * noise**0.5)
     reach = strength / np.pi if window.flat else np.cbrt(window.tail * strength)
-    rows, terms = np.nonzero(apart(bins, indices[:, radius], at) < reach + radius + window.lobe + 1)
-    shapes = window.response(bins.length, indices[rows] - at[terms, None])
-    residual = bins.take(indices)
-    if len(rows):
-        firsts = np.flatnonzero(np.diff(rows, prepend=-1))
-        residual[rows[firsts]] -= np.add.reduceat(shapes[0] * size[terms, None], firsts)
-    return _Model(residual, rows, terms % count, np.where(terms < count, 1, -1), shapes)
+    reach += radius + window.lobe + 1
+    sources = lines.at, reach, lines.size, len(reach), int(bins.real)
+    return window.taps, window.lobe - 1, bins.length, *sources
 
 
 def residual_at(bins: Bins, lines: Lines, indices: Indices, noise: float) -> Values:
     """Rows of consecutive bins less the lines. Leakage far under `noise`, a power, stays in."""
-    return _model(bins, lines, indices, noise).residual
+    (rows, width), residual = indices.shape, bins.take(indices)
+    model = _model(bins, lines, noise, width // 2)
+    native_kernels().subtract_lines(rows, int(rows > _BRIEF), *model, indices, width, residual)
+    return residual
 
 
-def _groups(at: Floats) -> list[Indices]:
+def shape_of(window: Window, length: int, at: float, indices: Indices) -> Values:
+    """What a unit tone gives in consecutive bins."""
+    line = np.array([at]), np.array([np.inf]), np.array([-1 + 0j]), 1, 0
+    shape = np.zeros(len(indices), np.complex128)
+    native_kernels().subtract_lines(
+        1, 0, window.taps, window.lobe - 1, length, *line, indices, len(indices), shape
+    )
+    return shape
+
+
+def _groups(at: Floats) -> list[Indices | slice]:
     """Lines to solve for together. Those in different groups barely touch each other."""
     if len(at) <= _SOLVED_TOGETHER:
-        return [np.arange(len(at))]
+        return [slice(None)]
     order = np.argsort(at)
     gaps = np.flatnonzero(np.diff(at[order]) > 5) + 1
     cuts = gaps[np.diff(gaps // _SOLVED_TOGETHER, prepend=0) > 0]
@@ -97,47 +96,24 @@ def step(
     bins: Bins, lines: Lines, moving: Indices, noise: float, radius: int, tune: bool = True
 ) -> Change:
     """A Gauss-Newton step for the `moving` lines. Without `tune` the frequencies stay."""
-    at, size, pinned = lines.pick(moving)
-    indices = around(at, radius)
-    model = _model(bins, lines, indices, noise)
-    distance = indices - at[:, None]
-    probes = FLAT.response(bins.length, distance).real
-    if not bins.window.flat:  # fade out, so that a neighbour cut in half adds little
-        probes *= (
-            np.sin(0.5 * np.pi * np.clip((radius + 0.5 - np.abs(distance)) / (radius - 2), 0, 1))
-            ** 2
-        )
-    turn = np.exp(1j * np.angle(size))
-    free = ~pinned & tune
-
-    def equations(sums: Values, rows: Any) -> Floats:
-        tuning = -(sums[1] * turn[rows].conj()).real * free[rows]
-        return np.stack([sums[0].real, sums[0].imag, tuning])
-
-    place = np.full(len(lines.at), -1)
-    place[moving] = np.arange(len(moving))
-    own = place[model.sources] >= 0
-    rows, columns, signs = model.rows[own], place[model.sources[own]], model.signs[own]
-    gram = np.einsum("apm,bpm->bap", probes[:, rows], model.shapes[:, own])
-    tuning = -(signs * turn.real[columns] + 1j * turn.imag[columns]) * free[columns]
-    derivatives = np.stack([gram[0], 1j * signs * gram[0], tuning * gram[1]], axis=1)
-    blocks = equations(derivatives, rows).transpose(2, 0, 1)
-    wanted = equations((probes * model.residual).sum(axis=2), slice(None)).T
-
-    change, variance = np.empty((len(at), 3)), np.empty(len(at))
+    at, model = lines.at[moving], _model(bins, lines, noise, radius)
+    free = ~lines.pinned & tune
+    turns = np.exp(1j * np.arctan2(lines.size.imag, lines.size.real)) * free
+    change, variance, left = np.empty((len(at), 3)), np.empty(len(at)), np.empty(len(at))
     for group in _groups(at):
-        seat = np.full(len(at), -1)
-        seat[group] = np.arange(len(group))
-        inside = (seat[rows] >= 0) & (seat[columns] >= 0)
-        matrix = np.zeros((len(group), len(group), 3, 3))
-        np.add.at(matrix, (seat[rows[inside]], seat[columns[inside]]), blocks[inside])
-        square = matrix.transpose(0, 2, 1, 3).reshape(3 * len(group), -1)
-        inverse = np.linalg.inv(square + 1e-9 * np.eye(len(square)))
-        change[group] = (inverse @ wanted[group].ravel()).reshape(-1, 3)
-        variance[group] = np.abs(inverse.diagonal()[2::3])
-    magnitude = np.maximum(np.abs(size), 1e-30)
-    variance *= free * bins.window.loss / (2 * bins.window.bandwidth * magnitude**2)
-    left = (np.abs(model.residual) ** 2).sum(axis=1) / (2 * radius + 1)
+        indices, members = around(at[group], radius), moving[group]
+        count, seats = len(members), np.full(len(lines.at), -1)
+        seats[members] = np.arange(count)
+        matrix, wanted, power = np.zeros((3 * count,) * 2), np.zeros(3 * count), np.zeros(count)
+        native_kernels().line_equations(
+            *(count, int(count > _BRIEF), *model, indices, 2 * radius + 1, bins.take(indices)),
+            *(members, count, seats, turns, matrix, wanted, power),
+        )
+        inverse = np.linalg.inv(matrix)
+        change[group] = (inverse @ wanted).reshape(-1, 3)
+        variance[group], left[group] = np.abs(inverse.diagonal()[2::3]), power
+    magnitude = np.maximum(np.abs(lines.size[moving]), 1e-30)
+    variance *= free[moving] * (bins.window.loss / (2 * bins.window.bandwidth)) / magnitude**2
     return Change(change[:, 0] + 1j * change[:, 1], change[:, 2] / magnitude, variance, left)
 
 

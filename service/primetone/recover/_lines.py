@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._bins import Bins, Values
-from ._line_fit import NEAREST_TO_DC, Lines, apart, around, fit, residual_at
+from ._line_fit import NEAREST_TO_DC, Lines, apart, around, fit, residual_at, shape_of
 from ._survey import Survey, threshold
 from ._window import Floats
 
@@ -126,7 +126,9 @@ class Finder:
             last, energy = energy, float(np.vdot(left, left).real)
             if energy < max(explained, before / 1000):
                 spread = np.linspace(-0.3, 0.3, extra + 2 + extra // 3)
-                shapes = bins.window.response(bins.length, indices.T - centre - spread)[0]
+                shapes = np.transpose(
+                    [shape_of(bins.window, bins.length, at, indices[0]) for at in centre + spread]
+                )
                 rest = start - shapes @ np.linalg.lstsq(shapes, start)[0]
                 gaps = apart(bins, trial.at[moving], trial.at[moving]) + np.eye(len(moving))
                 if gaps.min() >= _CLOSEST and np.vdot(rest, rest).real > 3 * energy + 6 * noise:

@@ -1,9 +1,7 @@
-"""Cosine-sum windows, and what a tone between bins looks like through them.
+"""Cosine-sum windows. native/line_fit.h has what a tone between bins looks like through them.
 
 Phases here are those at the middle of the record, where a window's transform is real.
 """
-
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,21 +28,6 @@ class Window:
         quarters = shape.reshape(4, -1)
         self.quarter_means = quarters.mean(axis=1)
         self.quarter_noise = 4 * (quarters**2).mean(axis=1) / self.quarter_means**2 / self.bandwidth
-
-    def response(self, length: int, distance: Floats) -> NDArray[Any]:
-        """The bin at `distance` from a unit tone, and its derivative, on a new first axis."""
-        whole = np.rint(distance)
-        part = distance - whole
-        part = np.where(np.abs(part) < 1e-10, 1e-10, part)
-        scale = (1 - 2 * (whole.astype(np.int64) & 1)) / length
-        whole -= length * np.rint(whole / length)
-        cotangents = 1 / np.tan(
-            (whole[..., None] - self.offsets + part[..., None]) * (np.pi / length)
-        )
-        total = cotangents @ self.taps + (1j if self.flat else 0)
-        slope = (1 + cotangents**2) @ self.taps / length
-        sine, cosine = np.sin(np.pi * part), np.cos(np.pi * part)
-        return np.stack([sine * total, np.pi * (cosine * total - sine * slope)]) * scale
 
 
 FLAT = Window(1.0)
