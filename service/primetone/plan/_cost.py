@@ -27,7 +27,7 @@ def stage_cost(stage: Stage, tones: int) -> float:
 
 
 def certificate_cost(points: float, kernel: Kernel) -> float:
-    return 60e3 + 1.25 * points_cost(points, kernel)
+    return 120e3 + 1.25 * points_cost(points, kernel)
 
 
 def _is_smooth(length: int) -> bool:
@@ -40,9 +40,9 @@ def _is_smooth(length: int) -> bool:
 @lru_cache(maxsize=256)
 def dense_cost(bandwidth: int, interpolated: bool) -> float:
     doublings = math.log2(bandwidth)
-    each = 20 + 3.2 * max(0, doublings - 16)  # it grows as the data leaves each cache
+    each = 10 + 2.7 * max(0, doublings - 20)  # it grows once the data has left the cache
     return 40e3 + bandwidth * (
-        each * (1 if _is_smooth(bandwidth) else 4) + _SAMPLER * (not interpolated)
+        each * (1 if _is_smooth(bandwidth) else 8) + _SAMPLER * (not interpolated)
     )
 
 

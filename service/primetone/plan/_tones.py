@@ -75,5 +75,5 @@ def first_tone_stage(tones: ToneSettings) -> Stage | None:
 
 def dense_is_cheaper(tones: ToneSettings, stage: Stage) -> bool:
     settings = tones.settings
-    slow = 4 * stage_cost(stage, 4 * settings.k) > dense_cost(settings.bandwidth, True)
+    slow = 2 * stage_cost(stage, 4 * settings.k) > dense_cost(settings.bandwidth, True)
     return settings.method == "auto" and slow and tones.dense_fits
