@@ -74,7 +74,7 @@ class Spectrum:
     def to_dict(self) -> dict[str, Any]:
         """The answer as the server gives it, in types that JSON holds."""
         pairs = zip(self.frequencies.tolist(), self.coefficients.tolist(), strict=True)
-        tones = [{"frequency": w, "coefficient": {"re": c.real, "im": c.imag}} for w, c in pairs]
+        tones = [{"frequency": w, "coefficient": _pair(c)} for w, c in pairs]
         answer: dict[str, Any] = {
             "tones": tones,
             "status": self.status,
@@ -103,11 +103,15 @@ class Spectrum:
                 for tone, value in zip(tones, column.tolist(), strict=True):
                     tone[name] = value
         return answer | {
-            "offset": {"re": self.offset.real, "im": self.offset.imag},
+            "offset": _pair(self.offset),
             "sample_rate": self.sample_rate,
             "center_frequency": self.center_frequency,
             "start_time": self.start_time,
         }
+
+
+def _pair(value: complex) -> dict[str, float]:
+    return {"re": value.real, "im": value.imag}
 
 
 def grid_to_dict(grid: Grid) -> dict[str, int]:

@@ -38,13 +38,9 @@ def _carry_on() -> None:
     return None
 
 
-def _stopped() -> StoppedError:
-    return StoppedError("the transform was stopped before it finished")
-
-
 def _poll(stop: Callable[[int], bool] | None, numbers: Sequence[int]) -> None:
     if stop and all(map(stop, numbers)):
-        raise _stopped()
+        raise StoppedError("the transform was stopped before it finished")
 
 
 def run_one(
@@ -101,8 +97,7 @@ def _run_together(
             signal, recovery = jobs[number]
             try:
                 outcome = outcomes.pop(number)
-                if stop and stop(number):
-                    raise _stopped()
+                _poll(stop, (number,))
                 step, inputs[number] = recovery.send(outcome)
             except StopIteration as end:
                 end.value.backend = backend.name

@@ -98,7 +98,7 @@ def step(
     """A Gauss-Newton step for the `moving` lines. Without `tune` the frequencies stay."""
     at, model = lines.at[moving], _model(bins, lines, noise, radius)
     free = ~lines.pinned & tune
-    turns = np.exp(1j * np.arctan2(lines.size.imag, lines.size.real)) * free
+    turns = np.exp(1j * np.angle(lines.size)) * free
     change, variance, left = np.empty((len(at), 3)), np.empty(len(at)), np.empty(len(at))
     for group in _groups(at):
         indices, members = around(at[group], radius), moving[group]

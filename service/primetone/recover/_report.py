@@ -78,12 +78,10 @@ def unpack(words: NDArray[np.float64], count: int, capacity: int) -> list[Report
 def pack(reports: Sequence[Report], capacity: int, grids: int = 0) -> NDArray[np.float64]:
     """The reports' tones in a new buffer, for a kernel to go on from."""
     words = np.zeros((len(reports), report_words(capacity, grids)))
-    place = _HEADER + 2 * capacity
     for row, report in zip(words, reports, strict=True):
-        source, start = report._words, _HEADER + 2 * report._capacity
         row[0] = count = min(report.count, capacity)
-        row[_HEADER : _HEADER + 2 * count] = source[_HEADER : _HEADER + 2 * count]
-        row[place : place + count] = source[start : start + count]  # a copy keeps integers' bits
+        row[_HEADER : _HEADER + 2 * count] = report._words[_HEADER : _HEADER + 2 * count]
+        row[_HEADER + 2 * capacity :][:count].view("i8")[:] = report.frequencies[:count]
     return words.ravel()
 
 

@@ -51,15 +51,13 @@ class Residual(NamedTuple):
     moduli: tuple[int, ...]
     peaks: NDArray[np.float64]
     noises: NDArray[np.float64]
-    peak: float
     crowded: NDArray[np.int64]
     rounding: float
 
     @staticmethod
     def of(tally: Tally, layout: Layout, report: Report) -> "Residual":
-        grids = report.grids
-        peaks, noises = grids[:, 0], grids[:, 1]
-        if not (peak := float(peaks[peaks.argmax()])) < NOT_FINITE:
+        peaks, noises = report.grids.T
+        if not peaks.max() < NOT_FINITE:
             raise not_finite()
         rounding = bin_precision(tally, layout) * sum(report.sizes)
         return Residual(
@@ -68,7 +66,6 @@ class Residual(NamedTuple):
             layout.moduli,
             peaks,
             noises,
-            peak,
             report.crowded,
             rounding,
         )
@@ -78,13 +75,13 @@ class Residual(NamedTuple):
             moduli=self.moduli + more.moduli,
             peaks=np.concatenate([self.peaks, more.peaks]),
             noises=np.concatenate([self.noises, more.noises]),
-            peak=max(self.peak, more.peak),
             crowded=self.crowded + more.crowded,
         )
 
     def levels(self) -> tuple[float, float, bool]:
         """The largest bin, the floor, and whether the residual is no more than noise."""
-        if (peak := self.peak) <= self.rounding:
+        peak = float(self.peaks.max())
+        if peak <= self.rounding:
             return peak, self.rounding, True
         roots = np.sqrt(self.moduli)
         # Gaussian noise passes this many deviations, in any bin of any grid, with chance 2e-9.

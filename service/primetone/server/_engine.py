@@ -112,15 +112,15 @@ class Engine:
         """Watches the jobs that outlast a whole interval. A timer for each would cost more."""
         for job in [job for job, sweep in self._unwatched.items() if sweep < self._sweeps]:
             del self._unwatched[job]
-            job.watcher = asyncio.create_task(self._watch(job, job.gone))
+            job.watcher = asyncio.create_task(self._watch(job))
         self._sweeps, self._sweeping = self._sweeps + 1, bool(self._unwatched)
         if self._sweeping:
             self._loop.call_later(min(_UNWATCHED_SECONDS, self.settings.max_seconds), self._sweep)
 
-    async def _watch(self, job: _Job, gone: _Departure | None) -> None:
+    async def _watch(self, job: _Job) -> None:
         seconds = self.settings.max_seconds
         try:
-            await asyncio.wait_for(gone() if gone else asyncio.Event().wait(), seconds)
+            await asyncio.wait_for(job.gone() if job.gone else asyncio.Event().wait(), seconds)
             problem = Problem(400, "left", "the client has left")
         except TimeoutError:
             told = f"no answer within this server's limit of {seconds:g} s (PRIMETONE_MAX_SECONDS)"

@@ -1,4 +1,4 @@
-"""uvicorn's HTTP protocol, with an answer's head and body sent in one write.
+"""uvicorn's HTTP protocol, marking complete requests and sending head and body in one write.
 
 A proxy can repeat a request only until it has seen the head, so a replica must not die in between.
 """
