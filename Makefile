@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := pyproject.toml CMakeLists.txt clients/python/pyproject.toml $(wildcard gpu_kernels/* native/*)
+SOURCES := pyproject.toml CMakeLists.txt clients/python/pyproject.toml $(wildcard gpu_kernels/*.txt gpu_kernels/*/* native/*)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo install test lint bench clean

@@ -1,4 +1,4 @@
-// The sums behind the fit of lines that lie between bins; recover/_line_fit.py solves for the
+// The sums behind the fit of lines that lie between bins; tones/_line_fit.py solves for the
 // steps. The fit is small, and runs on the host for both back ends.
 //
 // Each work item is one row of `width` consecutive bins, whose numbers are in `indices`.

@@ -1,6 +1,6 @@
 """A deterministic sparse Fourier transform that says how far each answer can be trusted."""
 
-from ._bank import Adc, find_bank_tones, propose_rates
+from . import _self_test
 from ._errors import (
     BackendError,
     BackendWarning,
@@ -10,15 +10,19 @@ from ._errors import (
     StoppedError,
 )
 from ._result import Spectrum
-from ._sketch import Sketch
-from ._tones import TonePlan, find_tones, track_tones
-from ._transform import Plan, sfft
+from .backends._choose import SELF_TESTS as _SELF_TESTS
 from .captures._capture import Capture
 from .captures._read import read_capture
-from .plan._grid import Grid
+from .grids._grid import Grid
 from .signals._expression import Expression
 from .signals._streams import Streams
-from .signals._tones import Tones
+from .signals._tone_sum import Tones
+from .tones._find import TonePlan, find_tones, track_tones
+from .tones.bank._find import Adc, find_bank_tones, propose_rates
+from .transform._sfft import Plan, sfft
+from .transform._sketch import Sketch
+
+_SELF_TESTS.append(_self_test.self_test)
 
 __version__ = "0.1.0"
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .plan._grid import Grid
+from .grids._grid import Grid
 
 RESULT_FORMAT = 1
 

@@ -6,11 +6,11 @@ import pytest
 from primetone import Streams
 from primetone.backends._cpu import CpuBackend
 from primetone.backends._pool import Pool
-from primetone.plan._kernel import Kernel, _gain
-from primetone.plan._layout import Layout
-from primetone.recover._line_fit import shape_of
-from primetone.recover._window import FLAT, HANN, NUTTALL
+from primetone.grids._interpolation import Kernel, _gain
+from primetone.grids._layout import Layout
 from primetone.signals._array import Array
+from primetone.tones._line_fit import shape_of
+from primetone.tones._window import FLAT, HANN, NUTTALL
 from truth import as_array, complex_noise
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from primetone import Grid, InputError, Plan, Tones, sfft
-from primetone.plan._majority import election
-from primetone.plan._settings import checked_settings
+from primetone.transform.plan._majority_grids import election
+from primetone.transform.plan._settings import checked_settings
 from truth import as_sampler, as_streams, assert_whole, random_tones
 
 SAVED = Path(__file__).with_name("saved")

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..plan._layout import Layout
+from ..grids._layout import Layout
 from ..signals._base import Signal
 
 Buffer = Any  # a flat array in the device's memory

@@ -1,4 +1,4 @@
-"""How the rows of a layout are padded into a few cuFFT batches; see gpu_kernels/bluestein.cu."""
+"""How the rows of a layout are padded into a few cuFFT batches, for the kernels of bluestein.cu."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..plan._layout import Layout
+from ..grids._layout import Layout
 
 _MOST_BATCHES = 3
 _CHEAP_PADDING = 2**20  # padded values that cost less than the launches of another batch

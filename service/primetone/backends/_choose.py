@@ -4,43 +4,20 @@ import ctypes
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from functools import cache, lru_cache
 
-import numpy as np
-
 from .._errors import BackendError, BackendWarning, one_of, whole
-from ..plan._settings import checked_settings
-from ..recover._driver import run_one
-from ..recover._methods import recover
-from ..signals._array import Array
-from ..signals._expression import Expression
-from ..signals._tones import Tones
 from ._base import Backend
 from ._cpu import CpuBackend
 
 BACKENDS = ("auto", "cpu", "cuda")
+# Each raises if a back end computes wrongly. They need the layers above, which hand them in.
+SELF_TESTS: list[Callable[[Backend], None]] = []
 
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def self_test(backend: Backend) -> None:
-    """Takes a few signals through every method, here and on the CPU, and compares the answers."""
-    array = np.cos(2 * np.pi * 777 * np.arange(5000) / 5000)
-    for signal, bandwidth, method in (
-        (Expression("sin(2*pi*99*t)"), 1000, "majority"),
-        (Tones([-(10**9), 12345], [1, 2j], noise=0.01), 2**32, "peel"),
-        (Array(array), 5000, "peel"),
-        (Array(array), 5000, "dense"),
-    ):
-        settings = checked_settings(bandwidth, 2, method)
-        got, wanted = (
-            run_one(b, signal, recover(settings, signal)) for b in (backend, CpuBackend(1))
-        )
-        same = got.status == wanted.status and np.array_equal(got.frequencies, wanted.frequencies)
-        if not same or not np.allclose(got.coefficients, wanted.coefficients, rtol=1e-6):
-            raise BackendError(f'its self-test of method="{method}" disagrees with the CPU')
 
 
 def _has_driver() -> bool:
@@ -60,7 +37,8 @@ def gpu_or_reason() -> Backend | str:
         from ._cuda import CudaBackend
 
         backend = CudaBackend()
-        self_test(backend)
+        for test in SELF_TESTS:
+            test(backend)
     except ImportError as error:
         return f'{error}; run pip install ".[cuda12]" or ".[cuda13]" in the source folder'
     except Exception as error:  # whatever the cause, this GPU cannot be relied on

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import BackendError
-from ..plan._layout import Layout
+from ..grids._layout import Layout
 from ..signals._base import Signal
 from ._base import Backend, Buffer
 from ._pool import Pool

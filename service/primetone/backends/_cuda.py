@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import BackendError
-from ..plan._layout import Layout
+from ..grids._layout import Layout
 from ..signals._base import Signal
 from ._base import Backend, Buffer
 from ._bluestein import Batch, batches
 
-LANES = 128  # as in gpu_kernels/team.cuh
+LANES = 128  # as in gpu_kernels/common/team.cuh
 OPTIONS = ("--std=c++17",)
 
 

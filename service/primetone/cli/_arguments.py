@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import __version__
 from ..backends._choose import BACKENDS
-from ..plan._settings import METHODS
+from ..transform.plan._settings import METHODS
 
 _POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?([kKMGT]?)"

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .. import Capture, InputError, TonePlan, find_tones, read_capture
-from .._answers import capture_answer
 from .._errors import whole
-from ..plan._tones import SHORTEST
+from ..tones._answers import capture_answer
+from ..tones._settings import SHORTEST
 from ._text import Answer
 
 READING = ("channel", "sample_rate", "format", "dtype", "encoding", "decimal", "partial")

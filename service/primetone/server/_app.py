@@ -23,7 +23,7 @@ from ._samples import ENVELOPE, parsed_query
 from ._schemas import TonesQuery, TransformQuery
 from ._settings import Settings
 from ._socket import Sockets
-from ._tones import tones_work
+from ._tone_requests import tones_work
 from ._transforms import RawTransforms, described_transform, plan_work
 
 _PAGE_POLICY = {"Content-Security-Policy": "default-src 'self'; img-src 'self' data:"}

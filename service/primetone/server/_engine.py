@@ -9,7 +9,8 @@ from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from .. import BackendError, StoppedError
-from ..backends._choose import choose_backend, self_test
+from .._self_test import self_test
+from ..backends._choose import choose_backend
 from ._log import log
 from ._metrics import Metrics
 from ._problems import Problem

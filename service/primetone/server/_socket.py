@@ -20,7 +20,7 @@ from ._engine import Alone, Engine, Work
 from ._problems import over, problem_of
 from ._samples import parsed_query
 from ._schemas import SocketQuery, Vector
-from ._tones import plan_for
+from ._tone_requests import plan_for
 
 LARGEST_MESSAGE = 2**24
 _LONGEST_FRAME = 2**22

@@ -18,8 +18,8 @@ from .. import (
     propose_rates,
 )
 from .._result import grid_to_dict
-from .._transform import plan_for_streams
 from ..signals._base import require_finite
+from ..transform._sfft import plan_for_streams
 from ._body import Body, parse_json
 from ._engine import Alone, Work
 from ._problems import over

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..plan._layout import Layout
+from ..grids._layout import Layout
 from ._base import STORAGES, Feed, Signal, Traits, as_vector, precision_of, readable
 from ._lazy import LazySamples
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from ..plan._grid import Grid
-from ..plan._layout import Layout
+from ..grids._grid import Grid
+from ..grids._layout import Layout
 
 DOUBLE_PRECISION = 2e-14  # of a bin, relative to the strongest tone
 
-# As `Storage` in gpu_kernels/interpolate.cu.
+# As `Storage` in gpu_kernels/common/interpolate.cu.
 STORAGES = {np.dtype(name): code for code, name in enumerate(("c16", "f8", "c8", "f4", "i2"))}
 
 # A sampling kernel's name, the integers that begin its row of `where`, and the arrays whose

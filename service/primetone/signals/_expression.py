@@ -1,4 +1,4 @@
-"""A formula in t, compiled for the stack machine of gpu_kernels/expression.cu. It is never run
+"""A formula in t, compiled for the stack machine of expression.cu. It is never run
 by Python: only its syntax tree is read, against a whitelist."""
 
 import ast
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError, shown
-from ..plan._layout import Layout
-from ..plan._settings import WIDEST_BAND
+from ..grids._grid import WIDEST_BAND
+from ..grids._layout import Layout
 from ._base import Feed, Signal, Traits
 
 _OPERATIONS = (

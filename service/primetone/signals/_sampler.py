@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
-from ..plan._grid import Grid
-from ..plan._layout import Layout
+from ..grids._grid import Grid
+from ..grids._layout import Layout
 from ._base import Feed, Signal, Traits, as_vector
 
 

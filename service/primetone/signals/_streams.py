@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError, whole
-from ..plan._grid import Grid
-from ..plan._layout import Layout
-from ..plan._settings import WIDEST_BAND
+from ..grids._grid import WIDEST_BAND, Grid
+from ..grids._layout import Layout
 from ._base import STORAGES, Feed, Signal, Traits, as_vector, precision_of, readable
 
 

@@ -1,0 +1,1 @@
+"""Grids of instants, their layout in memory, primes, and the interpolation kernel."""

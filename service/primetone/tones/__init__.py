@@ -1,0 +1,1 @@
+"""Tones in hertz, from real records: `find_tones` and frames."""

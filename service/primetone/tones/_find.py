@@ -1,0 +1,199 @@
+"""Tones between bins, in hertz: of a record, of a batch of records, or frame by frame."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, finite, whole
+from .._result import Spectrum
+from ..backends._choose import choose_backend
+from ..backends._driver import Job, run_all
+from ..captures._capture import Capture
+from ..grids._grid import Grid
+from ..signals._array import Array
+from ..signals._lazy import LazySamples
+from ..signals._streams import Streams
+from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES
+from ._routes import recover_tones
+from ._settings import SHORTEST, checked_tone_settings, first_tone_stage
+
+_BATCH_SAMPLES = 2**23  # of frames that are held at once
+
+
+def _capture(x: Any, sample_rate: float | None, center_frequency: float | None) -> Capture:
+    record = x if isinstance(x, Capture) else Capture(x, 1.0)
+    rate = record.sample_rate if sample_rate is None else sample_rate
+    centre = record.center_frequency if center_frequency is None else center_frequency
+    samples = (
+        record.samples if isinstance(record.samples, Streams) else Array(record.samples).values
+    )
+    return Capture(
+        samples,
+        finite("sample_rate", rate, above=0),
+        None if centre is None else finite("center_frequency", centre),
+    )
+
+
+def _in_hertz(found: Spectrum, record: Capture) -> Spectrum:
+    found.frequencies = found.frequencies * record.sample_rate
+    if found.frequency_uncertainties is not None:
+        found.frequency_uncertainties *= record.sample_rate
+    found.sample_rate, found.center_frequency = record.sample_rate, record.center_frequency
+    return found
+
+
+class TonePlan:
+    """`find_tones` for records of one length: the grids that it reads first, and batches.
+
+    The arguments are those of `find_tones`, and the limits those of `Plan`.
+    """
+
+    def __init__(
+        self,
+        length: int,
+        k: int,
+        *,
+        method: str = "auto",
+        min_amplitude: float | None = None,
+        max_samples: int = DEFAULT_SAMPLES,
+        max_memory: int = DEFAULT_MEMORY,
+    ) -> None:
+        self._tones = checked_tone_settings(
+            length, k, method, min_amplitude, max_samples, max_memory
+        )
+        self._stage = first_tone_stage(self._tones)
+
+    @property
+    def method(self) -> str:
+        """The route that a run starts on: "dense" or "peel"."""
+        return "peel" if self._stage else "dense"
+
+    @cached_property
+    def grids(self) -> tuple[Grid, ...]:
+        length = self._tones.settings.bandwidth
+        return self._stage.layout.grids if self._stage else (Grid(length, 0, length),)
+
+    def run_many(
+        self,
+        records: Iterable[Any],
+        *,
+        sample_rate: float | None = None,
+        backend: str = "auto",
+        workers: int | None = None,
+        stop: Callable[[int], bool] | None = None,
+        return_errors: bool = False,
+    ) -> list[Any]:
+        """As `Plan.run_many`. A record is an array or `Streams` of its runs, or their `Capture`."""
+        given = list(records)
+
+        def start(place: int) -> Job:
+            record = given[place] = _capture(given[place], sample_rate, None)
+            signal = (
+                record.samples if isinstance(record.samples, Streams) else Array(record.samples)
+            )
+            return signal, recover_tones(self._tones, signal)
+
+        results = run_all(
+            choose_backend(backend, workers), range(len(given)), start, stop, return_errors
+        )
+        pairs = zip(results, given, strict=True)
+        return [_in_hertz(r, record) if isinstance(r, Spectrum) else r for r, record in pairs]
+
+    def frames(
+        self,
+        x: Any,
+        hop: int | None = None,
+        *,
+        first: int = 0,
+        count: int | None = None,
+        backend: str = "auto",
+        workers: int | None = None,
+        stop: Callable[[int], bool] | None = None,
+    ) -> Iterator[Spectrum]:
+        """`track_tones` with this plan's length as the frame, a batch at a time.
+
+        `first` and `count` pick some of the frames, by number.
+        """
+        record, frame = _capture(x, None, None), self._tones.settings.bandwidth
+        samples = record.samples
+        if len(samples) < frame:
+            raise InputError(
+                f"frame is {frame:,} samples, but the record has only {len(samples):,}"
+            )
+        starts = range(
+            0, len(samples) - frame + 1, frame if hop is None else whole("hop", hop, 1, 2**53)
+        )
+        starts = starts[first:][:count]
+        cut = samples.part if isinstance(samples, LazySamples) else samples.__getitem__
+        most = max(1, min(_BATCH_SAMPLES // (2**17 if self._stage else frame), 1024))
+        for batch in (starts[n : n + most] for n in range(0, len(starts), most)):
+            parts = [replace(record, samples=cut(np.s_[start : start + frame])) for start in batch]
+            found = self.run_many(parts, backend=backend, workers=workers, stop=stop)
+            for spectrum, start in zip(found, batch, strict=True):
+                spectrum.start_time = start / record.sample_rate
+                yield spectrum
+
+
+def find_tones(
+    x: Any,
+    k: int = 5,
+    *,
+    sample_rate: float | None = None,
+    center_frequency: float | None = None,
+    min_amplitude: float | None = None,
+    method: str = "auto",
+    backend: str = "auto",
+    workers: int | None = None,
+) -> Spectrum:
+    """The `k` strongest tones of a record, at any frequency: `x ~ sum of c * exp(2*pi*i*f*t)`.
+
+    A real record gives positive frequencies with `x ~ sum of Re(c * exp(2*pi*i*f*t))`, so `abs(c)`
+    is the peak of a cosine. Time is zero at the first sample. DC is `offset`, and is no tone.
+
+    Args:
+        x: A one-dimensional array or memmap, or a `Capture`.
+        k: How many tones to return at most.
+        sample_rate: In hertz; by default a capture's own, or 1.
+        center_frequency: In hertz, for `absolute_frequencies`.
+        min_amplitude: The weakest tone that must still be found. A long record with fewer than
+            `k` tones is read until its floor is this low; without it, as far as the limits allow.
+        method: "auto", "dense", or "peel" for the sub-linear route.
+        backend, workers: As for `sfft`.
+
+    >>> x = 3 * numpy.cos(2 * numpy.pi * 50.25 * numpy.arange(1000) / 1000)
+    >>> t = primetone.find_tones(x, k=5, sample_rate=1000)
+    >>> t.frequencies.round(6), t.amplitudes.round(6)
+    (array([50.25]), array([3.]))
+    """
+    record = _capture(x, sample_rate, center_frequency)
+    if isinstance(record.samples, Streams):
+        raise InputError("streams do not state their record's length; give them to a TonePlan")
+    plan = TonePlan(len(record.samples), k, method=method, min_amplitude=min_amplitude)
+    return plan.run_many([record], backend=backend, workers=workers)[0]
+
+
+def track_tones(
+    x: Any,
+    k: int = 5,
+    *,
+    frame: int,
+    hop: int | None = None,
+    sample_rate: float | None = None,
+    center_frequency: float | None = None,
+    min_amplitude: float | None = None,
+    method: str = "auto",
+    backend: str = "auto",
+    workers: int | None = None,
+) -> list[Spectrum]:
+    """`find_tones` on frames of `frame` samples, one every `hop` (by default, end to end).
+
+    Each result has its `start_time`, to which its phases refer. A last, partial frame is left out.
+    """
+    record = _capture(x, sample_rate, center_frequency)
+    plan = TonePlan(
+        whole("frame", frame, SHORTEST, 2**40), k, method=method, min_amplitude=min_amplitude
+    )
+    return list(plan.frames(record, hop, backend=backend, workers=workers))

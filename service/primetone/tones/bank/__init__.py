@@ -1,0 +1,1 @@
+"""Tones far above the Nyquist limit, from a bank of slow converters."""

@@ -1,0 +1,1 @@
+"""The transform on whole frequencies, with a proof: `sfft`, `Plan` and `Sketch`."""

@@ -1,0 +1,70 @@
+"""The dense FFT of every sample, and its strongest bins."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._errors import not_finite
+from ..._result import Spectrum
+from ...backends._base import Buffer
+from ...backends._driver import Batch, Step, Steps
+from ...grids._layout import Layout
+from ...signals._array import Array
+from ...signals._base import DOUBLE_PRECISION, require_finite
+from ._budget import Tally
+from ._tone_list import NOT_FINITE, Report, report_words, unpack
+
+_BLOCK_BINS, _TILE_BLOCKS = 32, 512  # as in gpu_kernels/transform/dense.cu
+
+
+def _doubles(values: Any) -> NDArray[Any]:
+    return np.asarray(values, np.complex128 if values.dtype.kind == "c" else np.float64)
+
+
+def _transformed(batch: Batch, length: int) -> tuple[Buffer, int]:
+    """The bins on the device, and how many each signal has there."""
+    backend = batch.backend
+    arrays = [_doubles(signal.values) for signal in batch.signals if isinstance(signal, Array)]
+    if arrays:
+        (rows,) = backend.upload(arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
+    else:
+        _, rows = backend.measure(Layout(length, (length,)), batch.signals, fft=False)
+    return backend.dense(rows, length), length if rows.dtype.kind == "c" else length // 2 + 1
+
+
+def transform(batch: Batch, length: int) -> NDArray[Any]:
+    return batch.backend.download(_transformed(batch, length)[0])
+
+
+def _strongest(batch: Batch, length: int, k: int, precision: float) -> list[Report]:
+    backend, count = batch.backend, len(batch.signals)
+    bins, stored = _transformed(batch, length)
+    blocks, capacity = -(-length // _BLOCK_BINS), k + k % 2
+    room, tiles = min(blocks, 2 * k) * _BLOCK_BINS, -(-blocks // _TILE_BLOCKS)
+    tops, work, reports = (
+        backend.empty(count * words, "f8") for words in (blocks, 7 * room, report_words(capacity))
+    )
+    backend.launch("block_tops", count * tiles, count * length, bins, tops, length, stored, blocks)
+    backend.launch(
+        *("rank_bins", count, count * 20 * (blocks + room), bins, tops, reports, work),
+        *(length, stored, blocks, room, k, precision, DOUBLE_PRECISION),
+    )
+    return unpack(backend.download(reports), count, capacity)
+
+
+def dense(tally: Tally) -> Steps[Spectrum]:
+    length, traits = tally.settings.bandwidth, tally.signal._traits
+    # A sample's phase is rarely better than its frequency times the rounding of its instant, and
+    # bins under what that leaves are no tones.
+    precision = max(traits.precision, 4e-16 * length)
+    found = yield Step(_strongest, (length, tally.settings.k, precision), length), None
+    if found.peak >= NOT_FINITE:
+        if isinstance(tally.signal, Array):
+            require_finite(tally.signal.values)
+        raise not_finite()
+    return Spectrum(
+        *(found.frequencies.copy(), found.coefficients.copy(), "exact", 2e-12 * found.peak),
+        *(length if traits.interpolated else tally.reads + length, "dense"),
+        floor=precision * found.peak,
+    )

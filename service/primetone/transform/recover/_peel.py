@@ -1,0 +1,282 @@
+"""Peeling: stages of growing primes until only noise is left, and then the certificate."""
+
+import math
+from collections.abc import Sequence
+
+from ..._errors import LimitError, not_finite
+from ..._result import Spectrum
+from ...backends._base import Buffer
+from ...backends._driver import Batch, Step, Steps
+from ...grids._interpolation import DIRECT, FLAT, SHARP, SHORT_FIRST, Kernel
+from ...grids._primes import primes_from
+from ...signals._base import Traits
+from ...signals._streams import Streams
+from ..plan import _cost
+from ..plan._majority_grids import election
+from ..plan._peel_stages import (
+    CLEAN_RATIO,
+    CROWDED,
+    FAINT_RATIO,
+    FIXED,
+    NOISY,
+    NOISY_RATIO,
+    Stage,
+    first_stage,
+    largest_size,
+    rounded_size,
+    stage_from,
+)
+from ._budget import Tally
+from ._certify import certified, fit_to_certify, grids_for
+from ._check_residual import CLEARANCE, shortfall
+from ._dense import dense
+from ._majority import majority
+from ._tone_list import NOT_FINITE, Report, pack, report_words, unpack
+
+_NEGLIGIBLE = 1e-6  # noise this far under the strongest tone is not searched for more
+_CERTIFICATE_ATTEMPTS = 4
+_LARGEST_FALLBACK = 2**27  # samples
+
+
+def measured(batch: Batch, stage: Stage, resume: bool) -> Sequence[Buffer]:
+    """The stage's table and bins; and, to resume from, the tones that came with the batch."""
+    known = (pack(batch.inputs, stage.capacity),) if resume else ()
+    return batch.backend.measure(stage.layout, batch.signals, *known)
+
+
+def peel_settings(
+    stage: Stage, k: int, mode: int, traits: Traits, resume: bool
+) -> tuple[float, ...]:
+    """The kernel's arguments after its buffers."""
+    sought = stage.precision / (64 if mode == FIXED else 1)
+    precision = max(3 * stage.layout.kernel.leak, traits.precision, sought)
+    counts = (stage.words, stage.capacity, k, int(resume), int(traits.real), mode)
+    return (*counts, precision, stage.detection, stage.quiet, stage.tolerance)
+
+
+def peel_bins(
+    batch: Batch, stage: Stage, k: int, mode: int, table: Buffer, bins: Buffer, *known: Buffer
+) -> list[Report]:
+    """Leaves the residual in `bins`."""
+    backend, count = batch.backend, len(batch.signals)
+    reports = backend.empty(count * report_words(stage.capacity), "f8")
+    backend.launch(
+        *("peel", count, count * (20 * stage.layout.bins + 1000 * k), table, bins),
+        *(known[0] if known else reports, reports, backend.empty(count * stage.words, "f8")),
+        *peel_settings(stage, k, mode, batch.signals[0]._traits, bool(known)),
+    )
+    return unpack(backend.download(reports), count, stage.capacity)
+
+
+def peel_stage(batch: Batch, stage: Stage, k: int, resume: bool, mode: int) -> list[Report]:
+    return peel_bins(batch, stage, k, mode, *measured(batch, stage, resume))
+
+
+def _strongest(fit: Report) -> float:
+    return fit.sizes[0] if fit.count else 0.0
+
+
+def is_blurred(fit: Report, traits: Traits, certify: bool) -> bool:
+    """Whether tones that crowd into few bins have added up the first kernel's leakage.
+
+    A second stage removes that, and is cheap beside a certificate. Without one it is taken only
+    where a coefficient, which errs by up to three quarters of the peak, could be 1e-7 out.
+    """
+    bar = 1e-7 if certify else 1.3e-7
+    if fit.peak <= bar * fit.kth or traits.precision > SHARP.leak:
+        return False
+    return bar * _strongest(fit) < fit.peak < 8 * SHARP.leak * sum(fit.sizes) / SHARP.edge
+
+
+def _is_settled(tally: Tally, stage: Stage) -> bool:
+    """Whether a further stage would change nothing that was asked for."""
+    fit, signal = tally.fit, tally.signal
+    if stage.layout.kernel.taps in (4, 8) and fit.noise <= 1.5 * fit.rounding:
+        return False  # the short kernel's leakage is all that is left, and limits the coefficients
+    # For streams, a second stage would be a round trip.
+    may_blur = stage.layout.kernel is SHARP and not isinstance(signal, Streams)
+    if may_blur and is_blurred(fit, signal._traits, tally.settings.certify):
+        return False
+    if fit.quiet:
+        return fit.kth > CLEARANCE * fit.peak or fit.peak <= _NEGLIGIBLE * _strongest(fit)
+    return tally.settings.certify and fit.kth > 16 * fit.peak  # a tail, for the floor to hold
+
+
+def noise_level(fit: Report, stage: Stage) -> float:
+    """The RMS value of what is left, had it no structure."""
+    return fit.noise * stage.layout.kernel.edge * math.sqrt(stage.layout.moduli[-1])
+
+
+def _kernel_for(tally: Tally, stage: Stage, size: int) -> Kernel:
+    """The shortest kernel whose leakage stays under the noise of a bin."""
+    if not tally.signal._traits.interpolated:
+        return DIRECT
+    fit = tally.fit
+    noise = noise_level(fit, stage) / math.sqrt(size)
+    strongest = max(_strongest(fit), fit.peak * stage.layout.kernel.edge)
+    short = (kernel for kernel in SHORT_FIRST if 6 * kernel.leak * strongest < noise)
+    return FLAT if fit.noise <= 1.5 * fit.rounding else next(short, FLAT)
+
+
+def _next_stage(tally: Tally, stage: Stage) -> Stage | None:
+    """None once the grids have grown as far as they may."""
+    settings, fit = tally.settings, tally.fit
+    bandwidth, k, sparsity = settings.bandwidth, settings.k, settings.sparsity
+    fresh, largest = max(stage.layout.moduli) + 1, largest_size(bandwidth, sparsity)
+    if fresh > largest:
+        return None
+    noiseless = fit.noise < 1e-4 * fit.peak
+    if stage.clean and (
+        fit.decoded > 1 + sparsity / 16
+        or (noiseless and (fit.decoded or stage.ratio > CLEAN_RATIO))
+    ):
+        kernel = FLAT if tally.signal._traits.interpolated else DIRECT
+        return stage_from(bandwidth, sparsity, max(fresh, 3 * stage.size // 2), CLEAN_RATIO, kernel)
+    if stage.clean:
+        size, ratio = max(4.0 * sparsity, 64), NOISY_RATIO
+    elif fit.count >= k:
+        shortage = min(2 * fit.peak / fit.kth, 4.0) ** 2 if fit.quiet else 2
+        size, ratio = stage.size * max(1.3, shortage), stage.ratio
+    elif noiseless:
+        size, ratio = stage.size, stage.ratio
+    else:
+        size, ratio = stage.size * (1.9 if 2 * fit.count >= k else 3.9), FAINT_RATIO
+    start = max(fresh, min(rounded_size(size), largest))
+    return stage_from(bandwidth, sparsity, start, ratio, _kernel_for(tally, stage, start))
+
+
+def _may_use_dense(tally: Tally) -> bool:
+    signal, settings = tally.signal, tally.settings
+    if isinstance(signal, Streams) and signal._traits.interpolated:
+        return False
+    fits = tally.affords(settings.bandwidth, _cost.dense_memory(settings.bandwidth))
+    return fits and settings.bandwidth <= _LARGEST_FALLBACK
+
+
+def _dense_is_cheaper(tally: Tally, cost: float) -> bool:
+    settings = tally.settings
+    return (
+        settings.method == "auto"
+        and cost > _cost.dense_cost(settings.bandwidth, tally.signal._traits.interpolated)
+        and _may_use_dense(tally)
+    )
+
+
+def _climb(tally: Tally, stage: Stage) -> Steps[Stage | None]:
+    """Peels stage after stage. Returns the last, or None where the dense FFT would be cheaper."""
+    k = tally.settings.k
+    while True:
+        tally.charge(stage.layout)
+        step = Step(
+            peel_stage,
+            (stage, k, tally.fit.count > 0, CROWDED if stage.clean else NOISY),
+            stage.layout.bins,
+        )
+        tally.fit = yield step, tally.fit
+        if tally.fit.peak >= NOT_FINITE:
+            raise not_finite()
+        following = None if _is_settled(tally, stage) else _next_stage(tally, stage)
+        if following is None or not tally.affords(following.layout.points, following.memory):
+            return stage
+        stage = following
+        if _dense_is_cheaper(tally, 2 * _cost.stage_cost(stage, k)):
+            return None
+
+
+def is_clear(fit: Report, sparsity: int) -> bool:
+    """Whether all k tones stand clear of what is left, and that is only noise."""
+    return bool(fit.quiet) and fit.kth > CLEARANCE * fit.peak and fit.count <= sparsity
+
+
+def _checked(tally: Tally) -> Spectrum:
+    fit = tally.fit
+    if is_clear(fit, tally.settings.sparsity):
+        return tally.answer("checked", fit.peak)
+    strong = sum(size > fit.peak for size in fit.sizes)
+    reason = shortfall(tally, strong, fit.peak, bool(fit.quiet), fit.peak)
+    if not reason and not fit.quiet:
+        reason = "more is left than noise, on a grid outside the fit; raise sparsity"
+    reason = reason or tally.tie_at_cut(2 * max(fit.peak, fit.rounding))
+    return tally.doubt(reason) if reason else tally.answer("checked", fit.peak)
+
+
+def _stage_on(tally: Tally, stage: Stage, loudest: list[int], clean: bool) -> Stage:
+    """A stage on the certificate's moduli that showed most of what was missed."""
+    held_out = primes_from(max(*loudest, *stage.layout.moduli) + 1, 1)
+    kernel = FLAT if tally.signal._traits.interpolated else DIRECT
+    ratio = CLEAN_RATIO if clean else FAINT_RATIO
+    settings = tally.settings
+    return Stage(
+        settings.bandwidth, settings.sparsity, (*sorted(loudest), *held_out), ratio, kernel
+    )
+
+
+def _certified(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
+    """Certifies the fit, peeling on where that fails. None where the dense FFT would be cheaper."""
+    answer, noise = None, 0.0
+    for _ in range(_CERTIFICATE_ATTEMPTS):
+        if not tally.fit.count and tally.fit.peak:
+            return _checked(tally)
+        fit, tail = fit_to_certify(tally)
+        noise = max(noise, math.hypot(noise_level(tally.fit, stage), tail))
+        shape, kernel = grids_for(tally, fit, noise)
+        if _dense_is_cheaper(tally, _cost.certificate_cost(shape.points, kernel)):
+            return None
+        if not tally.affords(shape.points, 64 * shape.first * kernel.bands):
+            break
+        answer, _, loudest, floor = yield from certified(tally, fit, shape, kernel)
+        if not loudest:
+            break
+        if floor:  # only noise is left, but more than peeling saw
+            noise = max(1.4 * noise, floor / 5)
+            continue
+        following = _stage_on(tally, stage, list(loudest), stage.clean)
+        if not tally.affords(following.layout.points, following.memory):
+            break
+        last = yield from _climb(tally, following)
+        if last is None:
+            return None
+        stage = last
+    return answer or tally.doubt(
+        "the certificate needs more samples than max_samples allows; raise it"
+    )
+
+
+def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:
+    """Tries the cheaper of the two methods that need no luck, if the limits allow one."""
+    settings = tally.settings
+    if isinstance(tally.signal, Streams):
+        return answer
+    if _may_use_dense(tally):
+        return (yield from dense(tally))
+    if (tally.fit.quiet and not tally.fit.count) or tally.fit.count > settings.sparsity:
+        return answer  # the signal is not as sparse as declared, so the vote would fail as well
+    try:
+        vote = election(settings._replace(method="majority"), tally.signal._traits.interpolated)
+    except LimitError:
+        return answer
+    if vote.layout.points > _LARGEST_FALLBACK or not tally.affords(vote.layout.points):
+        return answer
+    tally.method = "majority"
+    voted = yield from majority(tally)
+    answer.samples_read = voted.samples_read
+    return voted if voted.status == "certified" else answer
+
+
+def peel(tally: Tally) -> Steps[Spectrum]:
+    settings, traits = tally.settings, tally.signal._traits
+    automatic = settings.method == "auto"
+    stage = yield from _climb(
+        tally, first_stage(settings.bandwidth, settings.sparsity, traits.interpolated)
+    )
+    # Silence wherever an array was read does not rule out a burst elsewhere.
+    if stage is None or (
+        automatic and traits.interpolated and not tally.fit.count and _may_use_dense(tally)
+    ):
+        return (yield from dense(tally))
+    answer = (yield from _certified(tally, stage)) if settings.certify else _checked(tally)
+    if answer is None:
+        return (yield from dense(tally))
+    if answer.status == "unverified" and (settings.certify or automatic):
+        return (yield from _fall_back(tally, answer))
+    return answer

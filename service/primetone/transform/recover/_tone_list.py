@@ -1,0 +1,96 @@
+"""The buffer in which kernels hand back a list of tones; `Report` in select.cuh."""
+
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_HEADER = 8
+NOT_FINITE = sys.float_info.max  # in place of a peak
+
+
+def report_words(capacity: int, grids: int = 0) -> int:
+    return _HEADER + 4 * capacity + 2 * grids
+
+
+class Report:
+    """Tones, strongest first, and what is left of the signal without them.
+
+    Only peeling sets the levels, which are amplitudes of a tone at a sub-band's edge:
+        peak, noise, rounding  the largest bin left, the noise in a bin, and the least noise
+        quiet                  whether all that is left is like noise
+        decoded                how many bins gave a tone
+        kth                    the magnitude of tone k, or zero
+    """
+
+    __slots__ = (
+        *("_words", "_capacity", "_sizes", "count"),
+        *("peak", "noise", "quiet", "rounding", "decoded", "kth"),
+    )
+
+    def __init__(self, words: NDArray[np.float64], capacity: int) -> None:
+        self._words, self._capacity = words, capacity
+        self._sizes: list[float] | None = None
+        header: list[float] = words[:_HEADER].tolist()
+        self.count = int(header[0])
+        self.peak, self.noise, self.quiet, self.rounding, self.decoded, self.kth = header[1:7]
+
+    @property
+    def coefficients(self) -> NDArray[np.complex128]:
+        return self._words[_HEADER : _HEADER + 2 * self.count].view("c16")
+
+    @property
+    def sizes(self) -> list[float]:
+        """The coefficients' magnitudes. For a few tones a list is quicker than an array."""
+        if self._sizes is None:
+            self._sizes = np.abs(self.coefficients).tolist()
+        return self._sizes
+
+    @property
+    def frequencies(self) -> NDArray[np.int64]:
+        first = _HEADER + 2 * self._capacity
+        return self._words[first : first + self.count].view("i8")
+
+    @property
+    def crowded(self) -> NDArray[np.int64]:
+        """On how many grids each tone shares its bin with another."""
+        first = _HEADER + 3 * self._capacity
+        return self._words[first : first + self.count].view("i8")
+
+    @property
+    def grids(self) -> NDArray[np.float64]:
+        """The residual's largest bin and noise, for each grid."""
+        return self._words[_HEADER + 4 * self._capacity :].reshape(-1, 2)
+
+    def strongest(self, count: int) -> "Report":
+        report = Report(self._words, self._capacity)
+        report.count = min(count, self.count)
+        return report
+
+
+def unpack(words: NDArray[np.float64], count: int, capacity: int) -> list[Report]:
+    if count == 1:
+        return [Report(words, capacity)]
+    return [Report(row, capacity) for row in words.reshape(count, -1)]
+
+
+def pack(reports: Sequence[Report], capacity: int, grids: int = 0) -> NDArray[np.float64]:
+    """The reports' tones in a new buffer, for a kernel to go on from."""
+    words = np.zeros((len(reports), report_words(capacity, grids)))
+    for row, report in zip(words, reports, strict=True):
+        row[0] = count = min(report.count, capacity)
+        row[_HEADER : _HEADER + 2 * count] = report._words[_HEADER : _HEADER + 2 * count]
+        row[_HEADER + 2 * capacity :][:count].view("i8")[:] = report.frequencies[:count]
+    return words.ravel()
+
+
+def report_of(frequencies: NDArray[np.int64], coefficients: NDArray[np.complex128]) -> Report:
+    words = np.zeros(report_words(len(frequencies)))
+    words[0] = len(frequencies)
+    report = Report(words, len(frequencies))
+    report.frequencies[:], report.coefficients[:] = frequencies, coefficients
+    return report
+
+
+NOTHING = Report(np.zeros(_HEADER), 0)
