@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt clients/python/pyproject.toml $(wildcard gpu_kernels/*.txt gpu_kernels/*/* native/*)
+CPP := $(wildcard gpu_kernels/*/* native/* tests/gpu/*.cpp tests/gpu/*.h)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo install test lint bench clean
@@ -17,6 +18,7 @@ lint: .venv/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 bench: .venv/with-bench
 	for name in speed majority auto tones files service recovery; do \

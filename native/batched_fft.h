@@ -39,17 +39,22 @@ struct Tables {
     size_t bytes() const { return size * (sizeof(cmplx<Lanes>) + sizeof(cplx)); }
 
     explicit Tables(const Lengths& lengths)
-        : size(padded_size(lengths[0])), longest(*std::max_element(lengths.begin(), lengths.end())),
-          fft(size), chirps(longest), filter(size / 2 + 1) {
+        : size(padded_size(lengths[0])),
+          longest(*std::max_element(lengths.begin(), lengths.end())),
+          fft(size),
+          chirps(longest),
+          filter(size / 2 + 1) {
         arr<cmplx<Lanes>> padded(size);
         memset((void*)padded.data(), 0, size * sizeof(cmplx<Lanes>));
         Lanes scale;
-        for (int l = 0; l < COUNT; ++l) lane(scale, l) = 1 / ((double)size * (double)std::max(1LL, lengths[l]));
+        for (int l = 0; l < COUNT; ++l)
+            lane(scale, l) = 1 / ((double)size * (double)std::max(1LL, lengths[l]));
         for (i64 j = 0; j < longest; ++j) {
             double re[COUNT], im[COUNT];
             VECTOR
             for (int l = 0; l < COUNT; ++l) {
-                const cplx value = chirp(j, larger(longest * (lengths[l] == 0), lengths[l])) * (j < lengths[l]);
+                const cplx value =
+                    chirp(j, larger(longest * (lengths[l] == 0), lengths[l])) * (j < lengths[l]);
                 re[l] = value.re, im[l] = value.im;
             }
             memcpy(&chirps[j].r, re, sizeof re), memcpy(&chirps[j].i, im, sizeof im);
@@ -70,7 +75,8 @@ struct Tables {
         for (i64 j = 0; j < size; ++j) padded[j] *= filter[std::min(j, size - j)];
         fft.exec(padded, 1., false);
         for (i64 j = 0; j < longest; ++j) padded[j] *= chirps[j];
-        exchange(lengths, [&](int l, i64 j) { rows[l][j] = {lane(padded[j].r, l), lane(padded[j].i, l)}; });
+        exchange(lengths,
+                 [&](int l, i64 j) { rows[l][j] = {lane(padded[j].r, l), lane(padded[j].i, l)}; });
     }
 
     // Visits every lane of every element, in blocks that stay in the first-level cache.
@@ -78,7 +84,8 @@ struct Tables {
     void exchange(const Lengths& lengths, Move move) const {
         for (i64 first = 0; first < longest; first += 64)
             for (int l = 0; l < COUNT; ++l)
-                for (i64 j = first, end = std::min(first + 64, lengths[l]); j < end; ++j) move(l, j);
+                for (i64 j = first, end = std::min(first + 64, lengths[l]); j < end; ++j)
+                    move(l, j);
     }
 };
 
@@ -100,7 +107,8 @@ inline std::vector<Run> runs_of(const Layout& layout, i64 most_packs) {
             start += lengths[l] = layout.modulus[g];
             if (--left == 0) ++g, left = rows;
         }
-        if (!runs.empty() && runs.back().lengths == lengths && runs.back().packs < most_packs) ++runs.back().packs;
+        if (!runs.empty() && runs.back().lengths == lengths && runs.back().packs < most_packs)
+            ++runs.back().packs;
         else runs.push_back({lengths, first, 1});
     }
     return runs;

@@ -62,8 +62,13 @@ struct Tables {
     size_t bytes() const { return (height + width) * (sizeof(Pack) + 4 * sizeof(cplx)); }
 
     explicit Tables(std::pair<i64, i64> shape)
-        : height(shape.first), width(shape.second), length(height * width), down(height), across(width),
-          roots(2 * length), turns(height) {
+        : height(shape.first),
+          width(shape.second),
+          length(height * width),
+          down(height),
+          across(width),
+          roots(2 * length),
+          turns(height) {
         for (i64 j = 0; j < height; ++j)
             for (int l = 0; l < WIDE; ++l) {
                 const auto root = roots[2 * (j * l % length)];
@@ -109,17 +114,21 @@ struct Tables {
 };
 
 // A `real` signal has twice `height * width` samples, and gives its non-negative frequencies.
-inline void transform(i64 signals, i64 workers, const cplx* samples, cplx* bins, i64 height, i64 width, i64 real) {
+inline void transform(i64 signals, i64 workers, const cplx* samples, cplx* bins, i64 height,
+                      i64 width, i64 real) {
     const auto tables = tables_for<Tables>(std::pair(height, width), width <= WIDEST_KEPT);
     const i64 length = height * width, stored = length + real;
     const auto in_parts = [&](i64 count, i64 part, auto work) {
         const i64 parts = (count + part - 1) / part;
-        parallel_for(signals * parts, workers, [&](i64 task) { work(task / parts, task % parts * part); });
+        parallel_for(signals * parts, workers,
+                     [&](i64 task) { work(task / parts, task % parts * part); });
     };
     in_parts(width, WIDE, [&](i64 signal, i64 first) {
-        tables->first_pass(samples + signal * length, bins + signal * stored, first, (real ? 0.25 : 1) / (double)length);
+        tables->first_pass(samples + signal * length, bins + signal * stored, first,
+                           (real ? 0.25 : 1) / (double)length);
     });
-    in_parts(height, WIDE, [&](i64 signal, i64 first) { tables->second_pass(bins + signal * stored, first); });
+    in_parts(height, WIDE,
+             [&](i64 signal, i64 first) { tables->second_pass(bins + signal * stored, first); });
     if (real)
         in_parts(length / 2 + 1, 4096, [&](i64 signal, i64 first) {
             tables->untangle(bins + signal * stored, first, smaller(first + 4096, length / 2 + 1));

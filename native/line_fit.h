@@ -40,7 +40,8 @@ struct Shape {
             cplx total = {0, side ? 0. : 1.};
             double steep = 0;
             for (i64 t = 0; t <= 2 * side; ++t)
-                total.re += window.taps[t] * cot[j + t], steep += window.taps[t] * (1 + cot[j + t] * cot[j + t]);
+                total.re += window.taps[t] * cot[j + t],
+                    steep += window.taps[t] * (1 + cot[j + t] * cot[j + t]);
             value[j] = total * (turn.im * scale);
             slope[j] = (total * turn.re - cplx{turn.im * steep / length, 0}) * (TWO_PI / 2 * scale);
         }
@@ -57,7 +58,8 @@ struct Lines {
 
 // Takes the lines out of a row, and calls `visit(line, sign, shape)` for each that reaches it.
 template <class Visit>
-void subtract(const Window& window, const Lines& lines, i64 first, i64 width, cplx* row, Visit visit) {
+void subtract(const Window& window, const Lines& lines, i64 first, i64 width, cplx* row,
+              Visit visit) {
     const double length = (double)window.length, middle = (double)(first + width / 2);
     Shape shape(width);
     for (int sign = 1; sign >= (lines.real ? -1 : 1); sign -= 2) {
@@ -97,7 +99,8 @@ inline void line_equations(i64 row, const double* taps, i64 side, i64 length, co
 
     Shape probe(width);
     probe.set({&one, 0, length}, start);
-    for (i64 j = 0; side && j < width; ++j) {  // fade out, so that a neighbour cut in half adds little
+    for (i64 j = 0; side && j < width;
+         ++j) {  // fade out, so that a neighbour cut in half adds little
         const double inside = (radius + 0.5 - fabs(start + (double)j)) / (radius - 2);
         const double fade = cis(larger(0., smaller(inside, 1.)) / 4).im;
         probe.value[j].re *= fade * fade, probe.slope[j].re *= fade * fade;
@@ -106,9 +109,11 @@ inline void line_equations(i64 row, const double* taps, i64 side, i64 length, co
     const auto project = [&](const cplx* values, cplx factor, double* sums, i64 stride) {
         cplx level = {0, 0}, tilt = {0, 0};
         for (i64 j = 0; j < width; ++j)
-            level = level + values[j] * probe.value[j].re, tilt = tilt + values[j] * probe.slope[j].re;
+            level = level + values[j] * probe.value[j].re,
+            tilt = tilt + values[j] * probe.slope[j].re;
         level = level * factor;
-        sums[0] += level.re, sums[stride] += level.im, sums[2 * stride] -= (tilt * factor * conjugate(turn)).re;
+        sums[0] += level.re, sums[stride] += level.im,
+            sums[2 * stride] -= (tilt * factor * conjugate(turn)).re;
     };
     subtract({taps, side, length}, {at, reach, size, count, real}, first, width, bins,
              [&](i64 line, int sign, const Shape& shape) {
@@ -116,9 +121,11 @@ inline void line_equations(i64 row, const double* taps, i64 side, i64 length, co
                  double* block = matrix + 3 * seats[line];
                  project(shape.value.data(), {1, 0}, block, 3 * solved);
                  project(shape.value.data(), {0, (double)sign}, block + 1, 3 * solved);
-                 project(shape.slope.data(), {-sign * turns[line].re, -turns[line].im}, block + 2, 3 * solved);
+                 project(shape.slope.data(), {-sign * turns[line].re, -turns[line].im}, block + 2,
+                         3 * solved);
              });
-    for (i64 i = 0; i < 3; ++i) matrix[i * 3 * solved + 3 * row + i] += 1e-9;  // a fixed frequency has no equation
+    for (i64 i = 0; i < 3; ++i)
+        matrix[i * 3 * solved + 3 * row + i] += 1e-9;  // a fixed frequency has no equation
     project(bins, {1, 0}, wanted + 3 * row, 1);
     for (i64 j = 0; j < width; ++j) left[row] += power(bins[j]) / (double)width;
 }

@@ -54,7 +54,8 @@ bool convert(PyObject* object, T*& pointer) {
 template <class... Types, class Body>
 PyObject* call(PyObject* const* arguments, Py_ssize_t count, Body body) {
     if (count != sizeof...(Types))
-        return PyErr_Format(PyExc_TypeError, "expected %d arguments, got %zd", (int)sizeof...(Types), count);
+        return PyErr_Format(PyExc_TypeError, "expected %d arguments, got %zd",
+                            (int)sizeof...(Types), count);
     std::tuple<Types...> values;
     if (!std::apply([&](auto&... value) { return (convert(*arguments++, value) && ...); }, values))
         return nullptr;
@@ -74,9 +75,10 @@ PyObject* call(PyObject* const* arguments, Py_ssize_t count, Body body) {
 // kernel(items, workers, *arguments)
 template <class... Types>
 PyObject* launch(void (*kernel)(i64, Types...), PyObject* const* arguments, Py_ssize_t count) {
-    return call<i64, i64, Types...>(arguments, count, [kernel](i64 items, i64 workers, Types... values) {
-        parallel_for(items, workers, [&](i64 item) { kernel(item, values...); });
-    });
+    return call<i64, i64, Types...>(
+        arguments, count, [kernel](i64 items, i64 workers, Types... values) {
+            parallel_for(items, workers, [&](i64 item) { kernel(item, values...); });
+        });
 }
 
 template <auto kernel>
@@ -91,7 +93,8 @@ PyObject* fft(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
 
 // dense_fft(signals, workers, samples, bins, height, width, real)
 PyObject* dense(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
-    return call<i64, i64, const cplx*, cplx*, i64, i64, i64>(arguments, count, dense_fft::transform);
+    return call<i64, i64, const cplx*, cplx*, i64, i64, i64>(arguments, count,
+                                                             dense_fft::transform);
 }
 
 PyObject* address(PyObject*, PyObject* array) {
@@ -103,29 +106,31 @@ PyObject* address(PyObject*, PyObject* array) {
 PyObject* supported(PyObject*, PyObject*) {
 #if defined(__x86_64__)
     const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-    if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")
-        && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
+    if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
         return Py_BuildValue("(sss)", "avx512", "avx2", "baseline");
     if (avx2) return Py_BuildValue("(ss)", "avx2", "baseline");
 #endif
     return Py_BuildValue("(s)", "baseline");
 }
 
-#define FAST_METHOD(name, function) {name, (PyCFunction)(void (*)())function, METH_FASTCALL, nullptr},
-#define KERNEL_METHOD(name) FAST_METHOD(#name, launcher<name>)
+#define FAST_METHOD(name, function) \
+    {name, (PyCFunction)(void (*)())function, METH_FASTCALL, nullptr}
+#define KERNEL_METHOD(name) FAST_METHOD(#name, launcher<name>),
 
 PyMethodDef methods[] = {
-    KERNEL_NAMES(KERNEL_METHOD)
-    FAST_METHOD("fft", fft)
-    FAST_METHOD("dense_fft", dense)
-    FAST_METHOD("subtract_lines", launcher<line_fit::subtract_lines>)
-    FAST_METHOD("line_equations", launcher<line_fit::line_equations>)
+    KERNEL_NAMES(KERNEL_METHOD)  // each with its comma
+    FAST_METHOD("fft", fft),
+    FAST_METHOD("dense_fft", dense),
+    FAST_METHOD("subtract_lines", launcher<line_fit::subtract_lines>),
+    FAST_METHOD("line_equations", launcher<line_fit::line_equations>),
     {"address", address, METH_O, nullptr},
     {"supported", supported, METH_NOARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},
 };
 
-PyModuleDef definition = {PyModuleDef_HEAD_INIT, MODULE_NAME, nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr};
+PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, MODULE_NAME, nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr};
 
 }  // namespace
 

@@ -8,9 +8,9 @@
 #include <thread>
 #include <vector>
 
-// Calls task(0) ... task(count - 1), each once, on up to `workers` threads, the caller's among them.
-// Threads live for one call only, so nothing is left to go wrong after a fork; callers ask for
-// more than one only where the work outweighs starting them.
+// Calls task(0) ... task(count - 1), each once, on up to `workers` threads, the caller's among
+// them. Threads live for one call only, so nothing is left to go wrong after a fork; callers ask
+// for more than one only where the work outweighs starting them.
 template <class Task>
 void parallel_for(long long count, long long workers, const Task& task) {
     if (workers <= 1 || count <= 1) {

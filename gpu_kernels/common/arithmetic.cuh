@@ -19,9 +19,13 @@ INLINE double power(cplx a) { return a.re * a.re + a.im * a.im; }
 INLINE bool is_zero(cplx a) { return a.re == 0 && a.im == 0; }
 
 template <class T>
-INLINE T larger(T a, T b) { return a > b ? a : b; }
+INLINE T larger(T a, T b) {
+    return a > b ? a : b;
+}
 template <class T>
-INLINE T smaller(T a, T b) { return a < b ? a : b; }
+INLINE T smaller(T a, T b) {
+    return a < b ? a : b;
+}
 
 // |re| + |im|, or LARGEST for a value that is not finite. Unlike a power it cannot underflow.
 INLINE double extent(cplx a) { return smaller(fabs(a.re) + fabs(a.im), LARGEST); }
@@ -37,11 +41,21 @@ INLINE cplx cis(double turns) {
     const double centred = turns - nearest(turns);
     const double quarter = nearest(4 * centred);
     const double x = TWO_PI * (centred - 0.25 * quarter), xx = x * x;
-    const double s = x * (1 + xx * (-1 / 6. + xx * (1 / 120. + xx * (-1 / 5040. + xx * (1 / 362880.
-        + xx * (-1 / 39916800. + xx * (1 / 6227020800. + xx * (-1 / 1307674368000.))))))));
-    const double c = 1 + xx * (-1 / 2. + xx * (1 / 24. + xx * (-1 / 720. + xx * (1 / 40320.
-        + xx * (-1 / 3628800. + xx * (1 / 479001600. + xx * (-1 / 87178291200.
-        + xx * (1 / 20922789888000.))))))));
+    const double s =
+        x * (1 + xx * (-1 / 6. +
+                       xx * (1 / 120. +
+                             xx * (-1 / 5040. + xx * (1 / 362880. +
+                                                      xx * (-1 / 39916800. +
+                                                            xx * (1 / 6227020800. +
+                                                                  xx * (-1 / 1307674368000.))))))));
+    const double c =
+        1 + xx * (-1 / 2. +
+                  xx * (1 / 24. +
+                        xx * (-1 / 720. + xx * (1 / 40320. +
+                                                xx * (-1 / 3628800. +
+                                                      xx * (1 / 479001600. +
+                                                            xx * (-1 / 87178291200. +
+                                                                  xx * (1 / 20922789888000.))))))));
     const double turn_re = 1 - fabs(quarter), turn_im = quarter * (2 - fabs(quarter));
     return {c * turn_re - s * turn_im, c * turn_im + s * turn_re};
 }

@@ -23,7 +23,8 @@ KERNEL(bluestein_pad, const i64* rows, const cplx* samples, cplx* padded, i64 si
 KERNEL(bluestein_filter, const i64* rows, cplx* padded, i64 size) {
     const PaddedRow row = ((const PaddedRow*)rows)[ITEM];
     const double scale = 1 / ((double)size * (double)row.length);
-    EACH(j, size) padded[ITEM * size + j] = padded[ITEM * size + j] * (padded[row.filter * size + j] * scale);
+    EACH(j, size)
+        padded[ITEM * size + j] = padded[ITEM * size + j] * (padded[row.filter * size + j] * scale);
 }
 
 KERNEL(bluestein_finish, const i64* rows, const cplx* padded, cplx* bins, i64 size) {

@@ -4,8 +4,30 @@
 
 // In the order of _OPERATIONS there.
 enum Operation {
-    PUSH, TIME, ANGLE, ADD, SUBTRACT, MULTIPLY, DIVIDE, RAISE, RAISE_WHOLE,
-    NEGATE, EXP, LOG, SQRT, SIN, COS, TAN, SINH, COSH, TANH, ABS, REAL, IMAG, CONJ, SIGN
+    PUSH,
+    TIME,
+    ANGLE,
+    ADD,
+    SUBTRACT,
+    MULTIPLY,
+    DIVIDE,
+    RAISE,
+    RAISE_WHOLE,
+    NEGATE,
+    EXP,
+    LOG,
+    SQRT,
+    SIN,
+    COS,
+    TAN,
+    SINH,
+    COSH,
+    TANH,
+    ABS,
+    REAL,
+    IMAG,
+    CONJ,
+    SIGN
 };
 
 INLINE cplx quotient(cplx a, cplx b) {
@@ -89,16 +111,18 @@ KERNEL(sample_expression, const i64* table, const byte* memory, const i64* where
             const i64 tick = at.phase + at.split * (tile.first + j);
             cplx stack[STACK_DEPTH];
             int top = -1;
-            for (const double* step = program + 1; step < program + 1 + 3 * (i64)program[0]; step += 3) {
+            for (const double* step = program + 1; step < program + 1 + 3 * (i64)program[0];
+                 step += 3) {
                 const int operation = (int)step[0];
                 if (operation == PUSH) {
                     stack[++top] = {step[1], step[2]};
                 } else if (operation == TIME) {
-                    const double t = (double)tick / (double)length + (double)at.shift / (double)layout.bandwidth;
+                    const double t =
+                        (double)tick / (double)length + (double)at.shift / (double)layout.bandwidth;
                     stack[++top] = {t < 1 ? t : t - 1, 0};
                 } else if (operation == ANGLE) {
-                    const double turns = turns_at((i64)step[1], tick, length)
-                                       + turns_at((i64)step[1], at.shift, layout.bandwidth);
+                    const double turns = turns_at((i64)step[1], tick, length) +
+                                         turns_at((i64)step[1], at.shift, layout.bandwidth);
                     stack[++top] = {TWO_PI * (turns - nearest(turns)), 0};
                 } else if (operation == RAISE_WHOLE) {
                     stack[top] = raised_whole(stack[top], (i64)step[1]);

@@ -55,9 +55,11 @@ template <int TAPS>
 INLINE void fold_taps(double* sums, const double* weight, const byte* data, i64 storage, i64 stride,
                       i64 first, i64 length) {
     switch (storage) {
-        case COMPLEX128: return fold_parts<TAPS, double, 2>(sums, weight, data, stride, first, length);
+        case COMPLEX128:
+            return fold_parts<TAPS, double, 2>(sums, weight, data, stride, first, length);
         case FLOAT64: return fold_parts<TAPS, double, 1>(sums, weight, data, stride, first, length);
-        case COMPLEX64: return fold_parts<TAPS, float, 2>(sums, weight, data, stride, first, length);
+        case COMPLEX64:
+            return fold_parts<TAPS, float, 2>(sums, weight, data, stride, first, length);
         case FLOAT32: return fold_parts<TAPS, float, 1>(sums, weight, data, stride, first, length);
         default: return fold_parts<TAPS, short, 1>(sums, weight, data, stride, first, length);
     }
@@ -90,8 +92,9 @@ OUTLINE void interpolate(const Layout& layout, const Tile& tile, const byte* mem
     for (i64 o = 0, end = 0; o < layout.offsets; o = end) {
         // Offsets that differ by a whole shift share their weights.
         const Offset at = layout.offset[o];
-        while (end < layout.offsets && layout.offset[end].split == at.split
-               && layout.offset[end].phase == at.phase) ++end;
+        while (end < layout.offsets && layout.offset[end].split == at.split &&
+               layout.offset[end].phase == at.phase)
+            ++end;
         const i64 length = at.split * q, whole = n / length, part = n % length;
         cplx* rows = samples + row_start(layout, tile.signal, tile.g, 0, 0) + tile.first;
         EACH(j, tile.count) {
@@ -127,8 +130,10 @@ DEVICE void interpolate_tile(i64 item, const i64* table, const byte* memory, con
                              const double* polynomials, cplx* samples) {
     const Layout layout = layout_of(table);
     const Tile tile = tile_of(layout, item);
-    if (layout.taps == 4) interpolate<4, GATHERED>(layout, tile, memory, where, polynomials, samples);
-    else if (layout.taps == 8) interpolate<8, GATHERED>(layout, tile, memory, where, polynomials, samples);
+    if (layout.taps == 4)
+        interpolate<4, GATHERED>(layout, tile, memory, where, polynomials, samples);
+    else if (layout.taps == 8)
+        interpolate<8, GATHERED>(layout, tile, memory, where, polynomials, samples);
     else interpolate<16, GATHERED>(layout, tile, memory, where, polynomials, samples);
 }
 

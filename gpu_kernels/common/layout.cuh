@@ -19,15 +19,24 @@ struct Layout {
 INLINE Layout layout_of(const i64* table) {
     const i64 n = table[4];
     const i64* lists = table + 7;
-    return {table[0], table[1], table[2], table[3], n, table[5], table[6],
-            lists, lists + n, lists + 2 * n + 1, (const Offset*)(lists + 3 * n + 2)};
+    return {table[0],
+            table[1],
+            table[2],
+            table[3],
+            n,
+            table[5],
+            table[6],
+            lists,
+            lists + n,
+            lists + 2 * n + 1,
+            (const Offset*)(lists + 3 * n + 2)};
 }
 
 // The index of a row's first value. Rows of one modulus and sub-band follow each other.
 INLINE i64 row_start(const Layout& layout, i64 signal, i64 g, i64 band, i64 offset) {
     const i64 rows = layout.bands * layout.offsets;
-    return (signal * layout.start[layout.moduli] + layout.start[g]) * rows
-         + (band * layout.offsets + offset) * layout.modulus[g];
+    return (signal * layout.start[layout.moduli] + layout.start[g]) * rows +
+           (band * layout.offsets + offset) * layout.modulus[g];
 }
 
 // The work item of a sampling kernel: up to TILE instants of one modulus, at every offset.
@@ -56,7 +65,9 @@ INLINE i64 lowest_line(const Layout& layout, i64 band) {
 }
 
 INLINE i64 wrap_from(i64 lowest, i64 value, i64 bandwidth) {
-    return value < lowest ? value + bandwidth : value >= lowest + bandwidth ? value - bandwidth : value;
+    return value < lowest                ? value + bandwidth
+           : value >= lowest + bandwidth ? value - bandwidth
+                                         : value;
 }
 
 INLINE i64 line_of(const Layout& layout, i64 frequency, i64 band) {
@@ -73,8 +84,8 @@ INLINE i64 home_band(const Layout& layout, i64 frequency) {
     return (i64)nearest(centres) & (layout.bands - 1);
 }
 
-// The transform of the Kaiser-Bessel kernel in grids/_interpolation.py, at `distance` cycles per sample
-// from a sub-band's centre. Past the stop edge it counts as leakage.
+// The transform of the Kaiser-Bessel kernel in grids/_interpolation.py, at `distance` cycles per
+// sample from a sub-band's centre. Past the stop edge it counts as leakage.
 #define STOP_EDGE 0.495
 
 INLINE double unscaled_gain(double taps, double distance) {
@@ -87,13 +98,15 @@ INLINE double kernel_gain(i64 taps, double distance) {
     if (taps == 0) return 1;
     if (distance * distance >= 0.999999 * STOP_EDGE * STOP_EDGE) return 0;
     // Spelt out, so that the compiler works out each constant.
-    const double scale = taps == 16 ? 1 / unscaled_gain(16, 0) : taps == 8 ? 1 / unscaled_gain(8, 0) : 1 / unscaled_gain(4, 0);
+    const double scale = taps == 16  ? 1 / unscaled_gain(16, 0)
+                         : taps == 8 ? 1 / unscaled_gain(8, 0)
+                                     : 1 / unscaled_gain(4, 0);
     return scale * unscaled_gain((double)taps, distance);
 }
 
 INLINE double gain_of(const Layout& layout, i64 line, i64 band) {
-    return kernel_gain(layout.taps, (double)line / (double)layout.bandwidth
-                                  - (double)band / (double)layout.bands);
+    return kernel_gain(
+        layout.taps, (double)line / (double)layout.bandwidth - (double)band / (double)layout.bands);
 }
 
 // The least gain that any tone has in its home sub-band.

@@ -15,7 +15,8 @@ INLINE u64 scramble(u64 x) {
 // Complex Gaussian noise of unit power that depends only on the seed and the instant, so grids
 // which share an instant see one signal.
 INLINE cplx noise_at(u64 seed, double instant, i64 shift) {
-    const u64 first = scramble(scramble(scramble(seed + 1) + (u64)shift) + (u64)ordinal_of(instant));
+    const u64 first =
+        scramble(scramble(scramble(seed + 1) + (u64)shift) + (u64)ordinal_of(instant));
     const u64 second = scramble(first + 0x9e3779b97f4a7c15ULL);
     const double uniform = (double)(i64)((first >> 11) + 1) * 0x1p-53;
     return cis((double)(i64)(second >> 11) * 0x1p-53) * sqrt(-log(uniform));
@@ -37,12 +38,13 @@ KERNEL(sample_tones, const i64* table, const byte* memory, const i64* where, con
             const i64 frequency = (i64)tone[0];
             const cplx coefficient = {tone[1], tone[2]};
             const double step = (double)mod(frequency, tile.modulus);
-            const double base = turns_at(frequency, tick, length)
-                              + turns_at(frequency, at.shift, layout.bandwidth);
+            const double base =
+                turns_at(frequency, tick, length) + turns_at(frequency, at.shift, layout.bandwidth);
             VECTOR
             for (int j = (int)LANE; j < (int)tile.count; j += LANES) {
                 const double ticks = step * j;
-                const cplx value = coefficient * cis(base + (ticks - q * nearest(ticks * inverse)) * inverse);
+                const cplx value =
+                    coefficient * cis(base + (ticks - q * nearest(ticks * inverse)) * inverse);
                 row[j].re += value.re;
                 row[j].im += value.im;
             }
@@ -63,7 +65,8 @@ KERNEL(sample_streams, const i64* table, const byte* memory, const i64* where, c
     where += (tile.signal * layout.moduli + tile.g) * layout.grids;
     for (i64 o = 0; o < layout.offsets; ++o) {
         const Offset at = layout.offset[o];
-        const cplx* stream = data_at<cplx>(memory, where[at.grid]) + at.phase + at.split * tile.first;
+        const cplx* stream =
+            data_at<cplx>(memory, where[at.grid]) + at.phase + at.split * tile.first;
         cplx* row = samples + row_start(layout, tile.signal, tile.g, 0, o) + tile.first;
         EACH(j, tile.count) row[j] = stream[at.split * j];
     }
@@ -76,8 +79,9 @@ KERNEL(taper, const i64* table, cplx* samples) {
     for (i64 o = 0; o < layout.offsets; ++o) {
         const Offset at = layout.offset[o];
         const double step = 1 / (double)tile.modulus;
-        const double start = (double)(at.phase + at.split * tile.first) / (double)(at.split * tile.modulus)
-                           + (double)at.shift / (double)layout.bandwidth;
+        const double start =
+            (double)(at.phase + at.split * tile.first) / (double)(at.split * tile.modulus) +
+            (double)at.shift / (double)layout.bandwidth;
         cplx* row = samples + row_start(layout, tile.signal, tile.g, 0, o) + tile.first;
         for (i64 band = 0; band < layout.bands; ++band, row += layout.offsets * tile.modulus) {
             VECTOR

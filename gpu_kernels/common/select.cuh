@@ -110,7 +110,8 @@ OUTLINE i64 rank(Report out, const i64* frequency, const cplx* coefficient, i64 
         for (i64 first = 0, end = 0; first < kept; first = end) {
             const double top = size[order[first]];
             double drop = 0;
-            for (; end < kept && top - size[order[end]] <= tie; ++end) drop += top - size[order[end]];
+            for (; end < kept && top - size[order[end]] <= tie; ++end)
+                drop += top - size[order[end]];
             for (i64 i = first; i < end; ++i) level[order[i]] = top - drop / (double)(end - first);
             uneven += drop;
         }

@@ -17,7 +17,8 @@ KERNEL(measure_residual, const i64* table, cplx* bins, double* work, double* rep
     SYNC();
     EACH(band, layout.bands) {
         for (i64 t = 0; t < count; ++t) {
-            const i64 line = line_of(layout, report.frequency[t], band), h = band * q + mod(line, q);
+            const i64 line = line_of(layout, report.frequency[t], band),
+                      h = band * q + mod(line, q);
             bins[h] = bins[h] - report.coefficient[t] * gain_of(layout, line, band);
             ++tenants[h];
         }

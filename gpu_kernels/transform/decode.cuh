@@ -54,7 +54,8 @@ DEVICE void aim(const Peeler& p, i64 tone) {
         const i64 line = line_of(layout, p.frequency[tone], band);
         p.gain[tone * layout.bands + band] = gain_of(layout, line, band);
         for (i64 g = 0; g < layout.moduli; ++g)
-            p.bin[(tone * layout.moduli + g) * layout.bands + band] = (int)mod(line, layout.modulus[g]);
+            p.bin[(tone * layout.moduli + g) * layout.bands + band] =
+                (int)mod(line, layout.modulus[g]);
     }
 }
 
@@ -64,7 +65,8 @@ OUTLINE void subtract(const Peeler& p, i64 count) {
     const i64 bands = p.layout.bands, shifts = p.layout.offsets, lanes = p.layout.moduli * bands;
     SYNC();
     EACH(lane, lanes) {
-        const i64 g = (unsigned)lane / (unsigned)bands, band = lane & (bands - 1), q = p.layout.modulus[g];
+        const i64 g = (unsigned)lane / (unsigned)bands, band = lane & (bands - 1),
+                  q = p.layout.modulus[g];
         cplx* rows = bins_of(p, g, band);
         byte* pending = pending_of(p, g, band);
         for (i64 i = 0; i < count; ++i) {
@@ -111,7 +113,8 @@ INLINE i64 snap(i64 estimate, i64 h, i64 q, i64 lowest, i64 bandwidth) {
     const i64 at = mod(estimate - lowest, bandwidth), residue = mod(h - lowest, q);
     const i64 past = mod(at - residue, q);
     i64 below = at - past, above = below + q, down = past, up = q - past;
-    if (below < 0) below = bandwidth - 1 - mod(bandwidth - 1 - residue, q), down = at + bandwidth - below;
+    if (below < 0)
+        below = bandwidth - 1 - mod(bandwidth - 1 - residue, q), down = at + bandwidth - below;
     if (above >= bandwidth) above = residue, up = bandwidth - at + residue;
     return residue >= bandwidth ? NO_FREQUENCY : lowest + (down <= up ? below : above);
 }
@@ -127,7 +130,8 @@ DEVICE bool seconded(const Peeler& p, i64 g, i64 band, i64 line, cplx amount) {
         cplx sum = y[0];
         for (i64 s = 1; s < layout.offsets; ++s)
             sum = sum + y[s * q] * cis(-turns_at(line, layout.offset[s].shift, layout.bandwidth));
-        if ((sum * conjugate(amount)).re > 0.5 * power(amount) * (double)layout.offsets) return true;
+        if ((sum * conjugate(amount)).re > 0.5 * power(amount) * (double)layout.offsets)
+            return true;
     }
     return false;
 }
@@ -157,7 +161,8 @@ DEVICE i64 decode(const Peeler& p, i64 g, i64 band, i64 h, cplx& coefficient) {
     if (gain < 0.5 * p.edge) return NO_FREQUENCY;  // its home sub-band sees it better
 
     cplx sum = y[0];
-    for (i64 s = 1; s < shifts; ++s) sum = sum + y[s * q] * cis(-turns_at(line, layout.offset[s].shift, n));
+    for (i64 s = 1; s < shifts; ++s)
+        sum = sum + y[s * q] * cis(-turns_at(line, layout.offset[s].shift, n));
     if (power(sum) < share * energy || power(sum) <= bar * (double)shifts) return NO_FREQUENCY;
     if (!p.crowded && !seconded(p, g, band, line, sum * (1 / (double)shifts))) return NO_FREQUENCY;
     coefficient = sum * (1 / (gain * (double)shifts));
@@ -173,7 +178,8 @@ OUTLINE i64 sweep(Peeler& p) {
             for (i64 band = 0; band < p.layout.bands; ++band) {
                 const i64 q = p.layout.modulus[g];
                 byte* pending = pending_of(p, g, band);
-                const i64 count = team_pick(p.changed, q, q, [&](i64 h) { return pending[h] != 0; });
+                const i64 count =
+                    team_pick(p.changed, q, q, [&](i64 h) { return pending[h] != 0; });
                 if (count == 0) continue;
                 EACH(i, count) {
                     pending[p.changed[i]] = 0;

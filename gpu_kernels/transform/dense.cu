@@ -1,7 +1,7 @@
 // The strongest bins of a dense FFT. They lie in the blocks that have the highest tops, so only
 // those blocks are looked at twice.
 
-#define BLOCK_BINS 32   // transform/recover/_dense.py has both
+#define BLOCK_BINS 32  // transform/recover/_dense.py has both
 #define TILE_BLOCKS 512
 
 // One signal's bins in the order of their frequencies. A real signal has only half of them stored.
@@ -13,14 +13,18 @@ struct Dense {
 INLINE cplx bin_at(const Dense& dense, i64 place) {
     const i64 frequency = place - dense.length / 2;
     if (frequency >= 0) return dense.bins[frequency];
-    return dense.stored < dense.length ? conjugate(dense.bins[-frequency]) : dense.bins[frequency + dense.length];
+    return dense.stored < dense.length ? conjugate(dense.bins[-frequency])
+                                       : dense.bins[frequency + dense.length];
 }
 
 // Sums of squares leave the range of a double long before the magnitudes do.
 INLINE double size_of(cplx value) {
     const double top = extent(value);
     const cplx scaled = value * (top > 1e140 ? 0x1p-600 : top < 1e-140 ? 0x1p600 : 1);
-    return top == LARGEST ? LARGEST : sqrt(power(scaled)) * (top > 1e140 ? 0x1p600 : top < 1e-140 ? 0x1p-600 : 1);
+    return top == LARGEST ? LARGEST
+                          : sqrt(power(scaled)) * (top > 1e140    ? 0x1p600
+                                                   : top < 1e-140 ? 0x1p-600
+                                                                  : 1);
 }
 
 KERNEL(block_tops, const cplx* bins, double* tops, i64 length, i64 stored, i64 blocks) {
@@ -37,7 +41,8 @@ KERNEL(block_tops, const cplx* bins, double* tops, i64 length, i64 stored, i64 b
         double top = sqrt(most);
         if (!(sum > 1e-280 && sum < 1e280)) {
             top = 0;
-            for (i64 place = begin; place < end; ++place) top = larger(top, size_of(bin_at(dense, place)));
+            for (i64 place = begin; place < end; ++place)
+                top = larger(top, size_of(bin_at(dense, place)));
         }
         tops[signal * blocks + first + n] = top;
     }
@@ -60,11 +65,14 @@ KERNEL(rank_bins, const cplx* bins, const double* tops, double* reports, double*
     const double cutoff = largest * precision;
     double bar = k < blocks ? team_nth_largest(tops, blocks, k) : 0;
     // Of the blocks that tie at the bar, the first k hold the lowest frequencies that can matter.
-    i64 taken = team_pick(chosen, k, blocks, [&](i64 n) { return tops[n] > larger(bar + tie, cutoff); });
+    i64 taken =
+        team_pick(chosen, k, blocks, [&](i64 n) { return tops[n] > larger(bar + tie, cutoff); });
     taken += team_pick(chosen + taken, k, blocks, [&](i64 n) {
         return tops[n] <= bar + tie && tops[n] >= bar - tie && tops[n] > cutoff;
     });
-    const auto place_of = [&](i64 i) { return chosen[i / BLOCK_BINS] * BLOCK_BINS + i % BLOCK_BINS; };
+    const auto place_of = [&](i64 i) {
+        return chosen[i / BLOCK_BINS] * BLOCK_BINS + i % BLOCK_BINS;
+    };
     const i64 seen = taken * BLOCK_BINS;
     EACH(i, seen) sizes[i] = place_of(i) < length ? size_of(bin_at(dense, place_of(i))) : 0;
     bar = larger(cutoff, k < seen ? team_nth_largest(sizes, seen, k) - tie : 0);

@@ -8,10 +8,15 @@ struct ChunkItem {
     i64 signal, g, band, modulus, kept_start, chosen_start;
 };
 
-DEVICE ChunkItem chunk_item(const Layout& chunk, const Layout& plan, i64 item, i64 first, i64 width) {
+DEVICE ChunkItem chunk_item(const Layout& chunk, const Layout& plan, i64 item, i64 first,
+                            i64 width) {
     const i64 band = item % chunk.bands, g = item / chunk.bands % chunk.moduli;
     const i64 signal = item / chunk.bands / chunk.moduli;
-    return {signal, g, band, chunk.modulus[g], row_start(plan, signal, first + g, band, 0),
+    return {signal,
+            g,
+            band,
+            chunk.modulus[g],
+            row_start(plan, signal, first + g, band, 0),
             ((signal * plan.moduli + first + g) * plan.bands + band) * width};
 }
 
@@ -22,9 +27,11 @@ KERNEL(select_bins, const i64* chunk_table, const i64* plan_table, const cplx* b
     const ChunkItem at = chunk_item(chunk, plan, ITEM, first, width);
     const cplx* row = bins + row_start(chunk, at.signal, at.g, at.band, 0);
     const i64 q = at.modulus;
-    kept += at.kept_start, strength += at.kept_start, claims += at.kept_start, chosen += at.chosen_start;
+    kept += at.kept_start, strength += at.kept_start, claims += at.kept_start,
+        chosen += at.chosen_start;
 
-    // A sample that is not finite spoils its whole row. Pass that on, for the certificate to report.
+    // A sample that is not finite spoils its whole row. Pass that on, for the certificate to
+    // report.
     double spoilt = 0;
     EACH(o, chunk.offsets) spoilt += extent(row[o * q]) == LARGEST;
     const bool finite = team_sum(spoilt) == 0;
@@ -36,7 +43,8 @@ KERNEL(select_bins, const i64* chunk_table, const i64* plan_table, const cplx* b
     }
     const double bar = team_nth_largest(strength, q, smaller(width, q));
     i64 count = team_pick(chosen, width, q, [&](i64 h) { return strength[h] > bar; });
-    count += team_pick(chosen + count, width - count, q, [&](i64 h) { return bar > 0 && strength[h] == bar; });
+    count += team_pick(chosen + count, width - count, q,
+                       [&](i64 h) { return bar > 0 && strength[h] == bar; });
     EACH(b, width - count) chosen[count + b] = NO_FREQUENCY;
 }
 
@@ -90,7 +98,8 @@ KERNEL(identify_bins, const i64* chunk_table, const i64* plan_table, const cplx*
             inside = join_residue(above, known, mod(fine - lowest, p), p, chunk.bandwidth);
         }
         inside = inside && home_band(chunk, frequency_of(chunk, lowest + above)) == at.band;
-        chosen[at.chosen_start + b] = claims[at.kept_start + h] = inside ? lowest + above : NO_FREQUENCY;
+        chosen[at.chosen_start + b] = claims[at.kept_start + h] =
+            inside ? lowest + above : NO_FREQUENCY;
     }
 }
 
@@ -116,7 +125,8 @@ KERNEL(count_votes, const i64* plan_table, const i64* claims, i64* chosen, i64 w
 // Lists the winners of a signal's `places` places, and fills up with NO_FREQUENCY.
 KERNEL(list_elected, const i64* chosen, i64* elected, i64 places, i64 seats) {
     chosen += ITEM * places, elected += ITEM * seats;
-    const i64 count = team_pick(elected, seats, places, [&](i64 i) { return chosen[i] != NO_FREQUENCY; });
+    const i64 count =
+        team_pick(elected, seats, places, [&](i64 i) { return chosen[i] != NO_FREQUENCY; });
     EACH(i, seats) elected[i] = i < count ? chosen[elected[i]] : NO_FREQUENCY;
 }
 
@@ -131,7 +141,8 @@ KERNEL(join_peaks, const i64* plan_table, const cplx* kept, i64* elected) {
         const double unit = unit_for(team_extent(row, q));
         double most = -1;
         i64 bin = 0;
-        EACH(h, q) if (power(row[h] * unit) > most) most = power(row[h] * unit), bin = h;
+        EACH(h, q)
+            if (power(row[h] * unit) > most) most = power(row[h] * unit), bin = h;
         const bool strongest = most == team_max(most);
         bin = (i64)team_max(strongest ? (double)bin : 0);
         inside = join_residue(above, known, mod(bin - plan.lowest, q), q, plan.bandwidth);
@@ -148,7 +159,8 @@ KERNEL(take_medians, const i64* plan_table, const cplx* kept, const i64* elected
         const i64 band = home_band(plan, elected[ITEM]), line = line_of(plan, elected[ITEM], band);
         double *re = work + 2 * ITEM * plan.moduli, *im = re + plan.moduli;
         EACH(g, plan.moduli) {
-            const cplx bin = kept[row_start(plan, ITEM / seats, g, band, 0) + mod(line, plan.modulus[g])];
+            const cplx bin =
+                kept[row_start(plan, ITEM / seats, g, band, 0) + mod(line, plan.modulus[g])];
             re[g] = bin.re, im[g] = bin.im;
         }
         estimate.re = team_median(re, plan.moduli);
@@ -163,6 +175,6 @@ KERNEL(take_medians, const i64* plan_table, const cplx* kept, const i64* elected
 KERNEL(rank_tones, const i64* elected, const cplx* estimates, double* reports, double* work,
        i64 seats, i64 keep, i64 capacity, i64 grids, double precision) {
     const double rounding = precision * team_extent(estimates + ITEM * seats, seats);
-    rank(report_at(reports, ITEM, capacity, grids), elected + ITEM * seats, estimates + ITEM * seats,
-         seats, keep, rounding, 0.5 * rounding, work + 3 * ITEM * seats);
+    rank(report_at(reports, ITEM, capacity, grids), elected + ITEM * seats,
+         estimates + ITEM * seats, seats, keep, rounding, 0.5 * rounding, work + 3 * ITEM * seats);
 }

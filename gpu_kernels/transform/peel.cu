@@ -64,7 +64,9 @@ INLINE bool has_marked_bin(const Peeler& p, i64 tone) {
     return marked;
 }
 
-INLINE byte* tenants_of(const Peeler& p, i64 g, i64 band) { return p.tenants + (pending_of(p, g, band) - p.pending); }
+INLINE byte* tenants_of(const Peeler& p, i64 g, i64 band) {
+    return p.tenants + (pending_of(p, g, band) - p.pending);
+}
 
 // Without noise, a bin's error is that of the tones in it. With noise, all bins count alike.
 OUTLINE void count_tenants(const Peeler& p) {
@@ -95,7 +97,8 @@ OUTLINE void refit(const Peeler& p) {
             cplx pull = {0, 0};
             double weights = 0, noise;
             EACH(lane, lanes - bands) {
-                const i64 g = (unsigned)lane / (unsigned)bands, band = lane & (bands - 1), q = p.layout.modulus[g];
+                const i64 g = (unsigned)lane / (unsigned)bands, band = lane & (bands - 1),
+                          q = p.layout.modulus[g];
                 const cplx* y = bins_of(p, g, band) + p.bin[tone * lanes + lane];
                 const double gain = p.gain[tone * bands + band];
                 cplx sum = {0, 0};
@@ -105,7 +108,8 @@ OUTLINE void refit(const Peeler& p) {
                     energy += power(y[s * q]);
                 }
                 const double tenants = tenants_of(p, g, band)[p.bin[tone * lanes + lane]];
-                const double weight = gain / larger(energy, 2 * (double)shifts * p.noise[band] * tenants * tenants);
+                const double weight =
+                    gain / larger(energy, 2 * (double)shifts * p.noise[band] * tenants * tenants);
                 pull = pull + sum * weight, weights += weight * gain * (double)shifts;
             }
             pull.re = team_sum(pull.re), pull.im = team_sum(pull.im);
@@ -134,9 +138,11 @@ OUTLINE void prune(const Peeler& p, double safe) {
 OUTLINE void mirror(const Peeler& p) {
     EACH(tone, p.count) {
         const int twin = slot_of(p, frequency_of(p.layout, -p.frequency[tone]));
-        const bool paired = twin >= 0 && !is_zero(p.coefficient[twin]) && !is_zero(p.coefficient[tone]);
+        const bool paired =
+            twin >= 0 && !is_zero(p.coefficient[twin]) && !is_zero(p.coefficient[tone]);
         p.changed[tone] = tone;
-        p.change[tone] = paired ? (conjugate(p.coefficient[twin]) - p.coefficient[tone]) * 0.5 : cplx{0, 0};
+        p.change[tone] =
+            paired ? (conjugate(p.coefficient[twin]) - p.coefficient[tone]) * 0.5 : cplx{0, 0};
     }
     subtract(p, p.count);
 }
@@ -177,7 +183,8 @@ KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports,
     p.bins = bins + ITEM * size;
     p.count = 0, p.capacity = capacity;
     for (p.slots = 4; p.slots < 2 * capacity;) p.slots *= 2;
-    p.edge = edge_gain(layout), p.detection = detection, p.tolerance = tolerance, p.crowded = crowded;
+    p.edge = edge_gain(layout), p.detection = detection, p.tolerance = tolerance,
+    p.crowded = crowded;
     work += ITEM * words;
     p.noise = carve<double>(work, 4);
     p.frequency = carve<i64>(work, capacity);
@@ -203,7 +210,8 @@ KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports,
     if (resume) {
         const Report earlier = report_at(known, ITEM, capacity, 0);
         const i64 count = (i64)earlier.header[COUNT];
-        EACH(i, count) p.changed[i] = earlier.frequency[i], p.change[i] = earlier.coefficient[i] * unit;
+        EACH(i, count)
+            p.changed[i] = earlier.frequency[i], p.change[i] = earlier.coefficient[i] * unit;
         admit(p, count);
     }
 
@@ -249,5 +257,6 @@ KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports,
     if (LANE != 0) return;
     report.header[ROUNDING] = rounding;
     report.header[DECODED] = (double)decoded;
-    if (k <= count) report.header[KTH] = hypot(report.coefficient[k - 1].re, report.coefficient[k - 1].im);
+    if (k <= count)
+        report.header[KTH] = hypot(report.coefficient[k - 1].re, report.coefficient[k - 1].im);
 }

@@ -51,7 +51,8 @@ extern "C" bool launch(const char* name, unsigned blocks, const char* words, boo
     for (unsigned block = 0; block < blocks; ++block) {
         blockIdx.x = backwards ? blocks - 1 - block : block;
         for (finished = 0; !finished;)
-            for (unsigned number = 0; number < BLOCK; ++number) resume(backwards ? BLOCK - 1 - number : number);
+            for (unsigned number = 0; number < BLOCK; ++number)
+                resume(backwards ? BLOCK - 1 - number : number);
         if (finished != BLOCK) return false;
     }
     return true;
