@@ -15,7 +15,6 @@
 
 #include "batched_fft.h"
 #include "dense_fft.h"
-#include "line_fit.h"
 
 namespace {
 
@@ -122,8 +121,6 @@ PyMethodDef methods[] = {
     KERNEL_NAMES(KERNEL_METHOD)  // each with its comma
     FAST_METHOD("fft", fft),
     FAST_METHOD("dense_fft", dense),
-    FAST_METHOD("subtract_lines", launcher<line_fit::subtract_lines>),
-    FAST_METHOD("line_equations", launcher<line_fit::line_equations>),
     {"address", address, METH_O, nullptr},
     {"supported", supported, METH_NOARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},

@@ -9,7 +9,7 @@ template <int TAPS>
 INLINE void weigh(double* weight, const double* polynomials, double fraction) {
     const int terms = TAPS / 2 + 4;
     const double x = 2 * fraction - 1;
-    VECTOR
+    SHORT_VECTOR
     for (int i = 0; i < 2 * TAPS; ++i) {
         double sum = polynomials[i];
         UNROLL
@@ -29,7 +29,7 @@ INLINE void fold_parts(double* sums, const double* weight, const byte* data, i64
         const byte* run = data + first * stride;
         UNROLL
         for (int tap = 0; tap < TAPS; tap += 4) {
-            VECTOR
+            SHORT_VECTOR
             for (int i = 0; i < 4 * PARTS; ++i) {
                 Part part;
                 memcpy(&part, run + (tap * PARTS + i) * sizeof part, sizeof part);

@@ -31,13 +31,40 @@ DEVICE double team_largest(const double* values, i64 count) {
     return team_max(most);
 }
 
+struct Range {
+    double bottom, top;
+};
+
+DEVICE Range team_range(const double* values, i64 count) {
+    // Sixteen running extremes, since a comparison waits for the one before it.
+    constexpr int WAYS = LANES == 1 ? 16 : 1;
+    double low[WAYS], high[WAYS];
+    for (int way = 0; way < WAYS; ++way) low[way] = high[way] = values[0];
+    EACH(run, count / WAYS) {
+        VECTOR
+        for (int way = 0; way < WAYS; ++way) {
+            low[way] = smaller(low[way], values[run * WAYS + way]);
+            high[way] = larger(high[way], values[run * WAYS + way]);
+        }
+    }
+    Range range = {low[0], high[0]};
+    for (int way = 0; way < WAYS; ++way) {
+        const double last = values[larger(count - 1 - way, 0LL)];
+        range.bottom = smaller(range.bottom, smaller(low[way], last));
+        range.top = larger(range.top, larger(high[way], last));
+    }
+    return {-team_max(-range.bottom), team_max(range.top)};
+}
+
+INLINE u64 bits_of(double value) {
+    u64 bits;
+    memcpy(&bits, &value, 8);
+    return bits;
+}
+
 // Maps doubles to integers of the same order, and back.
 INLINE i64 flip_negative(i64 bits) { return bits < 0 ? bits ^ 0x7fffffffffffffffLL : bits; }
-INLINE i64 ordinal_of(double value) {
-    i64 bits;
-    memcpy(&bits, &value, 8);
-    return flip_negative(bits);
-}
+INLINE i64 ordinal_of(double value) { return flip_negative((i64)bits_of(value)); }
 INLINE double value_at(i64 ordinal) {
     const i64 bits = flip_negative(ordinal);
     double value;

@@ -2,7 +2,8 @@
 //
 // A kernel is launched over work items, and each item is handled by a team: a block of CUDA
 // threads, or one CPU thread. EACH shares a loop among the team's lanes. Every team_* function
-// must be called by all lanes, gives all lanes the same value, and is a barrier.
+// must be called by all lanes, gives all lanes the same value, and is a barrier. A SHARED variable
+// is one for the whole team.
 //
 // Kernels take pointers, i64 and double only, which is what RawKernel makes of Python's values.
 
@@ -24,7 +25,11 @@ typedef unsigned char byte;
 #define SYNC() ((void)0)
 #define VECTOR PRAGMA(omp simd)
 #define VECTOR_REDUCE(op, variable) PRAGMA(omp simd reduction(op : variable))
+#define VECTOR_SUMS(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
+#define SHARED
 #define UNROLL PRAGMA(GCC unroll 32)
+#define CPU_UNROLL UNROLL
+#define SHORT_VECTOR VECTOR
 #define PREFETCH(address) __builtin_prefetch(address, 0, 2)
 
 DEVICE double team_sum(double value) { return value; }
@@ -48,8 +53,13 @@ DEVICE void team_sort(i64* order, i64 count, Before before) {
 #define ITEM ((i64)blockIdx.x)
 #define LANE ((i64)threadIdx.x)
 #define SYNC() __syncthreads()
-#define VECTOR
+// Unrolled, these loops would fill a thread's registers. A SHORT_VECTOR one is over registers.
+#define VECTOR PRAGMA(unroll 1)
 #define VECTOR_REDUCE(op, variable)
+#define VECTOR_SUMS(...) PRAGMA(unroll 1)
+#define CPU_UNROLL PRAGMA(unroll 1)
+#define SHORT_VECTOR PRAGMA(unroll)
+#define SHARED __shared__
 #define UNROLL PRAGMA(unroll)
 #define PREFETCH(address) ((void)(address))
 

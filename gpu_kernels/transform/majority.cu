@@ -57,14 +57,14 @@ DEVICE i64 nearest_fine_bin(const cplx* rows, i64 h, i64 q, i64 p, cplx coarse, 
     i64 choice = 0;
     for (i64 t = 0; t < p; t += 8) {
         double re[8], im[8], turn_re[8], turn_im[8];
-        VECTOR
+        SHORT_VECTOR
         for (int i = 0; i < 8; ++i) {
             const cplx turn = cis(-((double)(h + t * q) + i * (double)q) / (double)(p * q));
             turn_re[i] = turn.re, turn_im[i] = turn.im, re[i] = 0, im[i] = 0;
         }
         for (i64 r = sketch ? -1 : p - 1; r >= 0; --r) {
             const cplx term = rows[r * q] * (1 / (double)p);
-            VECTOR
+            SHORT_VECTOR
             for (int i = 0; i < 8; ++i) {
                 const double next = re[i] * turn_re[i] - im[i] * turn_im[i] + term.re;
                 im[i] = re[i] * turn_im[i] + im[i] * turn_re[i] + term.im;

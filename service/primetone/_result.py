@@ -29,6 +29,7 @@ class Spectrum:
             under which a tone is not detected.
         reason: For "unverified", what is wrong and what to change.
         further_grids: For streams that did not suffice, the grids to sample as well.
+        warnings: Sentences on whatever was assumed, mended or left out.
 
     From `find_tones` only:
         offset: The signal's DC level.
@@ -36,6 +37,8 @@ class Spectrum:
         frequency_uncertainties: The standard deviation of each frequency, in hertz.
         steady: Whether each tone keeps its amplitude and frequency through the record.
         sample_rate, center_frequency, start_time: Of the record, in hertz and seconds.
+        amplitude_uncertainties, phase_uncertainties: Standard deviations; the second in radians.
+        explained: The share of the record's power, DC apart, that these tones account for.
     """
 
     frequencies: NDArray[Any]
@@ -56,6 +59,10 @@ class Spectrum:
     sample_rate: float | None = None
     center_frequency: float | None = None
     start_time: float | None = None
+    amplitude_uncertainties: NDArray[np.float64] | None = None
+    phase_uncertainties: NDArray[np.float64] | None = None
+    explained: float | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -89,7 +96,7 @@ class Spectrum:
             "format": RESULT_FORMAT,
         }
         if self.offset is None:
-            return answer
+            return answer | {"warnings": list(self.warnings)}
         extras = {
             "amplitude": self.amplitudes,
             "phase": self.phases,
@@ -97,6 +104,8 @@ class Spectrum:
             "frequency_uncertainty": self.frequency_uncertainties,
             "steady": self.steady,
             "absolute_frequency": self.absolute_frequencies,
+            "amplitude_uncertainty": self.amplitude_uncertainties,
+            "phase_uncertainty": self.phase_uncertainties,
         }
         for name, column in extras.items():
             if column is not None:
@@ -107,6 +116,8 @@ class Spectrum:
             "sample_rate": self.sample_rate,
             "center_frequency": self.center_frequency,
             "start_time": self.start_time,
+            "explained": self.explained,
+            "warnings": list(self.warnings),
         }
 
 

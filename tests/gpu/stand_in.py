@@ -37,6 +37,10 @@ class DeviceArray:
         assert memptr.offset % 16 == 0, "misaligned"
         self._host = np.ndarray(shape, dtype, memptr.allocation, memptr.offset)
 
+    @property
+    def nbytes(self):
+        return self._host.nbytes
+
     def reshape(self, *shape):
         return DeviceArray(self._host.reshape(shape).shape, self.dtype, self.data)
 

@@ -27,13 +27,14 @@ def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(device)
 
 @pytest.fixture
 def launches(device):
-    """The first and the last launch of each kernel, and every launch of peeling."""
+    """The first and the last launch of each kernel, and every launch of those that search."""
     device.recording = []
     run_every_kernel("cuda")
-    peels = [launch for launch in device.recording if launch[0] == "peel"]
+    searching = ("peel", "find_lines", "report_tones")
+    searches = [launch for launch in device.recording if launch[0] in searching]
     return list(
         dict.fromkeys(
-            [*dict(device.recording[::-1]).items(), *dict(device.recording).items(), *peels]
+            [*dict(device.recording[::-1]).items(), *dict(device.recording).items(), *searches]
         )
     )
 

@@ -6,12 +6,33 @@ import primetone
 from truth import as_array, as_sampler, as_streams, complex_noise, random_tones
 
 
+def find_every_kind_of_tone(backend):
+    long = np.exp(0.7j * np.arange(2**16)) + complex_noise(2**16, 0.1)
+    plan = primetone.TonePlan(len(long), 1, method="peel")
+    runs = primetone.Streams(
+        [long[(g.starts[:, None] + np.arange(g.taps)).ravel() % len(long)] for g in plan.grids],
+        [grid.shift for grid in plan.grids],
+        [grid.taps for grid in plan.grids],
+    )
+    turns = np.arange(1100) / 1100
+    pair = np.cos(2 * np.pi * 200.1 * turns) + np.sin(2 * np.pi * 200.6 * turns)
+    pair[300] += 400
+    ring_down = np.exp(-30 * turns) * np.cos(2 * np.pi * 300.3 * turns)
+    sweep = np.cos(2 * np.pi * (100 + turns) * turns)
+    records = [
+        x + complex_noise(1100, 1e-3).real for x in (pair, ring_down, sweep, 2.7 * turns % 1)
+    ]
+    return [
+        *plan.run_many([long, runs], backend=backend),
+        *primetone.TonePlan(1100, 2).run_many(records, backend=backend),
+    ]
+
+
 def run_every_kernel(backend):
     tones = random_tones(5000, 3)
     array = as_array(5000, *tones)
     single = as_streams([primetone.Grid(n, 0, 5000) for n in (70, 73)], as_sampler([77], [1]))
-    record = np.exp(0.7j * np.arange(2**16)) + complex_noise(2**16, 0.1)
-    return [primetone.find_tones(record, 1, method="peel", backend=backend)] + [
+    return find_every_kind_of_tone(backend) + [
         primetone.sfft(x, k, bandwidth=n, method=method, backend=backend)
         for x, k, n, method in (
             (primetone.Tones(*tones, noise=0.05), 3, 5000, "peel"),

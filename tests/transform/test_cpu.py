@@ -9,8 +9,6 @@ from primetone.backends._pool import Pool
 from primetone.grids._interpolation import Kernel, _gain
 from primetone.grids._layout import Layout
 from primetone.signals._array import Array
-from primetone.tones._line_fit import shape_of
-from primetone.tones._window import FLAT, HANN, NUTTALL
 from truth import as_array, complex_noise
 
 
@@ -51,18 +49,6 @@ def test_no_tone_leaks_more_than_its_kernel_states(kernel):
             gain = _gain(kernel.taps, distance) if distance < 0.495 else 0
             worst = max(worst, abs(row[-1] - gain), row[-2])
     assert kernel.leak / 3 < worst <= kernel.leak
-
-
-@pytest.mark.parametrize("window", [FLAT, HANN, NUTTALL], ids=["flat", "Hann", "Nuttall"])
-@pytest.mark.parametrize("length", [16, 101])
-def test_the_shape_of_a_line_is_the_transform_of_a_windowed_tone(window, length):
-    t, bins = np.arange(length) / length, np.arange(-length, length + 1)
-    weights = np.cos(2 * np.pi * np.outer(t, window.offsets)) @ window.taps
-    for at in (0, 3.3, -7.5, length / 2):
-        truth = np.fft.fft(weights * np.exp(2j * np.pi * at * (t - 0.5)), norm="forward")
-        np.testing.assert_allclose(
-            shape_of(window, length, at, bins), truth[bins % length] * (-1.0) ** bins, atol=1e-9
-        )
 
 
 def test_pooled_memory_is_used_again_but_not_while_a_view_of_it_lives():

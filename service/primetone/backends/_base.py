@@ -37,6 +37,10 @@ class Backend(ABC):
     def copy(self, buffer: Buffer) -> Buffer: ...
 
     @abstractmethod
+    def as_parts(self, buffer: Buffer) -> Buffer:
+        """The same memory as float64, which for complex values is their two parts in turn."""
+
+    @abstractmethod
     def download(self, buffer: Buffer) -> NDArray[Any]: ...
 
     @abstractmethod

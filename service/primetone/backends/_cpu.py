@@ -65,6 +65,9 @@ class CpuBackend(Backend):
         copied[:] = buffer
         return copied
 
+    def as_parts(self, buffer: Buffer) -> Buffer:
+        return buffer  # the binding takes any array's address
+
     def download(self, buffer: Buffer) -> NDArray[Any]:
         return buffer
 

@@ -106,6 +106,10 @@ class CudaBackend(Backend):
         with _device_errors():
             return cupy.copy(buffer)
 
+    def as_parts(self, buffer: Buffer) -> Buffer:
+        with _device_errors():
+            return cupy.ndarray((buffer.nbytes // 8,), "f8", buffer.data)
+
     def download(self, buffer: Buffer) -> NDArray[Any]:
         with _device_errors():
             return cupy.asnumpy(buffer)

@@ -38,7 +38,7 @@ def _carry_on() -> None:
     return None
 
 
-def _poll(stop: Callable[[int], bool] | None, numbers: Sequence[int]) -> None:
+def poll_stop(stop: Callable[[int], bool] | None, numbers: Sequence[int]) -> None:
     if stop and all(map(stop, numbers)):
         raise StoppedError("the transform was stopped before it finished")
 
@@ -70,7 +70,7 @@ def _run_together(
     """Each job's result, or the error that ended it. One job's error does not touch the others."""
     if len(jobs) == 1:
         try:
-            return [run_one(backend, *jobs[0], None, partial(_poll, stop, (0,)))]
+            return [run_one(backend, *jobs[0], None, partial(poll_stop, stop, (0,)))]
         except Exception as error:
             return [error]
     results: dict[int, Spectrum | Exception] = {}
@@ -83,7 +83,7 @@ def _run_together(
             part = parts.pop()
             signals, given = [jobs[n][0] for n in part], [inputs[n] for n in part]
             try:
-                batch = Batch(backend, signals, given, partial(_poll, stop, part))
+                batch = Batch(backend, signals, given, partial(poll_stop, stop, part))
                 outcomes.update(zip(part, step.function(batch, *step.arguments), strict=True))
             except Exception as error:
                 if len(part) == 1 or isinstance(error, BackendError):
@@ -97,7 +97,7 @@ def _run_together(
             signal, recovery = jobs[number]
             try:
                 outcome = outcomes.pop(number)
-                _poll(stop, (number,))
+                poll_stop(stop, (number,))
                 step, inputs[number] = recovery.send(outcome)
             except StopIteration as end:
                 end.value.backend = backend.name

@@ -93,3 +93,8 @@ def readable(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype in STORAGES:
         return np.ascontiguousarray(values)
     return values.astype(np.complex128 if values.dtype.kind == "c" else np.float64)
+
+
+def as_doubles(values: Any) -> NDArray[Any]:
+    """`values`, contiguous and as float64 or complex128."""
+    return np.ascontiguousarray(values, np.complex128 if values.dtype.kind == "c" else np.float64)

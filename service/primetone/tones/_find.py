@@ -2,25 +2,30 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._errors import InputError, finite, whole
 from .._result import Spectrum
+from ..backends._base import Backend
 from ..backends._choose import choose_backend
-from ..backends._driver import Job, run_all
+from ..backends._driver import Job, poll_stop, run_all
 from ..captures._capture import Capture
 from ..grids._grid import Grid
 from ..signals._array import Array
+from ..signals._base import as_doubles
 from ..signals._lazy import LazySamples
 from ..signals._streams import Streams
 from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES
+from ._engine import tones_in_rows
 from ._routes import recover_tones
-from ._settings import SHORTEST, checked_tone_settings, first_tone_stage
+from ._settings import SHORTEST, asked_at, checked_tone_settings, first_tone_stage
 
-_BATCH_SAMPLES = 2**23  # of frames that are held at once
+# Frames in one batch: by their samples, by their number, and on the sub-linear route.
+_BATCH_SAMPLES, _MOST_FRAMES, _LONG_FRAMES = 2**20, 1024, 64
 
 
 def _capture(x: Any, sample_rate: float | None, center_frequency: float | None) -> Capture:
@@ -35,14 +40,6 @@ def _capture(x: Any, sample_rate: float | None, center_frequency: float | None) 
         finite("sample_rate", rate, above=0),
         None if centre is None else finite("center_frequency", centre),
     )
-
-
-def _in_hertz(found: Spectrum, record: Capture) -> Spectrum:
-    found.frequencies = found.frequencies * record.sample_rate
-    if found.frequency_uncertainties is not None:
-        found.frequency_uncertainties *= record.sample_rate
-    found.sample_rate, found.center_frequency = record.sample_rate, record.center_frequency
-    return found
 
 
 class TonePlan:
@@ -60,9 +57,11 @@ class TonePlan:
         min_amplitude: float | None = None,
         max_samples: int = DEFAULT_SAMPLES,
         max_memory: int = DEFAULT_MEMORY,
+        band: tuple[float, float] | None = None,
+        dynamic_range: float | None = None,
     ) -> None:
         self._tones = checked_tone_settings(
-            length, k, method, min_amplitude, max_samples, max_memory
+            length, k, method, min_amplitude, band, dynamic_range, max_samples, max_memory
         )
         self._stage = first_tone_stage(self._tones)
 
@@ -94,13 +93,16 @@ class TonePlan:
             signal = (
                 record.samples if isinstance(record.samples, Streams) else Array(record.samples)
             )
-            return signal, recover_tones(self._tones, signal)
+            asked = asked_at(self._tones.asked, record.sample_rate, signal._traits.real)
+            return signal, recover_tones(self._tones, self._stage, asked, signal)
 
         results = run_all(
             choose_backend(backend, workers), range(len(given)), start, stop, return_errors
         )
-        pairs = zip(results, given, strict=True)
-        return [_in_hertz(r, record) if isinstance(r, Spectrum) else r for r, record in pairs]
+        for result, record in zip(results, given, strict=True):
+            if isinstance(result, Spectrum):
+                result.center_frequency = record.center_frequency
+        return results
 
     def frames(
         self,
@@ -127,14 +129,38 @@ class TonePlan:
             0, len(samples) - frame + 1, frame if hop is None else whole("hop", hop, 1, 2**53)
         )
         starts = starts[first:][:count]
-        cut = samples.part if isinstance(samples, LazySamples) else samples.__getitem__
-        most = max(1, min(_BATCH_SAMPLES // (2**17 if self._stage else frame), 1024))
+        most = _LONG_FRAMES if self._stage else max(1, min(_BATCH_SAMPLES // frame, _MOST_FRAMES))
         for batch in (starts[n : n + most] for n in range(0, len(starts), most)):
-            parts = [replace(record, samples=cut(np.s_[start : start + frame])) for start in batch]
-            found = self.run_many(parts, backend=backend, workers=workers, stop=stop)
+            if self._stage:
+                cut = samples.part if isinstance(samples, LazySamples) else samples.__getitem__
+                parts = [replace(record, samples=cut(np.s_[at : at + frame])) for at in batch]
+                found = self.run_many(parts, backend=backend, workers=workers, stop=stop)
+            else:
+                poll = partial(poll_stop, stop, range(len(batch)))
+                found = self._dense_frames(choose_backend(backend, workers), record, batch, poll)
             for spectrum, start in zip(found, batch, strict=True):
+                if isinstance(spectrum, Exception):
+                    raise spectrum
                 spectrum.start_time = start / record.sample_rate
                 yield spectrum
+
+    def _dense_frames(
+        self, backend: Backend, record: Capture, starts: range, poll: Callable[[], None]
+    ) -> list[Any]:
+        """The frames go to the device as the rows of one matrix."""
+        poll()
+        frame, traits = self._tones.settings.bandwidth, Array(record.samples)._traits
+        if starts.step <= frame:
+            span = as_doubles(record.samples[starts[0] : starts[-1] + frame])
+            rows = np.ascontiguousarray(sliding_window_view(span, frame)[:: starts.step])
+        else:
+            rows = as_doubles(np.stack([record.samples[at : at + frame] for at in starts]))
+        asked = asked_at(self._tones.asked, record.sample_rate, traits.real)
+        found = tones_in_rows(backend, rows, traits.precision, asked, poll)
+        for spectrum in found:
+            if isinstance(spectrum, Spectrum):
+                spectrum.backend, spectrum.center_frequency = backend.name, record.center_frequency
+        return found
 
 
 def find_tones(
@@ -147,6 +173,8 @@ def find_tones(
     method: str = "auto",
     backend: str = "auto",
     workers: int | None = None,
+    band: tuple[float, float] | None = None,
+    dynamic_range: float | None = None,
 ) -> Spectrum:
     """The `k` strongest tones of a record, at any frequency: `x ~ sum of c * exp(2*pi*i*f*t)`.
 
@@ -162,6 +190,9 @@ def find_tones(
             `k` tones is read until its floor is this low; without it, as far as the limits allow.
         method: "auto", "dense", or "peel" for the sub-linear route.
         backend, workers: As for `sfft`.
+        band: `(low, high)` in hertz, as in `frequencies`. Only tones in it count towards `k`.
+        dynamic_range: In decibels. Tones further under the strongest need not be found, so a long
+            record is read no deeper than that.
 
     >>> x = 3 * numpy.cos(2 * numpy.pi * 50.25 * numpy.arange(1000) / 1000)
     >>> t = primetone.find_tones(x, k=5, sample_rate=1000)
@@ -171,7 +202,14 @@ def find_tones(
     record = _capture(x, sample_rate, center_frequency)
     if isinstance(record.samples, Streams):
         raise InputError("streams do not state their record's length; give them to a TonePlan")
-    plan = TonePlan(len(record.samples), k, method=method, min_amplitude=min_amplitude)
+    plan = TonePlan(
+        len(record.samples),
+        k,
+        method=method,
+        min_amplitude=min_amplitude,
+        band=band,
+        dynamic_range=dynamic_range,
+    )
     return plan.run_many([record], backend=backend, workers=workers)[0]
 
 
@@ -187,6 +225,8 @@ def track_tones(
     method: str = "auto",
     backend: str = "auto",
     workers: int | None = None,
+    band: tuple[float, float] | None = None,
+    dynamic_range: float | None = None,
 ) -> list[Spectrum]:
     """`find_tones` on frames of `frame` samples, one every `hop` (by default, end to end).
 
@@ -194,6 +234,11 @@ def track_tones(
     """
     record = _capture(x, sample_rate, center_frequency)
     plan = TonePlan(
-        whole("frame", frame, SHORTEST, 2**40), k, method=method, min_amplitude=min_amplitude
+        whole("frame", frame, SHORTEST, 2**40),
+        k,
+        method=method,
+        min_amplitude=min_amplitude,
+        band=band,
+        dynamic_range=dynamic_range,
     )
     return list(plan.frames(record, hop, backend=backend, workers=workers))

@@ -1,17 +1,17 @@
 """The routes of `find_tones`, and the stages in which the sub-linear one grows."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._errors import InputError, finite, one_of, whole
+from .._errors import InputError, finite, one_of, shown, whole
 from ..grids._interpolation import FLAT, Kernel
 from ..grids._primes import primes_from
 from ..transform.plan._cost import dense_cost, dense_memory, stage_cost
 from ..transform.plan._peel_stages import FAINT_RATIO, Stage, rounded_size
 from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES, Settings, checked_settings
+from ._query import Asked
 
 SHORTEST = 16
-PATCH = 6  # bins on each side of a peak that are fitted
 FIRST_PRECISION = 2e-4  # so that side lobes end a few bins from their tone
 LARGEST_PRIME = 2**17
 _SHORT = 2**20  # up to here the dense route is quick, and more accurate
@@ -20,7 +20,7 @@ _SHORTEST_PEELED = 2**16
 
 class ToneSettings(NamedTuple):
     settings: Settings
-    min_amplitude: float | None
+    asked: Asked  # at a sample rate of 1, until a record gives its own
 
     @property
     def dense_fits(self) -> bool:
@@ -28,11 +28,35 @@ class ToneSettings(NamedTuple):
         return self.settings.allows(length, min(dense_memory(length), 64 * length))
 
 
+def _checked_band(band: Any) -> tuple[float, float]:
+    try:
+        low, high = band
+    except (TypeError, ValueError):
+        raise InputError(f"band must be a pair (low, high) in hertz, not {shown(band)}") from None
+    low = finite("the band's low end", low)
+    return low, finite("the band's high end", high, above=low)
+
+
+def asked_at(asked: Asked, sample_rate: float, real: bool) -> Asked:
+    """The question for a record of this rate. Raises if the record cannot hold the band."""
+    if asked.band:
+        (low, high), top = asked.band, sample_rate / 2
+        if low > top or high < (0 if real else -top):
+            raise InputError(
+                f"the band {low:.12g} to {high:.12g} Hz lies outside the record's, "
+                f"{0 if real else -top:.12g} to {top:.12g} Hz; check the sample rate, and give the "
+                "band without the centre frequency"
+            )
+    return Asked(asked.k, sample_rate, *asked[2:])
+
+
 def checked_tone_settings(
     length: object,
     k: object,
     method: object,
     min_amplitude: object,
+    band: object = None,
+    dynamic_range: object = None,
     max_samples: object = DEFAULT_SAMPLES,
     max_memory: object = DEFAULT_MEMORY,
 ) -> ToneSettings:
@@ -47,7 +71,13 @@ def checked_tone_settings(
         checked_settings(
             length, count, method, False, max_samples=max_samples, max_memory=max_memory
         ),
-        None if min_amplitude is None else finite("min_amplitude", min_amplitude, above=0),
+        Asked(
+            count,
+            1.0,
+            None if band is None else _checked_band(band),
+            None if min_amplitude is None else finite("min_amplitude", min_amplitude, above=0),
+            None if dynamic_range is None else finite("dynamic_range", dynamic_range, above=0),
+        ),
     )
 
 

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from ..._errors import LimitError
 from ..._result import Spectrum
-from .._window import Floats
+from .._spectra import more_lines
+
+Floats = NDArray[np.float64]
 
 _MOST_COMPARISONS = 2e9
 _AGREEMENT = 0.15  # of a coefficient between streams, beyond what noise explains
@@ -77,6 +79,8 @@ class _Tone(NamedTuple):
     deviation: float
     snr_db: float
     steady: bool
+    amplitude_deviation: float
+    phase_deviation: float
     lines: frozenset[tuple[int, int]]  # the streams that show it, each with its line
     agreeing: int  # how many of them agree on its phase
 
@@ -100,12 +104,20 @@ def _tone(streams: Sequence[Stream], seen: _Sightings, row: int) -> _Tone:
     close = np.abs(values[:, None] - values) < slack * np.abs(values)
     agree = close[close.sum(axis=1).argmax()]
     own: list[Any] = [streams[n].found for n in which.tolist()]
+    shares = np.where(agree, weights * spans**-2.0, 0)
+    shares /= shares.sum()
+    coefficient, deviation = complex(shares @ values), 1 / math.sqrt(weights.sum())
+    sizes = [found.amplitude_uncertainties[line] for found, line in zip(own, lines, strict=True)]
+    of_amplitude = math.hypot(*shares * sizes)
+    carried = 2 * math.pi * deviation * float(shares @ (delays + spans / 2))
     return _Tone(
         frequency,
-        complex(np.average(values[agree], weights=(weights * spans**-2.0)[agree])),
-        1 / math.sqrt(weights.sum()),
+        coefficient,
+        deviation,
         float(np.median([found.snr_db[line] for found, line in zip(own, lines, strict=True)])),
         2 * sum(found.steady[line] for found, line in zip(own, lines, strict=True)) > len(own),
+        of_amplitude,
+        min(math.hypot(of_amplitude / abs(coefficient), carried), math.pi),
         frozenset(zip(which.tolist(), lines.tolist(), strict=True)),
         int(agree.sum()),
     )
@@ -161,6 +173,27 @@ def _stray_line(
     return None
 
 
+def _explained(streams: Sequence[Stream], tones: Sequence[_Tone]) -> float:
+    """The median, over the streams, of the share of its power that these tones have."""
+    shares = []
+    for number, stream in enumerate(streams):
+        powers = (stream.found.amplitudes / stream.found.amplitudes.max()) ** 2
+        own = list({line for tone in tones for n, line in tone.lines if n == number})
+        shares.append((stream.found.explained or 0) * powers[own].sum() / powers.sum())
+    return float(np.median(shares)) if shares else 0.0
+
+
+def _warnings(streams: Sequence[Stream], k: int, has_more: bool) -> tuple[str, ...]:
+    """A stream is asked for more lines than the bank, so its word on their number is left out."""
+    own = (
+        f"In the stream at {stream.rate:.9g} Hz: {sentence}"
+        for stream in streams
+        for sentence in stream.found.warnings
+        if sentence != more_lines(len(stream.found.frequencies))
+    )
+    return (*own, *[more_lines(k)] * has_more)
+
+
 def unfold(streams: Sequence[Stream], k: int, low: float, high: float, real: bool) -> Spectrum:
     quorum = len(streams) // 2 + 1
     lively = [stream for stream in streams if len(stream.found.frequencies)]
@@ -207,9 +240,9 @@ def unfold(streams: Sequence[Stream], k: int, low: float, high: float, real: boo
     )
     columns: list[Any] = [
         np.array([tone[n] for tone in best], dtype)
-        for n, dtype in enumerate((float, complex, float, float, bool))
+        for n, dtype in enumerate((float, complex, float, float, bool, float, float))
     ]
-    frequencies, coefficients, deviations, snr_db, steady = columns
+    frequencies, coefficients, deviations, snr_db, steady, of_amplitudes, of_phases = columns
     offsets = np.array([stream.found.offset for stream in streams])
     return Spectrum(
         *(frequencies, coefficients, "unverified" if reason else "checked", math.inf),
@@ -220,4 +253,8 @@ def unfold(streams: Sequence[Stream], k: int, low: float, high: float, real: boo
         snr_db=snr_db,
         frequency_uncertainties=deviations,
         steady=steady,
+        amplitude_uncertainties=of_amplitudes,
+        phase_uncertainties=of_phases,
+        explained=_explained(lively, best),
+        warnings=_warnings(streams, k, len(tones) > k),
     )

@@ -18,7 +18,7 @@ NOISY, CROWDED, FIXED = range(3)  # as `Mode` in gpu_kernels/transform/peel.cu
 _SENSITIVITY = 512  # the largest prime, in units of the sparsity
 
 
-def _shifts(bandwidth: int, prime: int, ratio: int) -> list[int]:
+def geometric_shifts(bandwidth: int, prime: int, ratio: int) -> list[int]:
     """0, 1, and on geometrically until neighbours in one bin are a golden angle apart."""
     top = 0.382 * bandwidth / prime
     if top < 2:
@@ -43,7 +43,7 @@ class Stage:
         precision: float = 0.0,
     ) -> None:
         self.precision = precision
-        shifts = _shifts(bandwidth, min(primes), ratio)
+        shifts = geometric_shifts(bandwidth, min(primes), ratio)
         patterns = [(1, shift) for shift in shifts]
         self.layout = layout = Layout(bandwidth, primes, patterns, kernel, tapered=precision > 0)
         self.ratio = ratio

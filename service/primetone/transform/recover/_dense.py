@@ -1,9 +1,6 @@
 """The dense FFT of every sample, and its strongest bins."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._errors import not_finite
 from ..._result import Spectrum
@@ -11,30 +8,22 @@ from ...backends._base import Buffer
 from ...backends._driver import Batch, Step, Steps
 from ...grids._layout import Layout
 from ...signals._array import Array
-from ...signals._base import DOUBLE_PRECISION, require_finite
+from ...signals._base import DOUBLE_PRECISION, as_doubles, require_finite
 from ._budget import Tally
 from ._tone_list import NOT_FINITE, Report, report_words, unpack
 
 _BLOCK_BINS, _TILE_BLOCKS = 32, 512  # as in gpu_kernels/transform/dense.cu
 
 
-def _doubles(values: Any) -> NDArray[Any]:
-    return np.asarray(values, np.complex128 if values.dtype.kind == "c" else np.float64)
-
-
 def _transformed(batch: Batch, length: int) -> tuple[Buffer, int]:
     """The bins on the device, and how many each signal has there."""
     backend = batch.backend
-    arrays = [_doubles(signal.values) for signal in batch.signals if isinstance(signal, Array)]
+    arrays = [as_doubles(signal.values) for signal in batch.signals if isinstance(signal, Array)]
     if arrays:
         (rows,) = backend.upload(arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
     else:
         _, rows = backend.measure(Layout(length, (length,)), batch.signals, fft=False)
     return backend.dense(rows, length), length if rows.dtype.kind == "c" else length // 2 + 1
-
-
-def transform(batch: Batch, length: int) -> NDArray[Any]:
-    return batch.backend.download(_transformed(batch, length)[0])
 
 
 def _strongest(batch: Batch, length: int, k: int, precision: float) -> list[Report]:

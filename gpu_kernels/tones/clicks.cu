@@ -1,0 +1,140 @@
+// Clicks: a few samples far from the fitted lines. Each spreads its power over every bin, so the
+// host puts the lines' own values in their place and asks again.
+
+constexpr int MOST_CLICK_SAMPLES = 128;
+constexpr int MOST_CLICKS = 32;
+constexpr int LONGEST_CLICK = 12;          // samples; a longer event is part of the signal
+constexpr double MOST_CLICK_SHARE = 0.04;  // of the samples
+// A click is this many times the mean magnitude of the residual: eight deviations of Gaussian
+// noise.
+constexpr double CLICK = 10;
+// Clicks are mended only if they hold this share of the residual's power.
+constexpr double BURYING = 1 / 3.;
+// Clicks stand apart: at most this many more samples, for each of theirs, reach a third of a
+// click's power. Where there are more, they are the tallest of many spikes, as at the edges of a
+// square wave.
+constexpr double ALSO_RANS = 0.25;
+// So many clicks at equal steps are a pulse train.
+constexpr int SHORTEST_TRAIN = 6;
+constexpr int MOST_SYNTHESISED = 64;  // lines; they were found about in order of strength
+constexpr int RUN = 64;               // samples that share one table of a line's phases
+
+INLINE cplx line_at(const Query& query, const Line& line, i64 n) {
+    const double length = (double)query.length, whole = nearest(line.at);
+    // The whole bins are reduced in integers, and n - middle is (2 n + 1 - length) / 2.
+    const i64 ticks = mod(2 * n + 1 - query.length, 2 * query.length);
+    const double turns = turns_at((i64)whole, ticks, 2 * query.length) +
+                         (line.at - whole) * ((double)n + 0.5 - 0.5 * length) / length;
+    return line.size * cis(turns) * (1 + (double)query.real);
+}
+
+// One item for each tile of each chosen record. Writes the power of each sample less the lines.
+KERNEL(subtract_tones, const double* table, const double* samples, double* work, const i64* chosen,
+       double* powers) {
+    SHARED double re[SAMPLE_TILE / 4], im[SAMPLE_TILE / 4], turn_re[RUN], turn_im[RUN];
+    const Query& query = query_of(table);
+    const i64 which = ITEM / query.sample_tiles, number = chosen[which];
+    const Record record = record_at(query, work, nullptr, number);
+    const i64 begin = ITEM % query.sample_tiles * SAMPLE_TILE, parts = 2 - query.real;
+    const i64 end = smaller(begin + SAMPLE_TILE, query.length);
+    const double unit = record.state->unit, iq = (double)(1 - query.real);
+    for (i64 first = begin; first < end; first += SAMPLE_TILE / 4) {
+        const int count = (int)smaller(end - first, (i64)SAMPLE_TILE / 4);
+        const double* values = samples + parts * (number * query.length + first);
+        SYNC();
+        EACH(j, SAMPLE_TILE / 4) {
+            re[j] = j < count ? values[parts * j] * unit : 0;
+            im[j] = j < count ? values[parts * j + parts - 1] * unit : 0;
+        }
+        for (i64 i = 0; i < smaller(record.state->lines, (i64)MOST_SYNTHESISED); ++i) {
+            const Line line = record.line[i];
+            if (line.flags & BROAD) continue;
+            const double step = line.at / (double)query.length;
+            SYNC();
+            VECTOR
+            for (int j = (int)LANE; j < RUN; j += LANES) {
+                const cplx turn = cis(step * j);
+                turn_re[j] = turn.re;
+                turn_im[j] = turn.im;
+            }
+            SYNC();
+            const cplx leap = cis(step * RUN);
+            cplx start = line_at(query, line, first);
+            for (int run = 0; run < count; run += RUN, start = start * leap) {
+                VECTOR
+                for (int j = (int)LANE; j < RUN; j += LANES) {
+                    re[run + j] -= start.re * turn_re[j] - start.im * turn_im[j];
+                    im[run + j] -= start.re * turn_im[j] + start.im * turn_re[j];
+                }
+            }
+        }
+        SYNC();
+        double* out = powers + which * query.length + first;
+        VECTOR
+        for (int j = (int)LANE; j < count; j += LANES) out[j] = re[j] * re[j] + iq * im[j] * im[j];
+    }
+}
+
+// As tones/_clicks.py reads it.
+struct Clicks {
+    i64 count, events;
+    i64 place[MOST_CLICK_SAMPLES];
+    cplx value[MOST_CLICK_SAMPLES];
+};
+
+// How many clicks the outlying samples make, or 0 if they are something else.
+DEVICE i64 count_clicks(const i64* place, i64 count) {
+    i64 events = 1, start = place[0], narrowest = 1LL << 62, widest = 0;
+    for (i64 i = 1; i < count; ++i) {
+        if (place[i] - place[i - 1] <= LONGEST_CLICK) {
+            if (place[i] - start >= LONGEST_CLICK) return 0;
+            continue;
+        }
+        narrowest = smaller(narrowest, place[i] - start);
+        widest = larger(widest, place[i] - start);
+        start = place[i];
+        ++events;
+    }
+    const bool is_train = events >= SHORTEST_TRAIN && widest - narrowest <= 2 + widest / 50;
+    return events > MOST_CLICKS || is_train ? 0 : events;
+}
+
+// One item for each chosen record.
+KERNEL(find_clicks, const double* table, double* work, const i64* chosen, const double* powers,
+       double* reports) {
+    const Query& query = query_of(table);
+    const Record record = record_at(query, work, nullptr, chosen[ITEM]);
+    Clicks& clicks = ((Clicks*)reports)[ITEM];
+    powers += ITEM * query.length;
+    double magnitudes = 0, total = 0, in_clicks = 0;
+    VECTOR_SUMS(magnitudes, total)
+    EACH(n, query.length) {
+        magnitudes += sqrt(powers[n]);
+        total += powers[n];
+    }
+    const double mean = team_sum(magnitudes) / (double)query.length,
+                 bar = CLICK * CLICK * mean * mean;
+    const i64 count = team_pick(clicks.place, MOST_CLICK_SAMPLES, query.length,
+                                [&](i64 n) { return powers[n] > bar; });
+    EACH(i, count) in_clicks += powers[clicks.place[i]];
+    i64 spikes = 0;
+    VECTOR_REDUCE(+, spikes)
+    EACH(n, query.length) spikes += powers[n] > bar / 3;
+    // Gaussian noise reaches that level once in 250,000 samples.
+    const bool stand_apart =
+        team_sum((double)spikes) <= (1 + ALSO_RANS) * count + 2 + 1e-5 * query.length;
+    const bool bury = team_sum(in_clicks) > BURYING * team_sum(total);
+    const bool are_few = count < MOST_CLICK_SAMPLES && count <= MOST_CLICK_SHARE * query.length;
+    const i64 events =
+        count > 0 && bury && are_few && stand_apart ? count_clicks(clicks.place, count) : 0;
+    EACH(i, events ? count : 0) {
+        cplx value = {0, 0};
+        for (i64 l = 0; l < smaller(record.state->lines, (i64)MOST_SYNTHESISED); ++l)
+            if (!(record.line[l].flags & BROAD))
+                value = value + line_at(query, record.line[l], clicks.place[i]);
+        clicks.value[i] = value * (1 / record.state->unit);
+    }
+    if (LANE != 0) return;
+    clicks.count = events ? count : 0;
+    clicks.events = events;
+}

@@ -1,0 +1,126 @@
+// Moves bins and lines between a record and a fit.
+
+// Lines this near a fit's centre are refitted with it. Those further off are only subtracted, since
+// the fit sees one side of them.
+constexpr double NEAR = 8;
+constexpr int MOST_KNOWN = MOST_NEAR - 3;  // which leaves room for new lines
+constexpr double EDGE = 2.5;  // bins; a new line nearer to the fit's edge may stand for one outside
+// A line is left in bins to which it adds less than this share of the floor.
+constexpr double NEGLIGIBLE_IN_FIT = 1e-3;
+
+// A line's place among the fit's bins.
+INLINE double place_in(const Query& query, const Fit& fit, double at) {
+    const double half = 0.5 * fit.count;
+    return half + gap_between(query, at, (double)fit.first + half);
+}
+
+INLINE bool is_inside(const Query& query, const Fit& fit, double at, double margin) {
+    const double place = place_in(query, fit, at);
+    const bool sees_all = fit.count == query.stored;
+    const bool low = sees_all || (query.real && fit.first == 0) || place >= margin;
+    const bool high = sees_all || (query.real && fit.first + fit.count == query.stored) ||
+                      place <= fit.count - 1 - margin;
+    return low && high;
+}
+
+// Loads the bins around `centre`. Lines within `near` of it are to be fitted; the record's line
+// `focus`, if there is one, comes first.
+OUTLINE void open_fit(const Query& query, const Record& record, Fit& fit, double centre, i64 focus,
+                      double near = NEAR) {
+    const int count = (int)smaller((i64)SPAN, query.stored);
+    i64 first = (i64)nearest(centre + 0.5) - count / 2;
+    if (query.real) first = larger(0LL, smaller(first, query.stored - count));
+    const double wide = wide_floor(query, record, centre), half = 0.5 * (count - 1);
+    int lines = 0, others = 0;
+    SYNC();
+    EACH(j, SPAN) fit.data[0][j] = fit.data[1][j] = 0;
+    load_bins(query, record, first, count, fit.data[0], fit.data[1]);
+    const auto adopt = [&](i64 i) {
+        if (LANE == 0) {
+            fit.line[lines] = record.line[i];
+            fit.place[lines] = i;
+        }
+        ++lines;
+    };
+    if (focus >= 0) adopt(focus);
+    for (i64 i = 0; i < record.state->lines; ++i) {
+        const Line& line = record.line[i];
+        if (i == focus || !reaches(query, line, first, count, NEGLIGIBLE_IN_FIT * wide)) continue;
+        const bool seen = fabs(gap_between(query, line.at, (double)first + half)) < half + 0.5;
+        const bool is_near = i == 0 || fabs(gap_between(query, line.at, centre)) < near;
+        if (seen && is_near && lines < MOST_KNOWN) {
+            adopt(i);
+        } else {
+            subtract_line(query, line, first, count, fit.data[0], fit.data[1]);
+            others += seen;
+        }
+    }
+    if (LANE == 0) {
+        fit.first = first;
+        fit.count = count;
+        fit.lines = lines;
+        fit.others = others;
+        fit.wide = wide;
+        fit.least = record.state->least;
+    }
+    SYNC();
+}
+
+DEVICE void add_line(const Query& query, Fit& fit, double at, i64 flags = 0) {
+    SYNC();
+    if (LANE == 0) {
+        if (query.real) at = smaller(larger(at, 1.0), 0.5 * (double)query.length - 0.5);
+        else if (fabs(signed_bins(query, at)) < 1) at = signed_bins(query, at) < 0 ? -1 : 1;
+        fit.line[fit.lines] = {{0, 0}, at, LARGEST, 0, flags};
+        fit.place[fit.lines++] = -1;
+    }
+    SYNC();
+}
+
+// Writes the fit's lines to the record. Those far from `centre` are due for a fit of their own.
+OUTLINE void close_fit(const Query& query, const Record& record, Fit& fit, double centre,
+                       double misfit) {
+    SYNC();
+    for (int i = 0; i < fit.lines && LANE == 0; ++i) {
+        Line line = fit.line[i];
+        i64 place = fit.place[i];
+        if (place < 0) {
+            if (record.state->lines == query.capacity || !is_inside(query, fit, line.at, EDGE))
+                continue;
+            place = record.state->lines++;
+            record.state->changed = 1;
+        }
+        if (fit.place[i] < 0 || fabs(gap_between(query, line.at, centre)) < NEAR / 2)
+            line.misfit = fabs(gap_between(query, line.at, centre)) < NEAR ? misfit : LARGEST;
+        record.line[place] = line;
+    }
+    SYNC();
+}
+
+// The residual's strongest bin from `begin` to before `end`.
+INLINE int strongest_bin(const Fit& fit, int begin, int end) {
+    int best = begin;
+    double most = -1;
+    for (int j = begin; j < end; ++j) {
+        const double here = power(residual_at(fit, j));
+        best = here > most ? j : best;
+        most = larger(most, here);
+    }
+    return best;
+}
+
+// The frequency of the line that would peak at bin `j` of the residual, from three bins (Jacobsen).
+INLINE double peak_frequency(const Fit& fit, int j) {
+    const double bin = (double)(fit.first + j);
+    if (j == 0 || j == fit.count - 1) return bin;
+    const cplx below = residual_at(fit, j - 1), above = residual_at(fit, j + 1);
+    const cplx curve = residual_at(fit, j) * 2 - below - above;
+    const double shift = ((below - above) * conjugate(curve)).re / larger(power(curve), 1e-300);
+    return bin + larger(-0.6, smaller(shift, 0.6));
+}
+
+INLINE double tapered_power(const Fit& fit, int j) {
+    const cplx sides =
+        residual_at(fit, larger(j - 1, 0)) + residual_at(fit, smaller(j + 1, fit.count - 1));
+    return power(residual_at(fit, j) - sides * 0.5);
+}

@@ -1,0 +1,82 @@
+// The period of a wave with few cycles in the record. Its harmonics fill every low bin, so that
+// none stands over a floor; but unlike a drift, it repeats.
+
+constexpr int OUTLINE_POINTS = 256;  // to which the record is reduced
+constexpr int MOST_AVERAGED = 64;    // samples in each
+// With more cycles the floor shows between the harmonics. With fewer, too little of the wave
+// repeats.
+constexpr double MOST_CYCLES = 8.5, FEWEST_CYCLES = 1.8;
+// A wave repeats if it differs from itself a period later by less than this share of what two
+// unrelated stretches would. Brown noise does so in under one record in a thousand.
+constexpr double REPEATS = 0.03;
+// A faster wave has too few points in its period to repeat so well, until several have passed.
+constexpr double NEARLY_REPEATS = 0.25;
+
+struct Outline {
+    double raw[2][OUTLINE_POINTS], re[OUTLINE_POINTS], im[OUTLINE_POINTS];
+    double difference[OUTLINE_POINTS];
+};
+
+// Means of equal parts of the record, less DC, and smoothed so that a lag may fall between them.
+DEVICE void trace_outline(const Query& query, const Record& record, const double* samples,
+                          int points, Outline& outline) {
+    const cplx dc = record.bins[0] * record.state->unit;
+    const i64 parts = 2 - query.real;
+    SYNC();
+    EACH(point, points) {
+        const i64 begin = point * query.length / points, end = (point + 1) * query.length / points;
+        const i64 step = (end - begin + MOST_AVERAGED - 1) / MOST_AVERAGED;
+        cplx sum = {0, 0};
+        double count = 0;
+        for (i64 n = begin; n < end; n += step, ++count)
+            sum = sum + cplx{samples[parts * n], query.real ? 0 : samples[2 * n + 1]} *
+                            record.state->unit;
+        outline.raw[0][point] = sum.re / count - dc.re;
+        outline.raw[1][point] = sum.im / count - dc.im;
+    }
+    SYNC();
+    EACH(point, points - 4) {
+        const double *re = outline.raw[0] + point, *im = outline.raw[1] + point;
+        outline.re[point] = re[0] + 4 * re[1] + 6 * re[2] + 4 * re[3] + re[4];
+        outline.im[point] = im[0] + 4 * im[1] + 6 * im[2] + 4 * im[3] + im[4];
+    }
+    SYNC();
+}
+
+// The cycles in the record, or 0 if it has no period in the range. This is the difference function
+// of de Cheveigne and Kawahara's YIN, with each lag's own power as its scale.
+OUTLINE double cycles_in(const Query& query, const Record& record, const double* samples) {
+    SHARED Outline outline;
+    const int points = (int)smaller((i64)OUTLINE_POINTS, query.length);
+    const int lags = (int)(points / FEWEST_CYCLES) + 2;
+    trace_outline(query, record, samples, points, outline);
+    EACH(lag, lags) {
+        const double *re = outline.re, *im = outline.im;
+        const int count = points - 4 - (int)lag;
+        double alike = 0, total = 0, sum_re = 0, sum_im = 0;
+        VECTOR_SUMS(alike, total, sum_re, sum_im)
+        for (int j = 0; j < count; ++j) {
+            alike += re[j] * re[j + lag] + im[j] * im[j + lag];
+            total += re[j] * re[j] + im[j] * im[j] + re[j + lag] * re[j + lag] +
+                     im[j + lag] * im[j + lag];
+            sum_re += re[j] + re[j + lag];
+            sum_im += im[j] + im[j + lag];
+        }
+        // A flat stretch repeats, but has no power about its own mean.
+        const double varying = total - power({sum_re, sum_im}) / (2 * count);
+        outline.difference[lag] = varying > 0.01 * total ? (total - 2 * alike) / varying : 1;
+    }
+    SYNC();
+    bool has_left = false;  // the likeness of neighbouring points
+    for (int lag = 1; lag + 1 < lags; ++lag) {
+        const double before = outline.difference[lag - 1], here = outline.difference[lag];
+        const double after = outline.difference[lag + 1], curve = before - 2 * here + after;
+        has_left |= here > 1;
+        if (!has_left || here > before || here > after || curve <= 0) continue;
+        const double shift = (before - after) / (2 * curve);
+        const double least = here - curve * shift * shift / 2, cycles = points / (lag + shift);
+        if (cycles > MOST_CYCLES && least < NEARLY_REPEATS) return 0;
+        if (least < REPEATS) return cycles;
+    }
+    return 0;
+}

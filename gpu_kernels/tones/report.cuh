@@ -1,0 +1,59 @@
+// One record's answer, as tones/_spectra.py reads it: a header, then a column for each quantity.
+
+enum Finding {
+    NOT_FINITE = 1,   // some sample is NaN or infinite
+    MORE_LINES = 2,   // than k
+    DRIFTING = 4,     // most of the residual is in the lowest bins: a step or a drift
+    UNEXPLAINED = 8,  // the residual has far more power than its floor
+    UNEVEN = 16,      // the residual may be a few clicks
+    UNRESOLVED = 32,  // a line of a strided read could not be placed
+};
+
+struct Summary {
+    double count, findings, floor, explained;
+    cplx offset;
+    double rms, clipped;  // DC apart; and the share of the samples
+};
+
+struct ToneReport {
+    Summary* summary;
+    cplx* coefficient;
+    double *frequency, *snr_db, *of_frequency, *of_amplitude, *of_phase, *steady;
+};
+
+INLINE ToneReport tone_report_at(const double* reports, i64 number, i64 k) {
+    const i64 header = sizeof(Summary) / sizeof(double);
+    double* at = (double*)reports + number * (header + 8 * k);
+    double* columns = at + header + 2 * k;
+    return {(Summary*)at,    (cplx*)(at + header), columns,         columns + k,
+            columns + 2 * k, columns + 3 * k,      columns + 4 * k, columns + 5 * k};
+}
+
+// `scale` turns a size into the record's own units.
+INLINE void write_tone(const ToneReport& report, i64 place, const Measured& tone, double hertz,
+                       double scale) {
+    report.coefficient[place] = tone.coefficient * scale;
+    report.frequency[place] = tone.bins * hertz;
+    report.snr_db[place] = tone.snr_db;
+    report.of_frequency[place] = tone.of_frequency * hertz;
+    report.of_amplitude[place] = tone.of_amplitude * scale;
+    report.of_phase[place] = tone.of_phase;
+    report.steady[place] = tone.steady;
+}
+
+// Writes the strongest `k` of the tones, strongest first. Returns the power that they hold.
+DEVICE double write_tones(const ToneReport& report, const Measured* tones, i64 count, i64 k,
+                          i64* order, double hertz, double scale) {
+    SYNC();
+    EACH(i, count) order[i] = i;
+    team_sort(order, count, [&](i64 a, i64 b) {
+        const double first = power(tones[a].coefficient), second = power(tones[b].coefficient);
+        return first != second ? first > second : tones[a].bins < tones[b].bins;
+    });
+    double held = 0;
+    EACH(place, k) {
+        write_tone(report, place, place < count ? tones[order[place]] : Measured{}, hertz, scale);
+        held += place < count ? tones[order[place]].held : 0;
+    }
+    return team_sum(held);
+}

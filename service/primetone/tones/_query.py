@@ -1,0 +1,118 @@
+"""The question that the tone kernels answer: `Query` in gpu_kernels/tones/record.cuh."""
+
+import math
+import struct
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+FALSE_ALARMS = 1e-4  # records of noise in which a line is found
+# Between bins there are more places for noise to peak: sqrt(pi * bar / 3) for each bin (Rice).
+_TESTS_FOR_EACH_BIN = 4.5
+# A band must rise this much over both flanks, or it is the shape of the noise and not a line.
+_PROMINENCE = 4.0
+_SPARE_CAPACITY = 64  # lines beyond 2k: DC, those out of the band, and a slow wave's harmonics
+_PHASE_ROUNDING = 4e-16  # of a sample, for each sample in the record
+
+# As in record.cuh.
+_SPAN, _CELL, _PEAK_BLOCK, _STRETCH, _TILE_STRETCHES, _SAMPLE_TILE = 32, 4, 16, 128, 4, 4096
+_TREND_TERMS, _HUMP_SCALES = 3, 40
+_STATE_WORDS, _LINE_WORDS = 10, 6
+MEASURED_WORDS = 10
+_FEWEST_FOR_TREND = 24  # bins; a fit of fewer sees the whole spectrum, and has none to spare
+
+
+class Asked(NamedTuple):
+    """What the caller wants of a record."""
+
+    k: int
+    sample_rate: float = 1.0
+    band: tuple[float, float] | None = None  # in hertz
+    min_amplitude: float | None = None
+    dynamic_range: float | None = None
+
+    @property
+    def cycles(self) -> tuple[float, float]:
+        """The band in cycles per sample."""
+        low, high = self.band or (-math.inf, math.inf)
+        return low / self.sample_rate, high / self.sample_rate
+
+    @property
+    def depth(self) -> float:
+        """`dynamic_range` as a ratio of amplitudes, or 0."""
+        return 0.0 if self.dynamic_range is None else 10 ** (-self.dynamic_range / 20)
+
+    def weakest_wanted(self, strongest: float) -> float:
+        """The amplitude that a search must reach, or 0 for as deep as it can go."""
+        return max(self.min_amplitude or 0.0, self.depth * strongest)
+
+
+class Query(NamedTuple):
+    table: NDArray[np.float64]
+    length: int
+    k: int
+    tiles: int
+    sample_tiles: int
+    words: int  # of scratch memory, for each record
+
+
+def _hump_bar(bins: int, rarity: float) -> float:
+    """The ratio that the mean of `bins` bins of noise has to the mean of twice as many others with
+    probability exp(-rarity) at most, by Chernoff's bound on the F distribution."""
+    ratio = _PROMINENCE
+    while bins * (3 * math.log((ratio + 2) / 3) - math.log(ratio)) < rarity:
+        ratio *= 1.02
+    return ratio
+
+
+def _trend(count: int) -> NDArray[np.float64]:
+    terms = np.zeros((_TREND_TERMS, _SPAN))
+    if count >= _FEWEST_FOR_TREND:
+        powers = np.vander(np.linspace(-1, 1, count), _TREND_TERMS, increasing=True)
+        terms[:, :count] = np.linalg.qr(powers)[0].T
+    return terms
+
+
+@lru_cache(maxsize=64)
+def _tables(length: int, stored: int) -> tuple[float, bytes]:
+    """The rarity, and the arrays that end a query."""
+    rarity = math.log(_TESTS_FOR_EACH_BIN * stored / FALSE_ALARMS)
+    # A scale has a test for each of its cells, and all scales together get the false alarms of one.
+    bars = [
+        _hump_bar(2 * _CELL << scale, math.log(2 * stored / _CELL / FALSE_ALARMS))
+        for scale in range(_HUMP_SCALES)
+    ]
+    angles = np.arange((_TILE_STRETCHES + 1) * _STRETCH + 4) * (math.pi / length)
+    arrays = (bars, _trend(min(stored, _SPAN)).ravel(), np.cos(angles), np.sin(angles))
+    return rarity, np.concatenate(arrays).tobytes()
+
+
+def _scratch_words(stored: int, capacity: int, stretches: int, tiles: int, samples: int) -> int:
+    """What `record_at` carves up, in its order."""
+    blocks, cells = -(-stored // _PEAK_BLOCK), -(-stored // _CELL)
+    parts = (
+        *(_STATE_WORDS, _LINE_WORDS * capacity, MEASURED_WORDS * capacity, 8 * samples, 4 * tiles),
+        *(stretches, blocks, 2 * cells + _HUMP_SCALES + _PEAK_BLOCK, max(blocks, capacity)),
+    )
+    return sum(words + words % 2 for words in parts)
+
+
+@lru_cache(maxsize=256)
+def query_for(length: int, real: bool, precision: float, asked: Asked) -> Query:
+    """`precision` is a sample's, relative to the largest."""
+    stored = length // 2 + 1 if real else length
+    capacity = 2 * asked.k + _SPARE_CAPACITY
+    stretches, sample_tiles = max(1, stored // _STRETCH), -(-length // _SAMPLE_TILE)
+    tiles = -(-stretches // _TILE_STRETCHES)
+    words = _scratch_words(stored, capacity, stretches, tiles, sample_tiles)
+    rarity, arrays = _tables(length, stored)
+    head = struct.pack(
+        "=9q7d",
+        *(length, real, stored, asked.k, capacity, stretches, tiles, sample_tiles, words),
+        *(rarity, max(precision, _PHASE_ROUNDING * length)),
+        *(edge * length for edge in asked.cycles),
+        *(asked.sample_rate / length, asked.min_amplitude or 0, asked.depth),
+    )
+    return Query(np.frombuffer(head + arrays), length, asked.k, tiles, sample_tiles, words)
