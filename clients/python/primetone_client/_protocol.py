@@ -127,7 +127,7 @@ def _sparsely(
     if found.further_grids:
         found._answer["reason"] = (
             f"a settled answer needs more samples than max_upload={limit:,} allows; raise it, or "
-            f"ask for less with k{' or min_amplitude' * (path == 'v1/tones')}"
+            f"ask for less with k{', min_amplitude or dynamic_range' * (path == 'v1/tones')}"
         )
     return found
 

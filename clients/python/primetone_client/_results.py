@@ -48,6 +48,7 @@ class Spectrum:
     start_time: float | None = _read("start_time")
     channel: str | None = _read("channel")
     channels: list[str] | None = _read("channels")
+    explained: float | None = _read("explained")
 
     def __init__(self, answer: dict[str, Any], bandwidth: int = 0) -> None:
         self._answer, in_hertz = answer, "offset" in answer
@@ -71,6 +72,10 @@ class Spectrum:
         self.absolute_frequencies = (
             None if self.center_frequency is None else column("absolute_frequency")
         )
+        stated = in_hertz and all("phase_uncertainty" in tone for tone in answer["tones"])
+        self.amplitude_uncertainties = column("amplitude_uncertainty") if stated else None
+        self.phase_uncertainties = column("phase_uncertainty") if stated else None
+        self.warnings: tuple[str, ...] = tuple(answer.get("warnings", ()))
         self.bytes_sent = 0
 
     def to_dict(self) -> dict[str, Any]:

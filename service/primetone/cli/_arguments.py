@@ -41,6 +41,10 @@ def _add_tones(command: argparse.ArgumentParser) -> None:
     add("files", nargs="+", metavar="FILE")
     add("-k", type=count, default=5, help="how many tones at most (default 5)")
     add("--min-amplitude", type=float, metavar="A", help="the weakest tone that must be found")
+    add("--dynamic-range", type=float, metavar="DB", help="how far under the strongest to search")
+    add(
+        "--within", type=hertz, nargs=2, metavar=("LOW", "HIGH"), help="the band that counts, in Hz"
+    )
     add("--method", choices=("auto", "dense", "peel"), default="auto")
     add("--frame", type=count, metavar="N", help="samples in a frame, for tones over time")
     add("--hop", type=count, metavar="N", help="samples between frames (default: the frame)")

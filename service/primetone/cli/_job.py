@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .. import Capture, InputError, TonePlan, find_tones, read_capture
+from .. import Capture, InputError, TonePlan, read_capture
 from .._errors import whole
 from ..tones._answers import capture_answer
 from ..tones._settings import SHORTEST
 from ._text import Answer
 
 READING = ("channel", "sample_rate", "format", "dtype", "encoding", "decimal", "partial")
+_ASKING = ("method", "min_amplitude", "band", "dynamic_range")
 
 
 class Job(NamedTuple):
@@ -29,6 +30,14 @@ class Job(NamedTuple):
     encoding: str | None
     decimal: str | None
     partial: bool
+    band: tuple[float, float] | None
+    dynamic_range: float | None
+
+    @classmethod
+    def of(cls, options: Any) -> "Job":
+        """`--band` makes a bank, so this band is `--within`."""
+        given = vars(options) | {"band": options.within}
+        return cls(*(given[name] for name in cls._fields))
 
     def check(self) -> None:
         if self.frame is None and self.hop is not None:
@@ -38,7 +47,7 @@ class Job(NamedTuple):
         self.plan(2**16 if self.frame is None else whole("--frame", self.frame, SHORTEST, 2**40))
 
     def plan(self, length: int) -> TonePlan:
-        return TonePlan(length, self.k, method=self.method, min_amplitude=self.min_amplitude)
+        return TonePlan(length, self.k, **{name: getattr(self, name) for name in _ASKING})
 
     def read(self, path: str) -> Capture:
         capture = read_capture(path, **{name: getattr(self, name) for name in READING})
@@ -57,7 +66,5 @@ class Job(NamedTuple):
             return capture_answer(
                 capture, watch(self.plan(self.frame).frames(capture, self.hop, **how))
             )
-        found = find_tones(
-            capture, self.k, min_amplitude=self.min_amplitude, method=self.method, **how
-        )
+        (found,) = self.plan(len(capture.samples)).run_many([capture], **how)
         return capture_answer(capture, found)

@@ -3,13 +3,18 @@
 import csv
 import math
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 Answer = dict[str, Any]
 
 _OF_TONE = ("frequency", "amplitude", "phase", "snr_db", "frequency_uncertainty", "steady")
-_CSV_COLUMNS = ("file", "channel", "start_time", *_OF_TONE, "absolute_frequency", "status")
+_CSV_COLUMNS = (
+    *("file", "channel", "start_time", *_OF_TONE, "absolute_frequency", "status"),
+    *("amplitude_uncertainty", "phase_uncertainty", "explained", "warnings"),
+)
+_MOST_WARNINGS = 8  # for one file; each frame may have its own
 
 
 def printable(text: str) -> str:
@@ -23,6 +28,16 @@ def tell(message: str) -> None:
 
 def frames_of(answer: Answer) -> list[Answer]:
     return answer.get("frames", [answer])
+
+
+def warnings_of(answer: Answer) -> Iterator[str]:
+    """Each sentence once, with the number of frames that it holds for."""
+    frames = frames_of(answer)
+    counts = Counter(sentence for frame in frames for sentence in frame.get("warnings", ()))
+    for sentence, count in counts.most_common(_MOST_WARNINGS):
+        yield f"in {count:,} of {len(frames):,} frames: {sentence}" if frames[1:] else sentence
+    if len(counts) > _MOST_WARNINGS:
+        yield f"and {len(counts) - _MOST_WARNINGS:,} more; --json and --csv have them all"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -71,9 +86,11 @@ def table(answer: Answer) -> Iterator[str]:
         return
     offset = complex(answer["offset"]["re"], answer["offset"]["im"])
     floor = "" if answer["floor"] is None else f", floor {answer['floor']:.3g}"
+    share = answer.get("explained")
+    explained = f"; {100 * share:.4g}% of the power explained" if share else ""
     yield (
         f"{answer['status']}, by {answer['method']} from {answer['samples_read']:,} samples; "
-        f"DC {offset if offset.imag else offset.real:.5g}{floor}"
+        f"DC {offset if offset.imag else offset.real:.5g}{floor}{explained}"
     )
 
 
@@ -90,5 +107,5 @@ def write_csv(answer: Answer, header: bool) -> None:
         writer.writerow(_CSV_COLUMNS)
     for frame in frames_of(answer):
         for tone in frame["tones"]:
-            known = answer | frame | tone
+            known = answer | frame | tone | {"warnings": " ".join(frame.get("warnings", ()))}
             writer.writerow(_inert(known.get(name)) for name in _CSV_COLUMNS)

@@ -10,7 +10,7 @@ from ._cluster import cluster_answers
 from ._job import Job
 from ._plot import check_plot, plot
 from ._progress import progress
-from ._text import Answer, frames_of, table, tell, write_csv
+from ._text import Answer, frames_of, table, tell, warnings_of, write_csv
 
 
 def _local_answers(
@@ -29,8 +29,8 @@ def _local_answers(
 
 def _bank_answer(job: Job, options: Any, how: dict[str, Any]) -> Answer:
     files = options.files
-    if options.server or options.scheduler or job.frame:
-        raise InputError("--band does not go with --server, --scheduler or --frame")
+    if options.server or options.scheduler or job.frame or job.band:
+        raise InputError("--band does not go with --server, --scheduler, --frame or --within")
     rates, delays = (
         options.rates or [job.sample_rate] * len(files),
         options.delays or [0] * len(files),
@@ -48,7 +48,7 @@ def _bank_answer(job: Job, options: Any, how: dict[str, Any]) -> Answer:
 
 
 def _answers(options: Any) -> Iterable[tuple[str, Answer | PrimetoneError]]:
-    job, files = Job(*(getattr(options, name) for name in Job._fields)), options.files
+    job, files = Job.of(options), options.files
     job.check()
     how = {"backend": options.backend, "workers": options.workers}
     if options.band:
@@ -82,6 +82,8 @@ def tones(options: Any) -> int:
             answer = outcome | {"file": file}
             for reason in dict.fromkeys(f["reason"] for f in frames_of(answer) if f["reason"]):
                 tell(f"unverified: {file}: {reason}")
+            for sentence in warnings_of(answer):
+                tell(f"warning: {file}: {sentence}")
             if options.csv:
                 write_csv(answer, header=not done)
             elif not options.json:

@@ -37,6 +37,8 @@ class FoundTone(BaseModel):
     frequency_uncertainty: float | None = None
     steady: bool | None = None
     absolute_frequency: float | None = None
+    amplitude_uncertainty: float | None = None
+    phase_uncertainty: float | None = None
 
 
 class Answer(BaseModel):
@@ -54,6 +56,8 @@ class Answer(BaseModel):
     offset: Complex | None = None
     sample_rate: float | None = None
     channel: str | None = None
+    explained: float | None = Field(None, description="The share of the power in these tones")
+    warnings: list[str]
 
 
 class Frames(BaseModel):

@@ -36,7 +36,12 @@ DTYPES |= {
 
 @lru_cache(maxsize=256)
 def parsed_query(model: Any, query: bytes) -> Any:
-    return model.model_validate(dict(parse_qsl(query.decode(errors="replace"))))
+    """A pair may come as `band=LOW,HIGH`, or as two `band`s, which is how clients send a list."""
+    pairs = parse_qsl(query.decode(errors="replace"))
+    fields = dict(pairs)
+    if "band" in fields:
+        fields["band"] = ",".join(value for name, value in pairs if name == "band")
+    return model.model_validate(fields)
 
 
 def _typed(data: NDArray[np.uint8], name: str | None) -> NDArray[Any]:

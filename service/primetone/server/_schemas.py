@@ -10,11 +10,26 @@ def _integral(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _pair(value: Any) -> Any:
+    """A JSON array, or the text of a query or a form."""
+    if isinstance(value, str):
+        try:
+            return tuple(map(float, value.split(",")))
+        except ValueError:
+            raise ValueError("must be two numbers, such as 45,65") from None
+    return tuple(value) if isinstance(value, list) else value
+
+
 Whole = Annotated[int, BeforeValidator(_integral)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_integral)]
 Positive = Annotated[float, Field(gt=0)]
 Numbers = Annotated[list[float], Field(fail_fast=True)]
 Band = Annotated[list[float], Field(min_length=2, max_length=2, description="Low and high, in Hz")]
+Within = Annotated[
+    tuple[float, float] | None,
+    BeforeValidator(_pair),
+    Field(description="Low and high, in Hz; in a query, `LOW,HIGH`. Only tones in it count"),
+]
 Method = Literal["auto", "peel", "majority", "randomized", "dense"]
 ToneMethod = Literal["auto", "peel", "dense"]
 
@@ -112,6 +127,10 @@ class ToneOptions(Document):
     method: ToneMethod = "auto"
     frame: Count | None = Field(None, description="Samples in a frame, for tones over time")
     hop: Count | None = None
+    band: Within = None
+    dynamic_range: Positive | None = Field(
+        None, description="In dB. Tones further under the strongest need not be found"
+    )
 
 
 class TonesRequest(ToneOptions):

@@ -1,7 +1,8 @@
 """WS /v1/stream: chunks of samples in, one answer for each frame out.
 
-The next chunk is not read until the last one's answers are sent. That is the back-pressure, and
-bounds what a socket holds to a frame and a chunk.
+Chunks are read while earlier frames are computed, so a fast stream goes in large batches however
+small its messages are, and a slow one waits for nothing. Reading stops while a whole batch is
+waiting. That is the back-pressure, and bounds what a socket holds to two batches and a chunk.
 """
 
 import asyncio
@@ -20,11 +21,11 @@ from ._engine import Alone, Engine, Work
 from ._problems import over, problem_of
 from ._samples import parsed_query
 from ._schemas import SocketQuery, Vector
-from ._tone_requests import plan_for
+from ._transforms import tone_plan
 
 LARGEST_MESSAGE = 2**24
 _LONGEST_FRAME = 2**22
-_FRAMES_AT_ONCE = 64
+_BATCH_SAMPLES, _BATCH_FRAMES = 2**18, 256  # enough to share a batch's fixed cost, and little delay
 _NUMPY_NAMES = {
     "float32": "f32",
     "float64": "f64",
@@ -45,10 +46,26 @@ class _Framer:
             raise InputError(f"frame must be at most {_LONGEST_FRAME:,} samples")
         self._width = 16 // len(decoded(bytes(16), self.dtype))
         self.frame, self.hop = query.frame, query.hop or query.frame
+        self._most = max(1, min(_BATCH_SAMPLES // max(self.frame, self.hop), _BATCH_FRAMES))
         self._held, self._skip, self.done = bytearray(), 0, 0
+
+    @property
+    def ready(self) -> int:
+        """How many frames are whole."""
+        return max(0, (len(self._held) // self._width - self.frame) // self.hop + 1)
+
+    @property
+    def full(self) -> bool:
+        return self.ready >= self._most
 
     def add(self, data: bytes) -> None:
         self._held += data
+        self._drop_skipped()
+
+    def _drop_skipped(self) -> None:
+        skipped = min(self._skip, len(self._held))
+        del self._held[:skipped]
+        self._skip -= skipped
 
     def add_listed(self, vector: Vector) -> None:
         stored = {"f32": "<f4", "f64": "<f8", "cf32": "<c8", "cf64": "<c16"}.get(self.dtype)
@@ -65,22 +82,18 @@ class _Framer:
         with np.errstate(over="ignore"):
             self.add(values.astype(stored).tobytes())
 
-    def take(self) -> tuple[Any, int] | None:
-        """The samples of some whole frames, and the number of the first."""
-        skipped = min(self._skip, len(self._held))
-        del self._held[:skipped]
-        self._skip -= skipped
-        count = min((len(self._held) // self._width - self.frame) // self.hop + 1, _FRAMES_AT_ONCE)
-        if count < 1:
-            return None
-        data = bytes(self._held[: ((count - 1) * self.hop + self.frame) * self._width])
+    def take(self) -> tuple[Any, int]:
+        """The samples of the next batch of frames, and the number of its first."""
+        count = min(self.ready, self._most)
+        data = self._held[: ((count - 1) * self.hop + self.frame) * self._width]
         self._skip, self.done = count * self.hop * self._width, self.done + count
-        return decoded(data, self.dtype), self.done - count
+        self._drop_skipped()
+        return decoded(bytes(data), self.dtype), self.done - count
 
 
 def _frames_work(engine: Engine, query: SocketQuery, samples: Any, first: int) -> Work:
     rate, hop = query.sample_rate or 1.0, query.hop or query.frame
-    plan = plan_for(query.frame, query, engine.settings)
+    plan = tone_plan(query.frame, query, engine.settings)
     capture = Capture(samples, rate, query.center_frequency)
 
     def finish(found: list[Any]) -> list[str]:
@@ -95,21 +108,55 @@ def _frames_work(engine: Engine, query: SocketQuery, samples: Any, first: int) -
     )
 
 
-async def _converse(socket: WebSocket, engine: Engine) -> None:
-    query, settings = parsed_query(SocketQuery, socket.scope["query_string"]), engine.settings
-    framer = _Framer(query)
-    await asyncio.to_thread(plan_for, query.frame, query, settings)
-    while (message := await socket.receive())["type"] == "websocket.receive":
-        if message.get("bytes") is not None:
-            framer.add(message["bytes"])
-        else:
-            document = await asyncio.to_thread(parse_json, message["text"].encode(), settings)
-            if document == {"end": True}:
-                return await socket.close()
-            framer.add_listed(await asyncio.to_thread(Vector.model_validate, document))
-        while taken := framer.take():
-            for answer in await engine.run(partial(_frames_work, engine, query, *taken)):
-                await socket.send_text(answer)
+class _Conversation:
+    def __init__(self, socket: WebSocket, engine: Engine) -> None:
+        self._socket, self._engine = socket, engine
+        self._query = parsed_query(SocketQuery, socket.scope["query_string"])
+        self._framer = _Framer(self._query)
+        self._news, self._room = asyncio.Event(), asyncio.Event()
+
+    async def _read(self) -> bool:
+        """True if the client ended the stream, and False if it left."""
+        while (message := await self._socket.receive())["type"] == "websocket.receive":
+            if message.get("bytes") is not None:
+                self._framer.add(message["bytes"])
+            else:
+                text, settings = message["text"].encode(), self._engine.settings
+                document = await asyncio.to_thread(parse_json, text, settings)
+                if document == {"end": True}:
+                    return True
+                self._framer.add_listed(await asyncio.to_thread(Vector.model_validate, document))
+            self._news.set()
+            while self._framer.full:
+                self._room.clear()
+                await self._room.wait()
+        return False
+
+    async def _answer_batch(self) -> None:
+        work = partial(_frames_work, self._engine, self._query, *self._framer.take())
+        self._room.set()
+        for answer in await self._engine.run(work):
+            await self._socket.send_text(answer)
+
+    async def run(self) -> None:
+        """The frames before a bad message are answered before its error is raised."""
+        await asyncio.to_thread(tone_plan, self._query.frame, self._query, self._engine.settings)
+        reader = asyncio.create_task(self._read())
+        reader.add_done_callback(lambda _: self._news.set())
+        try:
+            while self._framer.ready or not reader.done():
+                if reader.done() and not reader.exception() and not reader.result():
+                    return
+                if self._framer.ready:
+                    await self._answer_batch()
+                else:
+                    self._news.clear()
+                    await self._news.wait()
+            if reader.result():
+                await self._socket.close()
+        finally:
+            reader.cancel()
+            await asyncio.gather(reader, return_exceptions=True)
 
 
 class Sockets:
@@ -123,7 +170,7 @@ class Sockets:
             await socket.accept()
             if self._open > (most := self._engine.settings.max_sockets):
                 raise over("max_sockets", most, "the number of open sockets", 503)
-            await _converse(socket, self._engine)
+            await _Conversation(socket, self._engine).run()
         except WebSocketDisconnect:
             pass
         except Exception as error:

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from .. import Adc, Capture, InputError, TonePlan, find_bank_tones
+from .. import Adc, Capture, InputError, find_bank_tones
 from ..tones._answers import capture_answer
 from ._body import Body
 from ._engine import Alone, Work
@@ -21,12 +21,6 @@ _DESCRIBED = re.compile(rb'"kind"\s*:\s*"(samples|streams|bank)"')
 _QUICK_LENGTH = 2**17
 
 
-def plan_for(length: int, options: ToneOptions, settings: Settings) -> TonePlan:
-    check_k(settings, options.k)
-    limits = settings.max_samples, settings.max_memory
-    return tone_plan(length, options.k, options.method, options.min_amplitude, *limits)
-
-
 def _record_work(capture: Capture, options: ToneOptions, settings: Settings) -> Work:
     length = len(capture.samples)
 
@@ -37,11 +31,11 @@ def _record_work(capture: Capture, options: ToneOptions, settings: Settings) -> 
         if options.hop:
             raise InputError("hop needs frame as well")
         heavy = length > _QUICK_LENGTH or options.k > 50
-        return Work(plan_for(length, options, settings), capture, finish, heavy)
+        return Work(tone_plan(length, options, settings), capture, finish, heavy)
     count = (length - options.frame) // (options.hop or options.frame) + 1
     if count > settings.max_frames:
         raise over("max_frames", settings.max_frames, f"the number of frames, {count:,},")
-    plan = plan_for(options.frame, options, settings)
+    plan = tone_plan(options.frame, options, settings)
     return Work(Alone, lambda **how: list(plan.frames(capture, options.hop, **how)), finish, True)
 
 
@@ -56,6 +50,8 @@ def _described_work(message: Message, query: TonesQuery, settings: Settings) -> 
     request = TonesRequest.model_validate(document)
     signal, rate, centre = request.signal, request.sample_rate, request.center_frequency
     if signal.kind == "bank":
+        if request.band:
+            raise InputError("a bank states its band in signal.band, and takes no other")
         streams = zip(message.vectors(signal.streams), signal.streams, strict=True)
         adcs = [Adc(samples, stream.sample_rate, stream.delay) for samples, stream in streams]
         check_k(settings, request.k)
@@ -69,7 +65,7 @@ def _described_work(message: Message, query: TonesQuery, settings: Settings) -> 
             "streams need length, that of the record they were read from, and take no frame"
         )
     return Work(
-        plan_for(request.length, request, settings),
+        tone_plan(request.length, request, settings),
         Capture(message.streams(signal), rate, centre),
         encoded,
     )

@@ -27,6 +27,7 @@ from ._samples import Message, parsed_query, raw_samples
 from ._schemas import (
     PLANS,
     RatesPlan,
+    ToneOptions,
     TonesPlan,
     TransformOptions,
     TransformQuery,
@@ -59,12 +60,21 @@ def _plan(
     return Plan(bandwidth, k, source=source, **named, max_samples=samples, max_memory=memory)
 
 
-@lru_cache(maxsize=256)
-def tone_plan(
-    length: int, k: int, method: str, least: float | None, samples: int, memory: int
-) -> TonePlan:
-    return TonePlan(
-        length, k, method=method, min_amplitude=least, max_samples=samples, max_memory=memory
+_tone_plan = lru_cache(maxsize=256)(TonePlan)
+
+
+def tone_plan(length: int, options: ToneOptions, settings: Settings) -> TonePlan:
+    """The same object for the same question, so that requests can share a batch."""
+    check_k(settings, options.k)
+    return _tone_plan(
+        length,
+        options.k,
+        method=options.method,
+        min_amplitude=options.min_amplitude,
+        band=options.band,
+        dynamic_range=options.dynamic_range,
+        max_samples=settings.max_samples,
+        max_memory=settings.max_memory,
     )
 
 
@@ -164,14 +174,8 @@ def plan_work(body: Body, settings: Settings) -> Work:
                 "rates": propose_rates((low, high), request.k, request.max_rate, real=request.real)
             }
         if isinstance(request, TonesPlan):
-            tones = tone_plan(
-                request.length,
-                request.k,
-                request.method,
-                None,
-                settings.max_samples,
-                settings.max_memory,
-            )
+            options = ToneOptions.model_validate(request.model_dump(include={"k", "method"}))
+            tones = tone_plan(request.length, options, settings)
             return {
                 "method": tones.method,
                 "length": request.length,

@@ -18,7 +18,9 @@ const COLUMNS = [
   ["frequency_uncertainty", "±", small],
   ["absolute_frequency", "Absolute, Hz", (value) => number(value, 12)],
   ["amplitude", "Amplitude", (value) => number(value, 6)],
+  ["amplitude_uncertainty", "±", small],
   ["phase", "Phase, rad", (value) => (Math.abs(value) < 5e-5 ? 0 : value).toFixed(4)],
+  ["phase_uncertainty", "±", small],
   ["snr_db", "SNR, dB", (value) => value.toFixed(1)],
   ["steady", "Steady", (value) => (value ? "yes" : "no")],
 ];
@@ -47,7 +49,9 @@ function show(answer, total) {
   $("#account").textContent =
     `Read ${number(answer.samples_read, 16)} of ${number(total, 16)} samples (${share}%), ` +
     `method ${answer.method}, on the ${answer.backend === "cpu" ? "CPU" : "GPU"}.` +
-    (unit ? ` Channel ${answer.channel}, at ${number(answer.sample_rate, 9)} Hz.` : "");
+    (unit ? ` Channel ${answer.channel}, at ${number(answer.sample_rate, 9)} Hz.` : "") +
+    (answer.explained ? ` These tones hold ${number(100 * answer.explained, 4)}% of the power.` : "");
+  $("#warnings").replaceChildren(...answer.warnings.map((sentence) => element("li", sentence)));
   $("#channels").replaceChildren(...(answer.channels ?? []).map((name) => new Option(name)));
   const columns = COLUMNS.filter(([key]) => key in (tones[0] ?? {}));
   const heading = ([key, title]) => element("th", key === "frequency" && unit ? `${title}, Hz` : title);
