@@ -17,6 +17,23 @@ DEVICE i64 team_pick(i64* picked, i64 room, i64 count, Wanted wanted) {
     return (i64)team_sum((double)(next - first));
 }
 
+// As `team_pick`, where few are wanted. `may_be` has no branches, and holds wherever `wanted` does.
+template <class MayBe, class Wanted>
+DEVICE i64 team_pick_rare(i64* picked, i64 room, i64 count, MayBe may_be, Wanted wanted) {
+    if (LANES > 1) return team_pick(picked, room, count, [&](i64 i) { return may_be(i) && wanted(i); });
+    constexpr i64 RUN = 64;
+    i64 next = 0;
+    for (i64 first = 0; first < count; first += RUN) {
+        const i64 end = smaller(first + RUN, count);
+        i64 hopeful = 0;
+        VECTOR_REDUCE(+, hopeful)
+        for (i64 i = first; i < end; ++i) hopeful += may_be(i);
+        for (i64 i = first; hopeful && i < end && next < room; ++i)
+            if (may_be(i) && wanted(i)) picked[next++] = i;
+    }
+    return next;
+}
+
 DEVICE double team_extent(const cplx* values, i64 count) {
     double most = 0;
     VECTOR_REDUCE(max, most)

@@ -147,15 +147,21 @@ DEVICE void find_humps(const Query& query, const Record& record, Fit& fit, doubl
     for (int level = 0; scale.count >= 6; ++level) {
         const double bar = query.hump_bars[level];
         const double least = larger(weakest / 2, 2 * scale.width * bar * record.state->least);
-        const i64 count = team_pick(record.order, query.capacity, scale.count - 1, [&](i64 i) {
-            const double band = scale.cells[i] + scale.cells[i + 1];
-            return band > least && band > RISE_FROM_DC * scale.cells[larger(i - 2, 0LL)] &&
-                   is_hump(query, scale, i, bar, total) &&
+        const double* cells = scale.cells;
+        const i64 last = scale.count - 1;
+        // What this reads beyond the cells is the record's own memory, and does not count.
+        const auto may_be = [=](i64 i) {
+            const double band = cells[i] + cells[i + 1];
+            const double flank = larger(cells[i - 3] + cells[i - 2], cells[i + 3] + cells[i + 4]);
+            return (band > least) & ((band > bar * flank) | (i < 4) | (i + 5 > last));
+        };
+        const i64 count = team_pick_rare(record.order, query.capacity, last, may_be, [&](i64 i) {
+            return is_hump(query, scale, i, bar, total) &&
+                   cells[i] + cells[i + 1] > RISE_FROM_DC * cells[larger(i - 2, 0LL)] &&
                    in_band(query, (double)((i + 1) * scale.width), (double)scale.width);
         });
         for (i64 i = 0; i < count; ++i) place_hump(query, record, fit, scale, record.order[i]);
         double* sums = (double*)scale.cells + scale.count;
-        const double* cells = scale.cells;
         VECTOR
         EACH(i, scale.count / 2) sums[i] = cells[2 * i] + cells[2 * i + 1];
         if (LANE == 0 && scale.count % 2) sums[scale.count / 2] = cells[scale.count - 1];

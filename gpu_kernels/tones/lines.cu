@@ -96,7 +96,7 @@ OUTLINE void try_candidate(const Query& query, const Record& record, Fit& fit, i
 DEVICE void try_candidates(const Query& query, const Record& record, Fit& fit) {
     const double* peaks = record.peaks;
     const i64 blocks = blocks_of(query);
-    const i64 count = team_pick(record.order, blocks, blocks, [&](i64 i) { return peaks[i] > 0; });
+    const i64 count = team_pick_rare(record.order, blocks, blocks, [=](i64 i) { return peaks[i] > 0; }, [](i64) { return true; });
     team_sort(record.order, count,
               [&](i64 a, i64 b) { return peaks[a] != peaks[b] ? peaks[a] > peaks[b] : a < b; });
     i64 trials = TRIALS_FOR_EACH_LINE * query.capacity, outside = OUT_OF_BAND_LINES;

@@ -144,12 +144,17 @@ INLINE double wide_floor(const Query& query, const Record& record, double at) {
 
 // The sum of a[j] * b[j] over a fit's bins.
 INLINE double dot(const double* a, const double* b) {
-    double sums[4] = {0, 0, 0, 0};
+    double sums[4] = {0, 0, 0, 0}, others[4] = {0, 0, 0, 0};
     CPU_UNROLL
-    for (int j = 0; j < SPAN; j += 4) {
+    for (int j = 0; j < SPAN; j += 8) {
         SHORT_VECTOR
-        for (int i = 0; i < 4; ++i) sums[i] += a[j + i] * b[j + i];
+        for (int i = 0; i < 4; ++i) {
+            sums[i] += a[j + i] * b[j + i];
+            others[i] += a[j + i + 4] * b[j + i + 4];
+        }
     }
+    SHORT_VECTOR
+    for (int i = 0; i < 4; ++i) sums[i] += others[i];
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
 }
 

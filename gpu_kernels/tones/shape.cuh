@@ -88,24 +88,36 @@ INLINE void load_bins(const Query& query, const Record& record, i64 first, int c
 INLINE void subtract_line(const Query& query, const Line& line, i64 first, int count,
                           double* __restrict__ re, double* __restrict__ im) {
     const Poles poles = poles_of(query, line.at, first, count, OFF_BIN_FOR_VALUES);
+    const Pole own = poles.line, image = poles.image;
     const cplx size = line.size;
-    if (!query.real) {
+    const double *cosines = query.cosines, *sines = query.sines;
+    const auto subtract = [&](auto sine) {
+        if (!query.real) {
+            VECTOR
+            for (int j = (int)LANE; j < count; j += LANES) {
+                const double shape = own.lift / sine(own, j);
+                re[j] -= size.re * shape;
+                im[j] -= size.im * shape;
+            }
+            return;
+        }
+        const cplx direct = size * own.lift, mirrored = conjugate(size) * image.lift;
         VECTOR
         for (int j = (int)LANE; j < count; j += LANES) {
-            const double shape = poles.line.lift / sine_at(query, poles.line, j);
-            re[j] -= size.re * shape;
-            im[j] -= size.im * shape;
+            const double below = sine(own, j), above = sine(image, j), both = 1 / (below * above);
+            re[j] -= (direct.re * above + mirrored.re * below) * both;
+            im[j] -= (direct.im * above + mirrored.im * below) * both;
         }
-        return;
-    }
-    VECTOR
-    for (int j = (int)LANE; j < count; j += LANES) {
-        const double below = sine_at(query, poles.line, j), above = sine_at(query, poles.image, j);
-        const double both = 1 / (below * above);
-        const double shape = poles.line.lift * above, image = poles.image.lift * below;
-        re[j] -= size.re * (shape + image) * both;
-        im[j] -= size.im * (shape - image) * both;
-    }
+    };
+    const auto far = [=](const Pole& pole, int j) {
+        return pole.start.im * cosines[j] - pole.start.re * sines[j];
+    };
+    const auto anywhere = [=](const Pole& pole, int j) {
+        return (double)j == pole.bin ? pole.close : far(pole, j);
+    };
+    const auto is_inside = [=](const Pole& pole) { return pole.bin >= 0 && pole.bin < count; };
+    if (is_inside(own) || is_inside(image)) subtract(anywhere);
+    else subtract(far);
 }
 
 // Whether a line adds more than the power `negligible` to any of these bins.

@@ -20,7 +20,7 @@ constexpr double NEGLIGIBLE_IN_SURVEY = 0.02;
 constexpr int LAG_BINS = 256;
 
 struct TileBins {
-    double re[WIDEST_TILE + 4], im[WIDEST_TILE + 4];  // with two more on each side
+    alignas(32) double re[WIDEST_TILE + 4], im[WIDEST_TILE + 4];  // with two more on each side
     double tapered[WIDEST_TILE + PEAK_BLOCK + 2];     // with one more on each side
     double level[WIDEST_TILE / PEAK_BLOCK];           // each block's mean log2 of `tapered`
     double floors[TILE_STRETCHES];
@@ -58,15 +58,17 @@ DEVICE bool load_residual(const Query& query, const Record& record, TileBins& ti
     return true;
 }
 
-DEVICE void sum_cells(const TileBins& tile, double* __restrict__ cells) {
+DEVICE void sum_cells(TileBins& tile, double* __restrict__ cells) {
     const double *re = tile.re + 2, *im = tile.im + 2;
     const int whole = tile.count / CELL;
+    double* __restrict__ powers = tile.tapered;
+    VECTOR
+    for (int j = (int)LANE; j < tile.count; j += LANES) powers[j] = power({re[j], im[j]});
+    SYNC();
     VECTOR
     for (int cell = (int)LANE; cell < whole; cell += LANES) {
-        double sum = 0;
-        UNROLL
-        for (int j = 0; j < CELL; ++j) sum += power({re[CELL * cell + j], im[CELL * cell + j]});
-        cells[cell] = sum;
+        const double* four = powers + CELL * cell;
+        cells[cell] = (four[0] + four[1]) + (four[2] + four[3]);
     }
     if (LANE != 0 || tile.count % CELL == 0) return;
     double sum = 0;

@@ -38,6 +38,8 @@ def shown(value: object) -> str:
 
 
 def whole(name: str, value: object, least: int, most: int) -> int:
+    if type(value) is int and least <= value <= most:  # the test for any integer is slow
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be an integer, not {shown(value)}")
     if not least <= int(value) <= most:
@@ -46,7 +48,7 @@ def whole(name: str, value: object, least: int, most: int) -> int:
 
 
 def finite(name: str, value: object, above: float = -math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise InputError(f"{name} must be a number, not {shown(value)}")
     try:
         number = float(value)

@@ -105,7 +105,8 @@ class CpuBackend(Backend):
         real, count = rows.dtype.kind != "c", len(rows) // length
         threads = self._threads(10 * len(rows))
         if matrix := _matrix_for(length, real):
-            bins = np.empty((count, length // 2 + 1 if real else length), np.complex128)
+            stored = length // 2 + 1 if real else length
+            bins = self.empty(count * stored, "c16").reshape(count, stored)
             self.kernels.dense_fft(count, threads, np.ascontiguousarray(rows), bins, *matrix, real)
             return bins
         import scipy.fft  # slow to import, and most lengths do without it

@@ -12,8 +12,8 @@ from ._spectra import EXPLAINED, FINDINGS, RMS, UNEVEN, Reports, report_words, s
 
 # The second round finds what the first round's lines hid; the last survey is of what both leave.
 _ROUNDS = 2
-# Large clicks hide the tones, so the first mending is with DC alone and the second with the tones.
-_MENDINGS = 3
+# A large click spoils the fit that stands in for it, but each mending makes it far smaller.
+_MENDINGS = 6
 _CLICK_SAMPLES = 128  # as MOST_CLICK_SAMPLES in gpu_kernels/tones/clicks.cu
 _CLICK_WORDS = 2 + 3 * _CLICK_SAMPLES
 # About what one core takes, which decides whether threads are worth starting.
@@ -86,11 +86,11 @@ def _reports(
     """Each record's report, and the places of the samples that were mended in any."""
     batch = launch_all(backend, rows, query)
     reports = download_reports(backend, batch.reports, len(rows))
-    uneven = [n for n, found in enumerate(reports[:, FINDINGS].tolist()) if int(found) & UNEVEN]
-    if not (uneven and mendings):
+    (uneven,) = (reports[:, FINDINGS].astype(np.int64) & UNEVEN).nonzero()
+    if not (len(uneven) and mendings):
         return reports, {}
     poll()
-    clicks = _find_clicks(backend, batch, query, np.array(uneven, np.int64))
+    clicks = _find_clicks(backend, batch, query, uneven)
     if not clicks:
         return reports, {}
     del batch

@@ -16,7 +16,7 @@ from ..backends._driver import Job, poll_stop, run_all
 from ..captures._capture import Capture
 from ..grids._grid import Grid
 from ..signals._array import Array
-from ..signals._base import as_doubles
+from ..signals._base import as_doubles, as_vector
 from ..signals._lazy import LazySamples
 from ..signals._streams import Streams
 from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES
@@ -32,9 +32,9 @@ def _capture(x: Any, sample_rate: float | None, center_frequency: float | None) 
     record = x if isinstance(x, Capture) else Capture(x, 1.0)
     rate = record.sample_rate if sample_rate is None else sample_rate
     centre = record.center_frequency if center_frequency is None else center_frequency
-    samples = (
-        record.samples if isinstance(record.samples, Streams) else Array(record.samples).values
-    )
+    samples = record.samples
+    if not isinstance(samples, LazySamples | Streams):
+        samples = as_vector("the signal", samples)
     return Capture(
         samples,
         finite("sample_rate", rate, above=0),

@@ -88,6 +88,7 @@ def tapered_stage(length: int, size: int, kernel: Kernel, precision: float) -> S
     return Stage(length, size // 2, primes, FAINT_RATIO, kernel, max(precision, 8 / length))
 
 
+@lru_cache(maxsize=256)
 def first_tone_stage(tones: ToneSettings) -> Stage | None:
     """None for the dense route. Raises if the route is beyond the limits."""
     settings = tones.settings

@@ -1,13 +1,15 @@
 """From the kernels' reports (gpu_kernels/tones/report.cuh) to results, with their warnings."""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, not_finite
+from .._errors import not_finite
 from .._result import Spectrum
 from ._query import Asked
 
@@ -45,41 +47,40 @@ def _clipping(share: float) -> str:
     )
 
 
+def _warnings(findings: float, clipped: float, k: int) -> tuple[str, ...]:
+    sentences = _sentences(int(findings), k)
+    return (_clipping(clipped), *sentences) if clipped else sentences
+
+
+def _alike(
+    reports: Reports, count: int, asked: Asked, real: bool, status: str, method: str, reads: int
+) -> Iterator[Spectrum]:
+    """Of reports with `count` tones each. Whole columns are cut at once, since frames are many."""
+    k, unset = asked.k, repeat(None)
+    _, findings, floors, explained, offsets, imaginary, _, clipped = reports[:, :_HEADER].T.tolist()
+    coefficients = reports[:, _HEADER : _HEADER + 2 * count].view(np.complex128)
+    columns = reports[:, _HEADER + 2 * k :].reshape(-1, 6, k)[:, :, :count].swapaxes(0, 1)
+    fields: tuple[Iterable[Any], ...] = (
+        *(columns[0], coefficients, *map(repeat, (status, math.inf, reads, method, ""))),
+        *(unset, floors, unset, repeat(()), offsets if real else map(complex, offsets, imaginary)),
+        *(columns[1], columns[2], columns[5] != 0, repeat(asked.sample_rate), unset, unset),
+        *(columns[3], columns[4], explained, map(_warnings, findings, clipped, repeat(k))),
+    )
+    return map(Spectrum, *fields)
+
+
 def spectra_of(
     reports: Reports, asked: Asked, real: bool, status: str, method: str, reads: int
 ) -> list[Any]:
     """A `Spectrum` for each report, or the `InputError` of a record that is not finite."""
-    k, rate = asked.k, asked.sample_rate
-    coefficients = reports[:, _HEADER : _HEADER + 2 * k].view(np.complex128)
-    columns = reports[:, _HEADER + 2 * k :].reshape(-1, 6, k)
-    steady = columns[:, 5] != 0
-    spectra: list[Spectrum | InputError] = []
-    for row, summary in enumerate(reports[:, :_HEADER].tolist()):
-        count, findings, floor, explained, offset, offset_im, _, clipped = summary
-        if int(findings) & NOT_FINITE:
-            spectra.append(not_finite())
-            continue
-        warnings = _sentences(int(findings), k) if findings else ()
-        end = int(count)
-        hertz, snr_db, of_frequency, of_amplitude, of_phase, _ = columns[row, :, :end]
-        spectra.append(
-            Spectrum(
-                hertz,
-                coefficients[row, :end],
-                status,
-                math.inf,
-                reads,
-                method,
-                floor=floor,
-                offset=offset if real else complex(offset, offset_im),
-                snr_db=snr_db,
-                frequency_uncertainties=of_frequency,
-                steady=steady[row, :end],
-                sample_rate=rate,
-                amplitude_uncertainties=of_amplitude,
-                phase_uncertainties=of_phase,
-                explained=explained,
-                warnings=(_clipping(clipped), *warnings) if clipped else warnings,
-            )
-        )
+    counts = reports[:, COUNT].tolist()
+    kinds = set(counts)
+    made = {}
+    for count in kinds:
+        chosen = reports if len(kinds) == 1 else reports[reports[:, COUNT] == count]
+        made[count] = _alike(chosen, int(count), asked, real, status, method, reads)
+    spectra: list[Any] = [next(made[count]) for count in counts]
+    for row, findings in enumerate(reports[:, FINDINGS].tolist() if 0 in kinds else ()):
+        if findings == NOT_FINITE:
+            spectra[row] = not_finite()
     return spectra

@@ -46,6 +46,7 @@ def dense_cost(bandwidth: int, interpolated: bool) -> float:
     )
 
 
+@lru_cache(maxsize=256)
 def dense_memory(bandwidth: int) -> int:
     return bandwidth * _DENSE_BYTES * (1 if _is_smooth(bandwidth) else 4)
 
