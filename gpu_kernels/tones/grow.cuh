@@ -70,14 +70,16 @@ OUTLINE Trial try_line(const Query& query, Fit& fit, Kept& kept, double at, doub
     const bool is_drift =
         neighbour >= 0 && gain - drift < query.rarity / 2 * local_floor(query, fit);
     if (passed && is_drift) return MIMICKED;
-    if (gaps > kept.gaps && !are_real(query, fit, crowding_of(query, fit), before)) {
-        const bool blurs = passed && is_at_noise(query, fit) && neighbour >= 0 &&
-                           neighbour < kept.lines &&
-                           gain > BLURRING * power(kept.line[neighbour].size);
+    const bool is_closer = gaps > kept.gaps;
+    const bool mimics = is_closer && !are_real(query, fit, crowding_of(query, fit), before);
+    if (mimics || (is_closer && !passed)) {
+        const bool blurs = !is_drift && is_at_noise(query, fit) && neighbour >= 0 &&
+                           neighbour < kept.lines && gain > BLURRING * power(kept.line[neighbour].size) &&
+                           gain > bar_for(query, free_bins(query, fit)) * local_floor(query, fit);
         SYNC();
         if (blurs && LANE == 0) kept.line[neighbour].flags |= BLURRED;
         SYNC();
-        return MIMICKED;
+        return mimics ? MIMICKED : FAILED;
     }
     if (passed) keep_lines(query, fit, gaps, kept);
     return passed ? PASSED : FAILED;

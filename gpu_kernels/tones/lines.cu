@@ -6,6 +6,7 @@ constexpr int SPARE_LINES = 2;
 constexpr int TRIALS_FOR_EACH_LINE = 4;  // of the capacity; the rest of the candidates wait
 constexpr int OUT_OF_BAND_LINES = 24;    // the strongest are fitted, so that they do not leak in
 constexpr int FAILED_SEARCHES = 3;       // each costs as much as twenty lines
+constexpr double ALIKE = 2;  // in power; beside a line that is stronger still, a peak may be its own
 constexpr int MOST_SWEEPS = 8;
 constexpr int MOST_HARMONICS = 40;
 constexpr double STRONG_HARMONIC = 1e-3;  // of the record's power
@@ -84,7 +85,7 @@ OUTLINE void try_candidate(const Query& query, const Record& record, Fit& fit, i
     const int place = (int)(bin - fit.first);
     // Lines that were fitted since the survey may have taken it.
     if (tapered_power(fit, place) < 0.1 * peak) return;
-    const bool is_lone = stronger_neighbour(query, fit, (double)bin, peak, DRIFT_REACH) < 0;
+    const bool is_lone = stronger_neighbour(query, fit, (double)bin, ALIKE * peak, DRIFT_REACH) < 0;
     const bool may_search = is_wanted && is_lone && record.state->searches > 0;
     const int start = strongest_bin(fit, larger(place - 1, 0), smaller(place + 2, fit.count));
     double floor;
@@ -118,7 +119,9 @@ INLINE bool has_faded(const Query& query, const Record& record, const Fit& fit) 
     const Line& line = fit.line[0];
     const double own = power(line.size), floor = larger(fit.misfit / fit.count, fit.least);
     if (line.at == 0) return false;
-    if (!(line.flags & HARMONIC)) return own < TRIAL_SHARE * query.rarity * floor;
+    // In the first round the misfit may be that of neighbours which are still to be found.
+    const double doubted = record.state->surveyed > 1 ? floor : smaller(floor, fit.wide);
+    if (!(line.flags & HARMONIC)) return own < TRIAL_SHARE * query.rarity * doubted;
     const double bar = bar_for(query, SPAN);
     const bool is_weak = own < STRONG_HARMONIC * record.state->total ||
                          (record.state->surveyed > 1 && own < bar * fit.wide);

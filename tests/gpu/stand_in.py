@@ -90,6 +90,7 @@ class Device:
     def asnumpy(self, a):
         assert type(a) is DeviceArray
         self.counts["download"] += 1
+        self.downloaded = a.nbytes
         return a._host.copy()
 
     def _fft(self, transform):

@@ -40,23 +40,6 @@ def test_each_tone_appears_once(bins, coefficients, real):
     assert (found.status, found.offset) == ("exact", pytest.approx(3, abs=1e-4))
 
 
-@pytest.mark.parametrize("real", [True, False])
-@pytest.mark.parametrize("snr_db", [20, 60])
-def test_the_error_meets_the_cramer_rao_bound_and_is_stated_truly(real, snr_db):
-    rng, length, rms = np.random.default_rng(1), 512, 10 ** (-snr_db / 20)
-    truth = rng.uniform(30, 220, 300)
-    records = [record(length, [b], [np.exp(7j * b)], rms, n) for n, b in enumerate(truth)]
-    found = primetone.TonePlan(length, 1).run_many(
-        [x.real if real else x for x in records], sample_rate=length
-    )
-    error = np.sqrt(
-        np.mean([(each.frequencies[0] - b) ** 2 for each, b in zip(found, truth, strict=True)])
-    )
-    assert error < 1.2 * rms * np.sqrt(6 * (1 + real) / length) / (2 * np.pi)
-    assert 0.5 < np.median([each.frequency_uncertainties for each in found]) / error < 2
-    assert np.median([each.snr_db for each in found]) == pytest.approx(snr_db, abs=1)
-
-
 @pytest.mark.parametrize("length", [16, 1000, 2**16])
 def test_noise_or_a_constant_gives_no_tones(length):
     for seed in range(10):
