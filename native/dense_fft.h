@@ -18,7 +18,7 @@ using Pack = cmplx<Wide>;
 
 // Columns that are moved together: a row's part is then four cache lines, for one miss of the TLB.
 constexpr int STRIP = 16, PACKS = STRIP / WIDE;
-constexpr i64 AHEAD = 4;      // rows; a column's stride is too long for the processor to predict
+constexpr i64 AHEAD = 4;        // rows; a column's stride is too long for the processor to predict
 constexpr i64 UNTANGLED = 512;  // pairs of bins in one task
 constexpr i64 WIDEST_KEPT = 1 << 16;
 

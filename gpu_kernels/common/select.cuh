@@ -20,7 +20,8 @@ DEVICE i64 team_pick(i64* picked, i64 room, i64 count, Wanted wanted) {
 // As `team_pick`, where few are wanted. `may_be` has no branches, and holds wherever `wanted` does.
 template <class MayBe, class Wanted>
 DEVICE i64 team_pick_rare(i64* picked, i64 room, i64 count, MayBe may_be, Wanted wanted) {
-    if (LANES > 1) return team_pick(picked, room, count, [&](i64 i) { return may_be(i) && wanted(i); });
+    if (LANES > 1)
+        return team_pick(picked, room, count, [&](i64 i) { return may_be(i) && wanted(i); });
     constexpr i64 RUN = 64;
     i64 next = 0;
     for (i64 first = 0; first < count; first += RUN) {

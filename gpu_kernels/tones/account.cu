@@ -2,6 +2,7 @@
 
 constexpr int DRIFT_BINS = 16;           // a step has nineteen twentieths of its power in these
 constexpr double DRIFT_OVER_FLOOR = 30;  // which pink noise does not reach where it holds half
+constexpr double UNFITTED_IN_DRIFT = 3;  // lines too weak to be fitted, which its bins may hold
 // In a recording of a step or a drift, lines 50 dB under it are usually the converter's own.
 constexpr double UNDER_TRANSIENT = 1e-5;
 // The residual is more than noise at this many times its floor's power.
@@ -79,12 +80,13 @@ DEVICE Account measure_lines(const Query& query, const Record& record, Fit& fit,
     bool wanders = false;
     for (i64 i = 0; i < count && account.tones < query.k + SPARE_LINES; ++i) {
         const Line line = record.line[record.order[i]];
-        Measured tone = line.flags & BROAD ? measure_broad_line(query, record, line)
-                                           : measure_line(query, record, fit, record.order[i],
-                                                          i == 0, typical, wanders);
+        Measured tone =
+            (line.flags & (BROAD | LATE)) == BROAD
+                ? measure_broad_line(query, record, line)
+                : measure_line(query, record, fit, record.order[i], i == 0, typical, wanders);
         // Close lines interfere, so the sum of their powers is not theirs together. What is not
         // explained is added up instead, for which each line's share must be as the survey had it.
-        tone.held = held_by(line) - (tone.steady ? line.spread : 0);
+        tone.held = held_by(line) - (tone.steady && !(line.flags & LATE) ? line.spread : 0);
         if (is_drift(query, record, line, tone)) {
             account.drift += smaller(tone.held, record.state->total);
             continue;
@@ -135,8 +137,8 @@ KERNEL(report_tones, const double* table, const cplx* bins, double* work, double
     const double low = smaller(low_power(query, record, DRIFT_BINS) + halves * account.drift, rest);
     const bool matters =
         rest > WORTH_A_WARNING * state.total && rest > OVER_FLOOR * query.length * state.least;
-    const bool drifts =
-        matters && low > rest / 2 && low > DRIFT_OVER_FLOOR * 2 * DRIFT_BINS * typical;
+    const bool drifts = matters && low > rest / 2 && low > UNFITTED_IN_DRIFT * halves * weakest &&
+                        low > DRIFT_OVER_FLOOR * 2 * DRIFT_BINS * typical;
     const double cut = drifts ? drop_under_transient(query, record, account, low / halves) : 0;
     const bool has_more = account.tones > query.k || state.lines == query.capacity;
     const bool is_all = in_band(query, 0) && in_band(query, 0.499 * query.length) &&
@@ -147,14 +149,17 @@ KERNEL(report_tones, const double* table, const cplx* bins, double* work, double
 
     const double held =
         write_tones(report, record.tones, account.tones, query.k, record.order, query.hertz, scale);
+    // Lines interfere, so their powers do not quite add up; the smaller side is the better known.
     const double left = residual + halves * (account.unlisted - account.spread - held);
+    const double share =
+        left < state.total / 2 ? 1 - left / state.total : halves * held / state.total;
     const cplx offset = measure_offset(query, record, fit) * scale;
     const double bar = bar_for(query, larger(fit.count - TREND_TERMS - 1.5, FEWEST_FREE_BINS));
     if (LANE != 0) return;
     const i64 count = smaller(account.tones, query.k);
     const i64 findings =
         has_more * MORE_LINES + drifts * DRIFTING + unexplained * UNEXPLAINED + uneven * UNEVEN;
-    const double explained = count ? larger(0.0, smaller(1 - left / state.total, 1.0)) : 0;
+    const double explained = count ? larger(0.0, smaller(share, 1.0)) : 0;
     *report.summary = {(double)count,
                        (double)findings,
                        sqrt(larger(bar * typical, cut)) * scale,

@@ -32,7 +32,7 @@ struct Fit {
     double wide, least, misfit;
     Line line[MOST_NEAR];
     i64 place[MOST_NEAR];                            // in the record's list, or -1 for a new line
-    alignas(32) double data[2][SPAN];                            // real parts, then imaginary parts
+    alignas(32) double data[2][SPAN];                // real parts, then imaginary parts
     double column[2 * MOST_NEAR + 1][2][SPAN];       // the shapes, the slopes, then the residual
     double shares[2][MOST_NEAR][2 * MOST_NEAR + 1];  // of each shape in each later column
     double norms[2][MOST_NEAR];

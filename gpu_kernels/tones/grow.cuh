@@ -10,6 +10,7 @@ constexpr double TRIAL_SHARE = 0.5;
 constexpr double STEADY_SPREAD = 0.2;
 // Lines that cannot be resolved make an unsteady one if they change it by this share of its power.
 constexpr double BLURRING = 1e-4;
+constexpr int MOST_DOUBTS = 2;  // beside a line that wanders there is no end of them
 constexpr double FEWEST_FREE_BINS = 4;
 
 struct Kept {
@@ -51,9 +52,10 @@ DEVICE bool is_taken(const Query& query, const Record& record, const Fit& fit, d
     return close > 0;
 }
 
-enum Trial { PASSED, FAILED, MIMICKED };
+enum Trial { PASSED, FAILED, MIMICKED, DOUBTED };
 
-// Fits one more line, at `at`. It is MIMICKED if it only stands for a change in its neighbour.
+// Fits one more line, at `at`. It is MIMICKED if it only stands for a change in its neighbour, and
+// DOUBTED if it would pass on a flat floor: what makes the floor slope may be one more line.
 OUTLINE Trial try_line(const Query& query, Fit& fit, Kept& kept, double at, double peak,
                        int failures) {
     const double before = fit.misfit;
@@ -69,20 +71,22 @@ OUTLINE Trial try_line(const Query& query, Fit& fit, Kept& kept, double at, doub
     // for.
     const bool is_drift =
         neighbour >= 0 && gain - drift < query.rarity / 2 * local_floor(query, fit);
+    const bool stands_out = gain > bar_for(query, free_bins(query, fit)) * local_floor(query, fit);
+    const Trial failure = stands_out && !is_drift ? DOUBTED : FAILED;
     if (passed && is_drift) return MIMICKED;
     const bool is_closer = gaps > kept.gaps;
     const bool mimics = is_closer && !are_real(query, fit, crowding_of(query, fit), before);
     if (mimics || (is_closer && !passed)) {
-        const bool blurs = !is_drift && is_at_noise(query, fit) && neighbour >= 0 &&
-                           neighbour < kept.lines && gain > BLURRING * power(kept.line[neighbour].size) &&
-                           gain > bar_for(query, free_bins(query, fit)) * local_floor(query, fit);
+        const bool blurs = failure == DOUBTED && is_at_noise(query, fit) && neighbour >= 0 &&
+                           neighbour < kept.lines &&
+                           gain > BLURRING * power(kept.line[neighbour].size);
         SYNC();
         if (blurs && LANE == 0) kept.line[neighbour].flags |= BLURRED;
         SYNC();
-        return mimics ? MIMICKED : FAILED;
+        return mimics ? MIMICKED : failure;
     }
     if (passed) keep_lines(query, fit, gaps, kept);
-    return passed ? PASSED : FAILED;
+    return passed ? PASSED : failure;
 }
 
 // Grows the fit from its bin `start`. True if a search past failures was made, and found nothing.
@@ -91,17 +95,19 @@ OUTLINE bool grow(const Query& query, const Record& record, Fit& fit, int start,
     SHARED Kept kept;
     keep_lines(query, fit, close_gaps(query, fit), kept);
     const int known = fit.lines;
-    int failures = 0, mimics = 0;
+    int failures = 0, mimics = 0, doubts = 0;
     for (int bin = start; fit.lines < MOST_NEAR && free_bins(query, fit) >= FEWEST_FREE_BINS;) {
         const double at = peak_frequency(fit, bin);
         if (is_taken(query, record, fit, at)) break;
         const Trial trial = try_line(query, fit, kept, at, power(residual_at(fit, bin)), failures);
         failures = trial == PASSED ? 0 : failures + 1;
         mimics += trial == MIMICKED;
+        doubts += trial == DOUBTED;
+        const bool has_failed = trial == FAILED || (trial == DOUBTED && doubts > MOST_DOUBTS);
         const bool is_crowded =
             kept.lines == known || kept.misfit > STEADY_SPREAD * power(kept.line[known].size);
         // One mimic may be half of a pair whose misfit a third line hides.
-        if (mimics == 2 || (trial == FAILED && !(may_search && is_crowded))) break;
+        if (mimics == 2 || (has_failed && !(may_search && is_crowded))) break;
         bin = strongest_bin(fit, 0, fit.count);
         if (power(residual_at(fit, bin)) < TRIAL_SHARE * query.rarity * fit.wide) break;
     }

@@ -84,6 +84,7 @@ OUTLINE void add_broad_line(const Query& query, const Record& record, Fit& fit, 
     if (LANE == 0 && record.state->lines < query.capacity) {
         Line line = fit.line[fit.lines - 1];
         line.spread = larger(spread, power(line.size));
+        if (!brief && fit.misfit < STEADY_SPREAD * power(line.size)) line.flags |= LATE;
         record.line[record.state->lines++] = line;
     }
     SYNC();

@@ -3,10 +3,13 @@
 // Lines are fitted until this many more than k are stronger than what is left: one says that there
 // are more, and one allows for the error in a candidate's power.
 constexpr int SPARE_LINES = 2;
+constexpr double TIED = 1.1;  // a candidate's power is known to 0.1 dB, and noise adds to that
+constexpr double DISTURBING = 0.03;      // of a line's power, in another within its fit
 constexpr int TRIALS_FOR_EACH_LINE = 4;  // of the capacity; the rest of the candidates wait
 constexpr int OUT_OF_BAND_LINES = 24;    // the strongest are fitted, so that they do not leak in
 constexpr int FAILED_SEARCHES = 3;       // each costs as much as twenty lines
-constexpr double ALIKE = 2;  // in power; beside a line that is stronger still, a peak may be its own
+constexpr double ALIKE =
+    2;  // in power; beside a line that is stronger still, a peak may be its own
 constexpr int MOST_SWEEPS = 8;
 constexpr int MOST_HARMONICS = 40;
 constexpr double STRONG_HARMONIC = 1e-3;  // of the record's power
@@ -94,10 +97,27 @@ OUTLINE void try_candidate(const Query& query, const Record& record, Fit& fit, i
     close_fit(query, record, fit, (double)bin, floor);
 }
 
+// Whether a peak that ranks too low is needed all the same: it may tie with one of the strongest
+// lines, or would make one look unsteady.
+DEVICE bool is_in_contention(const Query& query, const Record& record, double bin, double peak) {
+    if (lines_over(query, record, TIED * peak) < query.k) return true;
+    double beside = 0;
+    EACH(i, record.state->lines) {
+        const Line& line = record.line[i];
+        const bool is_near = fabs(gap_between(query, line.at, bin)) < SPAN / 2 + 2;
+        if (i > 0 && is_near && peak > DISTURBING * power(line.size))
+            beside = larger(beside, power(line.size));
+    }
+    beside = team_max(beside);
+    return beside > 0 && lines_over(query, record, beside) <= query.k;
+}
+
 DEVICE void try_candidates(const Query& query, const Record& record, Fit& fit) {
     const double* peaks = record.peaks;
     const i64 blocks = blocks_of(query);
-    const i64 count = team_pick_rare(record.order, blocks, blocks, [=](i64 i) { return peaks[i] > 0; }, [](i64) { return true; });
+    const i64 count = team_pick_rare(
+        record.order, blocks, blocks, [=](i64 i) { return peaks[i] > 0; },
+        [](i64) { return true; });
     team_sort(record.order, count,
               [&](i64 a, i64 b) { return peaks[a] != peaks[b] ? peaks[a] > peaks[b] : a < b; });
     i64 trials = TRIALS_FOR_EACH_LINE * query.capacity, outside = OUT_OF_BAND_LINES;
@@ -106,7 +126,10 @@ DEVICE void try_candidates(const Query& query, const Record& record, Fit& fit) {
         const i64 bin = record.order[i] * PEAK_BLOCK + place_of(peak);
         if (!in_band(query, (double)bin, SPAN / 2) && outside-- <= 0) continue;
         const i64 stronger = lines_over(query, record, peak);
-        if (stronger >= query.k + SPARE_LINES) break;
+        if (stronger >= query.k + SPARE_LINES) {
+            if (lines_over(query, record, peak / DISTURBING) >= query.k) break;
+            if (!is_in_contention(query, record, (double)bin, peak)) continue;
+        }
         try_candidate(query, record, fit, bin, peak, stronger < query.k);
         --trials;
     }

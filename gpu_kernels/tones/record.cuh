@@ -36,6 +36,7 @@ enum LineFlag {
     BLURRED = 4,   // it is several lines, too close for the noise
     HARMONIC = 8,  // of a wave with few cycles in the record
     BRIEF = 16,    // it is broad, and lasts for a small part of the record
+    LATE = 32,     // it was found as a broad one, but is a narrow line that had not been fitted
 };
 
 // x[n] = size * exp(2 pi i at (n - middle) / length), plus its conjugate in a real record. A decay

@@ -21,8 +21,8 @@ constexpr int LAG_BINS = 256;
 
 struct TileBins {
     alignas(32) double re[WIDEST_TILE + 4], im[WIDEST_TILE + 4];  // with two more on each side
-    double tapered[WIDEST_TILE + PEAK_BLOCK + 2];     // with one more on each side
-    double level[WIDEST_TILE / PEAK_BLOCK];           // each block's mean log2 of `tapered`
+    double tapered[WIDEST_TILE + PEAK_BLOCK + 2];                 // with one more on each side
+    double level[WIDEST_TILE / PEAK_BLOCK];  // each block's mean log2 of `tapered`
     double floors[TILE_STRETCHES];
     i64 first;
     int count, stretches;

@@ -75,6 +75,17 @@ def test_a_pulse_train_gives_its_harmonics(period, width):
     assert len(harmonics) == 5
     np.testing.assert_allclose(harmonics, np.rint(harmonics), atol=0.02)
     assert not says(found, "lick")
+    assert found.steady.all()
+
+
+@pytest.mark.parametrize(("count", "k"), [(20, 5), (100, 1)])
+def test_the_strongest_of_many_like_lines_are_steady(count, k):
+    bins = (np.arange(count) + 0.5 + 0.3 * np.sin(np.arange(count))) * 0.49 * N / count
+    found = in_bins(sum(cosine(N, at, at * at) for at in bins) + noise(N, 0.01), k)
+    assert found.steady.tolist() == [True] * k
+    assert abs(found.frequencies[:, None] - bins).min(axis=1).max() < 0.02
+    assert found.explained == pytest.approx(k / count, rel=0.1)
+    assert says(found, "more than")
 
 
 @pytest.mark.parametrize(("count", "gap"), [(3, 1.2), (8, 2), (40, 3), (40, 5), (2000, 7.3)])
@@ -139,4 +150,6 @@ def test_tones_in_noise_draw_no_warning(x):
 def test_explained_is_the_share_of_the_power_in_the_tones_returned(k, real):
     tones = [size * wave(N, at, at, real) for at, size in ((100.4, 2), (700.7, 1), (1900.1, 0.5))]
     x = 7 + sum(tones) + noise(N, 0.5, 0, real)
-    assert in_bins(x, k).explained == pytest.approx(1 - np.var(x - sum(tones[:k])) / np.var(x), abs=3e-3)
+    assert in_bins(x, k).explained == pytest.approx(
+        1 - np.var(x - sum(tones[:k])) / np.var(x), abs=3e-3
+    )

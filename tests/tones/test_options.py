@@ -73,7 +73,9 @@ def test_threads_and_batches_change_no_bit(length):
     records = mixed_records(length) * (40 if length < 2**19 else 1)
     alone = [in_bins(x, workers=1).to_dict() for x in records[:5]]
     assert [found.to_dict() for found in each_in_bins(records)[-5:]] == alone
-    frames = primetone.track_tones(np.concatenate(records), frame=length, sample_rate=length, workers=3)
+    frames = primetone.track_tones(
+        np.concatenate(records), frame=length, sample_rate=length, workers=3
+    )
     assert [found.to_dict() | {"start_time": None} for found in frames[-5:]] == alone
 
 

@@ -12,7 +12,10 @@ def test_errors_meet_the_cramer_rao_bounds_and_are_stated_truly(length, size, re
     rng, trials = np.random.default_rng(1), 1500
     bins, phases = rng.uniform(0.1, 0.4, trials) * length, rng.uniform(-np.pi, np.pi, trials)
     found = each_in_bins(
-        [wave(length, bins[n], phases[n], real) + noise(length, size, n, real) for n in range(trials)]
+        [
+            wave(length, bins[n], phases[n], real) + noise(length, size, n, real)
+            for n in range(trials)
+        ]
     )
     got = np.array([(f.frequencies[0], f.amplitudes[0], f.phases[0]) for f in found])
     errors = got - np.stack([bins, np.ones(trials), phases], 1)
@@ -68,6 +71,8 @@ def test_noise_of_any_colour_gives_no_steady_tone(length, slope, real):
 
 def test_a_weak_tone_is_judged_by_the_floor_around_it():
     """It is far under the noise near zero hertz, and far over the noise beside it."""
-    records = [noise(4096, 1, seed, slope=2) + 3e-4 * wave(4096, 1500.4, seed, True) for seed in range(50)]
+    records = [
+        noise(4096, 1, seed, slope=2) + 3e-4 * wave(4096, 1500.4, seed, True) for seed in range(50)
+    ]
     for found in each_in_bins(records):
         assert found.frequencies[found.steady] == pytest.approx([1500.4], abs=0.2)
