@@ -1,4 +1,4 @@
-"""The server's overhead over a bare FastAPI route, what merging gains, and what the SDK sends."""
+"""The server's overhead over a bare FastAPI route, merging, the SDK's uploads and the socket."""
 
 import os
 import selectors
@@ -6,14 +6,27 @@ import socket
 import statistics
 import subprocess
 import sys
+import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import numpy as np
+from websockets.sync.client import ClientConnection, connect
 
 import primetone
-from common import against, hardware, print_table, support, synthesize, timed, unit_phases
+from common import (
+    add_noise,
+    against,
+    hardware,
+    print_table,
+    support,
+    synthesize,
+    timed,
+    unit_phases,
+)
 from primetone_client import Client
 
 BARE = """
@@ -125,6 +138,44 @@ def sdk_rows(port: int) -> Iterator[list[str]]:
             ]
 
 
+def socket_rate(port: int, data: bytes, frame: int, message: int) -> float:
+    """Frames a second, for a client that writes from one thread and reads from another."""
+    address = f"ws://127.0.0.1:{port}/v1/stream?frame={frame}&dtype=cu8&sample_rate=2400000"
+
+    def send_all(connection: ClientConnection) -> None:
+        for first in range(0, len(data), message):
+            connection.send(data[first : first + message])
+        connection.send('{"end": true}')
+
+    with connect(address, compression=None, max_queue=None) as connection:
+        began = time.perf_counter()
+        threading.Thread(target=send_all, args=(connection,)).start()
+        frames = sum(1 for _ in connection)
+        assert frames == len(data) // (2 * frame)
+        return frames / (time.perf_counter() - began)
+
+
+def socket_rows(port: int, frame: int = 4096, frames: int = 4096) -> Iterator[list[str]]:
+    """Three tones in noise, as an RTL-SDR gives them. The library reads the same bytes' file."""
+    rng, length = np.random.default_rng(0), frame * frames
+    x = synthesize(np.empty(length, complex), rng.uniform(0, length, 3), np.array([0.5, 0.2, 0.05]))
+    add_noise(x, 0.02, rng)
+    data = np.rint(127.5 * (x.view(float) + 1)).astype(np.uint8).tobytes()
+    with tempfile.NamedTemporaryFile(suffix=".cu8") as file:
+        file.write(data)
+        file.flush()
+        capture = primetone.read_capture(file.name, sample_rate=2.4e6)
+        track = partial(primetone.track_tones, capture, frame=frame, backend="cpu", workers=1)
+        for message in (2**14, 2**18):
+            rounds = [
+                (frames / timed(track)[0], socket_rate(port, data, frame, message))
+                for _ in range(7)
+            ]
+            library, served = map(statistics.median, zip(*rounds, strict=True))
+            rates = (f"{frame * each / 1e6:.1f}" for each in (library, served))
+            yield [f"{message // 1024} KiB", *rates, against(served / library, 0.5)]
+
+
 def main() -> None:
     print(hardware())
     with (
@@ -145,6 +196,8 @@ def main() -> None:
             merging_rows(ours, single),
         )
         print_table(["SDK, N = 2**26, k=10", "ms", "bytes sent", "% of the array"], sdk_rows(ours))
+    with running(*SERVE, PRIMETONE_THREADS="1") as port:
+        print_table(["messages", "library, MS/s", "socket", "ratio"], socket_rows(port))
 
 
 if __name__ == "__main__":

@@ -59,6 +59,9 @@ def test_a_dropped_file(page, wav):
     )
     expect(page.locator("tbody td:first-child")).to_have_text(["440.25", "1,234.5"])
     expect(page.locator("#account")).to_contain_text("(100%)")
+    page.fill("#capture [name=k]", "1")
+    page.click("#capture button")
+    expect(page.locator("#warnings")).to_contain_text("more than k=1")
 
 
 def test_a_files_text_stays_text(page):

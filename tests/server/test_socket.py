@@ -80,3 +80,12 @@ def test_a_client_that_outruns_the_server_is_held_back():
         with connect(address(server, "frame=512")) as second:
             assert "MAX_SOCKETS" in json.loads(second.recv(30))["detail"]
         server.process.kill()
+
+
+def test_the_frames_before_a_bad_message_are_answered(server):
+    with connect(address(server, "k=1&frame=512"), max_queue=None) as socket:
+        socket.send(np.tile(WAVE, 100).tobytes())
+        socket.send("{")
+        answers = [json.loads(socket.recv(30)) for _ in range(401)]
+    assert [answer.get("frame") for answer in answers] == [*range(400), None]
+    assert "JSON" in answers[-1]["detail"]

@@ -21,6 +21,10 @@ def test_five_slow_converters_find_three_tones_under_a_gigahertz(seed):
     assert found.status == "checked", found.reason
     np.testing.assert_allclose(found.frequencies, hertz, atol=1, rtol=0)
     np.testing.assert_allclose(found.coefficients, coefficients, rtol=0.01)
+    assert (abs(found.amplitudes - abs(coefficients)) < 5 * found.amplitude_uncertainties).all()
+    assert (abs(np.angle(found.coefficients / coefficients)) < 5 * found.phase_uncertainties).all()
+    assert (found.phase_uncertainties < 0.01).all()
+    assert found.explained > 0.9
 
 
 def test_iq_converters_in_a_band_round_zero():

@@ -94,6 +94,24 @@ def test_the_sublinear_route_on_each_back_end(backend):
     assert found.backend == backend
 
 
+def test_runs_that_were_sampled_for_a_released_plan_are_answered(backend):
+    """These are the grids that format 1's release gave for this length and k."""
+    length, shifts = 2**22, (0, 1, 3, 11, 36, 120, 398, 1318, 4366)
+    grids = [primetone.Grid(q, shift, length, 16) for q in (367, 373, 379) for shift in shifts]
+    turns = [(grid.starts[:, None] + np.arange(16)).ravel() % length / length for grid in grids]
+    bins, coefficients = [70_000.3, -900_000.6], [1, 0.1j]
+    runs = [
+        np.exp(2j * np.pi * np.outer(t, bins)) @ coefficients + complex_noise(len(t), 0.01, seed)
+        for seed, t in enumerate(turns)
+    ]
+    streams = primetone.Streams(runs, [grid.shift for grid in grids], [16] * len(grids))
+    (found,) = primetone.TonePlan(length, 2).run_many(
+        [streams], sample_rate=length, backend=backend
+    )
+    assert_tones(found, bins, coefficients, 0.01, 0.02)
+    assert (found.status, found.explained) == ("checked", pytest.approx(1, abs=0.001))
+
+
 def test_a_weak_tone_is_read_for_until_min_amplitude_says_to_stop():
     x = record(2**22, [70_000.3, 900_000.6], [1, 0.002], 0.2)
     assert_tones(find_tones(x, 2, sample_rate=2**22), [70_000.3, 900_000.6], [1, 0.002], 0.1, 0.3)

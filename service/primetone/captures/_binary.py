@@ -38,7 +38,21 @@ def _full_scale(dtype: np.dtype[Any], middle: float) -> Decode:
     if dtype.kind == "f":
         return lambda stored: stored.astype(dtype.newbyteorder("="))
     half = middle or 2 ** (8 * dtype.itemsize - 1)
-    return lambda stored: (stored.astype(float) - half * (dtype.kind == "u")) / half
+
+    def scale(stored: NDArray[Any]) -> NDArray[Any]:
+        values = stored.astype(float)
+        if dtype.kind == "u":
+            values -= half
+        values /= half
+        return values
+
+    return scale
+
+
+def _joined(parts: NDArray[Any]) -> NDArray[Any]:
+    """I and Q, which are the last axis, as complex numbers in the same memory."""
+    parts = np.ascontiguousarray(parts, np.result_type(parts, np.float32))
+    return parts.view(np.result_type(parts, np.complex64))[..., 0]
 
 
 def scaled(stored: NDArray[Any], middle: float = 0) -> Any:
@@ -48,7 +62,7 @@ def scaled(stored: NDArray[Any], middle: float = 0) -> Any:
         return stored if stored.dtype.kind == "f" else LazySamples(stored, decode)
     if stored.dtype.kind == "f" and stored.itemsize > 2 and stored.strides[1] == stored.itemsize:
         return stored.view(f"{stored.dtype.byteorder}c{2 * stored.itemsize}")[:, 0]
-    return LazySamples(stored, lambda pairs: (parts := decode(pairs))[..., 0] + 1j * parts[..., 1])
+    return LazySamples(stored, lambda pairs: _joined(decode(pairs)))
 
 
 def whole_frames(wanted: Wanted, size: int, frame: int) -> int:
