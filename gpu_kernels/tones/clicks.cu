@@ -75,7 +75,7 @@ KERNEL(subtract_tones, const double* table, const double* samples, double* work,
     }
 }
 
-// As tones/_clicks.py reads it.
+// As tones/_engine.py reads it.
 struct Clicks {
     i64 count, events;
     i64 place[MOST_CLICK_SAMPLES];
