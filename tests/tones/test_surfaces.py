@@ -54,7 +54,9 @@ def test_a_band_in_a_query_or_a_form(file, server):
     for response in (
         server.http.post("/v1/tones?band=900,3e3", content=file.read_bytes()),
         server.http.post("/v1/tones?band=900&band=3000", files={"file": file.read_bytes()}),
-        server.http.post("/v1/tones", data={"band": "900, 3000"}, files={"file": file.read_bytes()}),
+        server.http.post(
+            "/v1/tones", data={"band": "900, 3000"}, files={"file": file.read_bytes()}
+        ),
     ):
         assert [round(tone["frequency"], 1) for tone in response.json()["tones"]] == [1234.5]
 
