@@ -2,7 +2,8 @@
 //
 // Bluestein's algorithm runs over pocketfft with one row in each SIMD lane. Rows of different
 // lengths can share a pack because they share its padded size. That size depends on a row's length
-// alone, and lanes never mix, so a row's bits do not depend on what it is transformed with.
+// alone, and lanes never mix, so a row's bits do not depend on what it is transformed with. A long
+// row with small factors needs no padding, and shares a pack with its like only.
 #pragma once
 
 #include <array>
@@ -18,11 +19,27 @@ using pocketfft::detail::cfftp;
 // Past this size a pack no longer fits in cache, and rows go one at a time.
 constexpr i64 LARGEST_PACKED = 1 << 16;
 
+// Shorter rows of several lengths gain more from sharing a pack than they lose by padding.
+constexpr i64 SHORTEST_UNPADDED = 128;
+
+inline bool is_unpadded(i64 length) {
+    if (length < SHORTEST_UNPADDED) return false;
+    for (const i64 factor : {2, 3, 5, 7, 11})
+        while (length % factor == 0) length /= factor;
+    return length == 1;
+}
+
 // The least of 4, 5 or 6 times a power of two that holds a row's convolution.
 inline i64 padded_size(i64 length) {
+    if (is_unpadded(length)) return length;
     for (i64 unit = 1;; unit *= 2)
         for (i64 factor = 4; factor <= 6; ++factor)
             if (factor * unit >= 2 * length - 1) return factor * unit;
+}
+
+// Long rows without padding come two or three at a time, too few to repay a pack's memory.
+inline bool is_packed(i64 length) {
+    return padded_size(length) <= (is_unpadded(length) ? LARGEST_PACKED / 8 : LARGEST_PACKED);
 }
 
 using Lengths = std::array<i64, WIDE>;
@@ -42,8 +59,9 @@ struct Tables {
         : size(padded_size(lengths[0])),
           longest(*std::max_element(lengths.begin(), lengths.end())),
           fft(size),
-          chirps(longest),
-          filter(size / 2 + 1) {
+          chirps(size > longest ? longest : 0),
+          filter(size > longest ? size / 2 + 1 : 0) {
+        if (size == longest) return;
         arr<cmplx<Lanes>> padded(size);
         memset((void*)padded.data(), 0, size * sizeof(cmplx<Lanes>));
         Lanes scale;
@@ -70,13 +88,18 @@ struct Tables {
         exchange(lengths, [&](int l, i64 j) {
             lane(padded[j].r, l) = rows[l][j].re, lane(padded[j].i, l) = rows[l][j].im;
         });
+        if (size == longest) fft.exec(padded, 1 / (double)size, true);
+        else convolve(padded);
+        exchange(lengths,
+                 [&](int l, i64 j) { rows[l][j] = {lane(padded[j].r, l), lane(padded[j].i, l)}; });
+    }
+
+    void convolve(cmplx<Lanes>* padded) const {
         for (i64 j = 0; j < longest; ++j) padded[j] *= chirps[j];
         fft.exec(padded, 1., true);
         for (i64 j = 0; j < size; ++j) padded[j] *= filter[std::min(j, size - j)];
         fft.exec(padded, 1., false);
         for (i64 j = 0; j < longest; ++j) padded[j] *= chirps[j];
-        exchange(lengths,
-                 [&](int l, i64 j) { rows[l][j] = {lane(padded[j].r, l), lane(padded[j].i, l)}; });
     }
 
     // Visits every lane of every element, in blocks that stay in the first-level cache.
@@ -102,9 +125,13 @@ inline std::vector<Run> runs_of(const Layout& layout, i64 most_packs) {
     for (i64 row = 0, g = 0, left = rows, start = 0; row < total;) {
         const i64 size = padded_size(layout.modulus[g]), first = start;
         Lengths lengths{};
-        for (int l = 0; l < (size > LARGEST_PACKED ? 1 : WIDE) && row < total; ++l, ++row) {
-            if (left == rows && l > 0 && padded_size(layout.modulus[g]) != size) break;
-            start += lengths[l] = layout.modulus[g];
+        const int lanes = is_packed(layout.modulus[g]) ? WIDE : 1;
+        for (int l = 0; l < lanes && row < total; ++l, ++row) {
+            const i64 length = layout.modulus[g];
+            if (l > 0 && length != lengths[0] &&
+                (padded_size(length) != size || length == size || lengths[0] == size))
+                break;
+            start += lengths[l] = length;
             if (--left == 0) ++g, left = rows;
         }
         if (!runs.empty() && runs.back().lengths == lengths && runs.back().packs < most_packs)
@@ -133,8 +160,8 @@ inline void transform(i64 signals, i64 workers, const i64* table, cplx* bins, bo
     parallel_for(signals * count, workers, [&](i64 task) {
         const Run& run = runs[count - 1 - task % count];  // longest first, to end together
         cplx* first = bins + row_start(layout, task / count, 0, 0, 0) + run.start;
-        if (padded_size(run.lengths[0]) > LARGEST_PACKED) transform_run<double>(run, first, false);
-        else transform_run<Wide>(run, first, keep);
+        if (is_packed(run.lengths[0])) transform_run<Wide>(run, first, keep);
+        else transform_run<double>(run, first, keep && run.lengths[0] <= LARGEST_PACKED / 2);
     });
 }
 

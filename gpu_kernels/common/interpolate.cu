@@ -18,6 +18,13 @@ INLINE void weigh(double* weight, const double* polynomials, double fraction) {
     }
 }
 
+// On a GPU the data is aligned, and saying so spares a load for each byte.
+template <class Part, int PARTS>
+INLINE void read_parts(Part* parts, const byte* element) {
+    if (LANES == 1) memcpy(parts, element, PARTS * sizeof(Part));
+    else parts[0] = *(const Part*)element, parts[PARTS - 1] = ((const Part*)element)[PARTS - 1];
+}
+
 // Weighs TAPS elements from index `first` on, wrapping at `length`, and sums them by index
 // modulo 4. A 4-point DFT of the sums gives the sub-bands.
 template <int TAPS, class Part, int PARTS>
@@ -41,10 +48,7 @@ INLINE void fold_parts(double* sums, const double* weight, const byte* data, i64
     UNROLL
     for (int tap = 0; tap < TAPS; ++tap) {
         Part parts[PARTS];
-        // On a GPU the data is aligned, and saying so spares a load for each byte.
-        const byte* element = data + first * stride;
-        if (LANES == 1) memcpy(parts, element, sizeof parts);
-        else parts[0] = *(const Part*)element, parts[PARTS - 1] = ((const Part*)element)[PARTS - 1];
+        read_parts<Part, PARTS>(parts, data + first * stride);
         sums[2 * tap % 8] += weight[2 * tap] * (double)parts[0];
         if (PARTS == 2) sums[2 * tap % 8 + 1] += weight[2 * tap] * (double)parts[PARTS - 1];
         first = first + 1 == length ? 0 : first + 1;
@@ -125,12 +129,49 @@ OUTLINE void interpolate(const Layout& layout, const Tile& tile, const byte* mem
     }
 }
 
+// Where the modulus divides the length, each instant is an element, and there is no window.
+template <bool GATHERED, class Part, int PARTS>
+INLINE void pick_parts(const Layout& layout, const Tile& tile, const byte* memory, const i64* where,
+                       cplx* samples) {
+    constexpr i64 AHEAD = 12;  // instants; about as many reads as a core keeps in flight
+    const i64 stride = where[1], n = layout.bandwidth, step = n / tile.modulus;
+    cplx* rows = samples + row_start(layout, tile.signal, tile.g, 0, 0) + tile.first;
+    EACH(j, tile.count) {
+        for (i64 s = 0; s < layout.offsets; ++s) {
+            const i64 slot = GATHERED ? tile.g * layout.grids + s : 0, tick = tile.first + j;
+            const i64 index =
+                GATHERED ? tick : wrap_from(0, tick * step + layout.offset[s].shift, n);
+            const byte* element = data_at<byte>(memory, where[2 + slot]) + index * stride;
+            if (!GATHERED && index + AHEAD * step < n) PREFETCH(element + AHEAD * step * stride);
+            Part parts[PARTS];
+            read_parts<Part, PARTS>(parts, element);
+            rows[s * tile.modulus + j] = {(double)parts[0],
+                                          PARTS == 2 ? (double)parts[PARTS - 1] : 0};
+        }
+    }
+}
+
+template <bool GATHERED>
+OUTLINE void pick_elements(const Layout& layout, const Tile& tile, const byte* memory,
+                           const i64* where, cplx* samples) {
+    where += tile.signal * (2 + (GATHERED ? layout.moduli * layout.grids : 1));
+    switch (where[0]) {
+        case COMPLEX128:
+            return pick_parts<GATHERED, double, 2>(layout, tile, memory, where, samples);
+        case FLOAT64: return pick_parts<GATHERED, double, 1>(layout, tile, memory, where, samples);
+        case COMPLEX64: return pick_parts<GATHERED, float, 2>(layout, tile, memory, where, samples);
+        case FLOAT32: return pick_parts<GATHERED, float, 1>(layout, tile, memory, where, samples);
+        default: return pick_parts<GATHERED, short, 1>(layout, tile, memory, where, samples);
+    }
+}
+
 template <bool GATHERED>
 DEVICE void interpolate_tile(i64 item, const i64* table, const byte* memory, const i64* where,
                              const double* polynomials, cplx* samples) {
     const Layout layout = layout_of(table);
     const Tile tile = tile_of(layout, item);
-    if (layout.taps == 4)
+    if (layout.taps == 1) pick_elements<GATHERED>(layout, tile, memory, where, samples);
+    else if (layout.taps == 4)
         interpolate<4, GATHERED>(layout, tile, memory, where, polynomials, samples);
     else if (layout.taps == 8)
         interpolate<8, GATHERED>(layout, tile, memory, where, polynomials, samples);

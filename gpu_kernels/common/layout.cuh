@@ -95,7 +95,7 @@ INLINE double unscaled_gain(double taps, double distance) {
 }
 
 INLINE double kernel_gain(i64 taps, double distance) {
-    if (taps == 0) return 1;
+    if (taps <= 1) return 1;
     if (distance * distance >= 0.999999 * STOP_EDGE * STOP_EDGE) return 0;
     // Spelt out, so that the compiler works out each constant.
     const double scale = taps == 16  ? 1 / unscaled_gain(16, 0)

@@ -124,11 +124,11 @@ struct Report {
     cplx* coefficient;
     i64* frequency;
     i64* crowded;   // certificate: on how many grids each tone shares its bin with another
-    double* grids;  // certificate: the residual's peak and noise on each grid
+    double* grids;  // certificate: for each grid its peak, noise, most tones in a bin, and a spare
 };
 
 INLINE Report report_at(const double* reports, i64 signal, i64 capacity, i64 grids) {
-    double* at = (double*)reports + signal * (HEADER + 4 * capacity + 2 * grids);
+    double* at = (double*)reports + signal * (HEADER + 4 * capacity + 4 * grids);
     double* tones = at + HEADER;
     return {at, (cplx*)tones, (i64*)(tones + 2 * capacity), (i64*)(tones + 3 * capacity),
             tones + 4 * capacity};

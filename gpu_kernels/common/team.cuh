@@ -36,6 +36,7 @@ DEVICE double team_sum(double value) { return value; }
 DEVICE double team_max(double value) { return value; }
 DEVICE i64 team_before(i64) { return 0; }
 DEVICE void count_up(i64* counter) { __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED); }
+DEVICE void add_within_team(i64* sum, i64 amount) { *sum += amount; }
 
 template <class Before>
 DEVICE void team_sort(i64* order, i64 count, Before before) {
@@ -100,6 +101,7 @@ DEVICE i64 team_before(i64 count) {
 }
 
 DEVICE void count_up(i64* counter) { atomicAdd((u64*)counter, 1ULL); }
+DEVICE void add_within_team(i64* sum, i64 amount) { atomicAdd((u64*)sum, (u64)amount); }
 
 // A bitonic network whose comparisons all point one way, so `count` need not be a power of two.
 template <class Before>

@@ -24,12 +24,15 @@ KERNEL(measure_residual, const i64* table, cplx* bins, double* work, double* rep
         }
     }
     SYNC();
+    i64 most = 0;
+    EACH(h, layout.bands * q) most = larger(most, tenants[h]);
     EACH(t, count) {
         const i64 band = home_band(layout, report.frequency[t]);
         if (tenants[band * q + mod(line_of(layout, report.frequency[t], band), q)] > 1)
             count_up(report.crowded + t);
     }
 
+    const double fullest = team_max((double)most);
     double peak = team_extent(bins, layout.bands * q), noise = 0;
     if (peak < LARGEST) {
         const double unit = unit_for(peak);
@@ -43,7 +46,7 @@ KERNEL(measure_residual, const i64* table, cplx* bins, double* work, double* rep
         }
     }
     if (LANE == 0) {
-        report.grids[2 * (first + g)] = peak;
-        report.grids[2 * (first + g) + 1] = noise;
+        double* levels = report.grids + 4 * (first + g);
+        levels[0] = peak, levels[1] = noise, levels[2] = fullest, levels[3] = 0;
     }
 }

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 STOP_EDGE = 0.495
 
 # The largest error of any tone in any bin, relative to that tone. The tests measure these.
-_LEAKS = {0: 0.0, 4: 4.1e-2, 8: 1.2e-4, 16: 1e-9}
+_LEAKS = {0: 0.0, 1: 0.0, 4: 4.1e-2, 8: 1.2e-4, 16: 1e-9}
 
 
 class Kernel(NamedTuple):
@@ -28,15 +28,16 @@ class Kernel(NamedTuple):
     @property
     def edge(self) -> float:
         """The least gain that a tone has in the sub-band nearest to it."""
-        return _gain(self.taps, 0.5 / self.bands) if self.taps else 1.0
+        return _gain(self.taps, 0.5 / self.bands) if self.taps > 1 else 1.0
 
     @property
     def noise_gain(self) -> float:
         """The share of white noise's power that one sub-band passes."""
-        return sum(_gain(self.taps, (n + 0.5) / 100) ** 2 for n in range(49)) / 50
+        return _noise_gain(self.taps)
 
 
 DIRECT = Kernel(0, 1)  # the signal is sampled at the instants themselves
+ELEMENTS = Kernel(1, 1)  # the instants are elements, since the grid's length divides the array's
 SHARP = Kernel(16, 2)  # the least work, but a tone between sub-bands is 28 dB down
 FLAT = Kernel(16, 4)
 SHORT_FIRST = (Kernel(4, 4), Kernel(8, 4), FLAT)
@@ -50,9 +51,14 @@ def _gain(taps: int, distance: float) -> float:
 
 
 @cache
+def _noise_gain(taps: int) -> float:
+    return sum(_gain(taps, (n + 0.5) / 100) ** 2 for n in range(49)) / 50 if taps > 1 else 1.0
+
+
+@cache
 def polynomials(taps: int) -> NDArray[np.float64]:
     """Each tap's weight as a polynomial in `2*fraction - 1`, as interpolate.cu reads them."""
-    if not taps:
+    if taps <= 1:
         return np.zeros(2)
     terms, beta = taps // 2 + 4, math.pi * taps * STOP_EDGE
     nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / terms)

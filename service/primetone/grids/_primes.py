@@ -33,6 +33,15 @@ def sum_of_primes(start: int, count: int) -> float:
     return count * (start + 0.5 * count * math.log(start + 2 * count))
 
 
+def smooth_divisors(number: int) -> list[int]:
+    """Those with no prime factor over 11, in rising order."""
+    divisors = [1]
+    for prime in (2, 3, 5, 7, 11):
+        powers = [prime**e for e in range(number.bit_length()) if number % prime**e == 0]
+        divisors = [divisor * power for divisor in divisors for power in powers]
+    return sorted(divisors)
+
+
 def agreements(moduli: Iterable[int], bandwidth: int) -> int:
     """The most pairwise coprime moduli on which two frequencies of the band can agree."""
     count, product = 0, 1

@@ -10,6 +10,7 @@ from ..backends._driver import Batch, Step, Steps
 from ..signals._array import Array
 from ..signals._base import Signal, as_doubles
 from ..signals._streams import Streams
+from ..transform.plan._fixed_grids import Outline
 from ..transform.plan._peel_stages import Stage
 from ..transform.recover._budget import Tally
 from ._engine import tones_in_rows
@@ -29,7 +30,8 @@ def _sublinear(
     tones: ToneSettings, stage: Stage, asked: Asked, signal: Signal
 ) -> Steps[Spectrum | None]:
     """None where the dense route is the better way to go on."""
-    tally, length = Tally(tones.settings, signal, "peel"), tones.settings.bandwidth
+    length = tones.settings.bandwidth
+    tally = Tally(tones.settings, signal, Outline(length, "peel", True, stage))
     if isinstance(signal, Array) and (rows := first_rows(length, asked.k)):
         found = yield from by_strides(tally, asked, rows)
         if found or (tones.settings.method == "auto" and tones.dense_fits):

@@ -17,7 +17,7 @@ from ..signals._streams import Streams
 from ..transform.plan._peel_stages import FIXED, NOISY, Stage, rounded_size
 from ..transform.recover._budget import Tally, ask_for
 from ..transform.recover._check_residual import CLEARANCE
-from ..transform.recover._peel import measured, noise_level, peel_bins
+from ..transform.recover._peel import measured, peel_bins
 from ..transform.recover._tone_list import NOT_FINITE, Report, pack, report_of
 from ._engine import download_reports
 from ._query import MEASURED_WORDS, Asked, query_for
@@ -83,7 +83,7 @@ def _write_patches(
     layout, centres = stage.layout, np.append(0, peaks)
     scale = (abs(complex(refit.coefficients[0])) if refit.count else refit.peak) or 1.0
     noise = (fit.noise / scale) ** 2 * layout.kernel.edge / (2 * layout.offsets - 2)
-    in_band = (noise_level(refit, stage) / scale) ** 2 / layout.kernel.noise_gain
+    in_band = (refit.noise_level(stage) / scale) ** 2 / layout.kernel.noise_gain
     levels = (max(power / _HANN_BANDWIDTH, 1e-30) for power in (noise, in_band))
     words[: _PATCHES_HEADER - 1] = len(centres), scale, *levels, _floor(fit) / scale
     patches = words[_PATCHES_HEADER:].reshape(-1, _PATCH_WORDS)[: len(centres)]
@@ -134,7 +134,7 @@ def _peel_and_fit(batch: Batch, stage: Stage, asked: Asked, resume: bool) -> lis
 def _larger(tally: Tally, stage: Stage, factor: float) -> Stage | None:
     fit, length = tally.fit, tally.settings.bandwidth
     size = max(rounded_size(min(stage.size * factor, LARGEST_PRIME)), max(stage.layout.moduli) + 1)
-    noise = noise_level(fit, stage) / math.sqrt(size)
+    noise = fit.noise_level(stage) / math.sqrt(size)
     strongest = abs(complex(fit.coefficients[0])) if fit.count else fit.peak
     kernel = next((short for short in SHORT_FIRST if 6 * short.leak * strongest < noise), FLAT)
     exact = fit.noise <= 1.5 * fit.rounding

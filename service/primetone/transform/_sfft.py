@@ -3,31 +3,31 @@
 import json
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property, lru_cache
-from typing import Any, Literal, overload
+from functools import cached_property, lru_cache, partial
+from typing import Any, Literal, cast, overload
 
-import numpy as np
-
-from .._errors import InputError, one_of, shown
-from .._result import Spectrum, grid_to_dict
+from .._errors import InputError, flag, one_of
+from .._result import Spectrum
 from ..backends._base import Backend
 from ..backends._choose import choose_backend
 from ..backends._driver import Job, run_all, run_one
 from ..grids._grid import Grid
 from ..signals._array import Array
-from ..signals._base import STORAGES, Signal
+from ..signals._base import Signal
 from ..signals._sampler import Sampler
-from .plan._cost import chosen_method
-from .plan._fixed_grids import Outline, outline
+from ..signals._streams import Streams
+from .plan._fixed_grids import Outline, outline_for
+from .plan._saved import opened_plan, saved_plan
 from .plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES, Settings, checked_settings
 from .recover._choose_method import recover
-from .recover._first_stage import shortcut_for
+from .recover._scan import scanned
 
-PLAN_FORMAT = 1
 _POWERS = {"forward": 0.0, "ortho": 0.5, "backward": 1.0}
-_SAVED = ("certify", "sparsity", "seed", "source", "constants", "max_samples", "max_memory")
-_PLAIN = (np.ndarray, np.memmap)
-_cached_settings = lru_cache(maxsize=256, typed=True)(checked_settings)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _cached_settings(adaptive: bool, *given: Any) -> Settings:
+    return checked_settings(*given)._replace(adaptive=adaptive)
 
 
 def _as_signal(signal: Any) -> Signal:
@@ -47,25 +47,20 @@ def _normed(spectrum: Spectrum, norm: str, bandwidth: int) -> Spectrum:
     return spectrum
 
 
-def _number(text: str) -> float:
-    """Some JSON writers give a million as 1e+06."""
-    return int(value) if (value := float(text)).is_integer() else value
-
-
-def _plain_length(x: Any) -> int:
-    """Of a vector that needs no converting; 0 for anything else."""
-    return len(x) if type(x) in _PLAIN and x.ndim == 1 and x.dtype in STORAGES else 0
-
-
-def _run(settings: Settings, x: Any, backend: Backend, norm: str) -> Spectrum:
+def _run(
+    settings: Settings, planned: Outline | None, x: Any, backend: Backend, norm: str, scan: bool
+) -> Spectrum:
     if norm != "forward":
         one_of("norm", norm, _POWERS)
-        return _normed(_run(settings, x, backend, "forward"), norm, settings.bandwidth)
-    plain = _plain_length(x) == settings.bandwidth
-    if plain and (shortcut := shortcut_for(settings, x.dtype, backend)):
-        return shortcut.run(x)
+    signal, recovery = _job(settings, planned, scan, x)
+    return _normed(run_one(backend, signal, recovery), norm, settings.bandwidth)
+
+
+def _job(settings: Settings, planned: Outline | None, scan: bool, x: Any) -> Job:
     signal = _as_signal(x)
-    return run_one(backend, signal, recover(settings, signal))
+    if scan is not False and flag("scan", scan):
+        return signal, scanned(settings, signal)
+    return signal, recover(settings, signal, planned)
 
 
 def sfft(
@@ -80,6 +75,7 @@ def sfft(
     workers: int | None = None,
     norm: str = "forward",
     seed: int = 0,
+    scan: bool = False,
 ) -> Spectrum:
     """The `k` strongest terms of `f(t) = sum of c * exp(2*pi*i*w*t)`, `-(N//2) <= w <= (N-1)//2`.
 
@@ -97,21 +93,24 @@ def sfft(
         workers: CPU threads; all cores by default.
         norm: "forward", "ortho" or "backward", as in `numpy.fft`.
         seed: Chooses the grids of `method="randomized"`.
+        scan: For an array: compare every element with the answer, so that `error_bound` needs no
+            premise, and a burst or a dropout is named in `warnings`.
 
     >>> x = numpy.exp(2j * numpy.pi * 104134 * numpy.arange(10**6) / 10**6)
     >>> s = primetone.sfft(x, k=1)
     >>> s.frequencies, s.status
     (array([104134]), 'certified')
     """
-    if bandwidth is None and not (bandwidth := _plain_length(x)):
-        x = _as_signal(x)
-        if (bandwidth := x._length) is None:
-            raise InputError("bandwidth is needed for a signal that is not an array")
+    signal = _as_signal(x)
+    if bandwidth is None and (bandwidth := signal._length) is None:
+        raise InputError("bandwidth is needed for a signal that is not an array")
+    # Streams were sampled before there was a fit to adapt to.
+    given = not isinstance(signal, Streams), bandwidth, k, method, certify, sparsity, seed
     try:
-        settings = _cached_settings(bandwidth, k, method, certify, sparsity, seed)
+        settings = _cached_settings(*given)
     except TypeError:  # a value that cannot be hashed, which the checks will name
-        settings = checked_settings(bandwidth, k, method, certify, sparsity, seed)
-    return _run(settings, x, choose_backend(backend, workers), norm)
+        settings = _cached_settings.__wrapped__(*given)
+    return _run(settings, None, signal, choose_backend(backend, workers), norm, scan)
 
 
 class Plan:
@@ -151,8 +150,10 @@ class Plan:
             *(bandwidth, k, method, certify, sparsity, seed, constants),
             *(decay, decay_rate, delta, max_samples, max_memory),
         )
-        self._source = one_of("source", source, ("sampler", "array"))
-        self._outline: Outline = outline(self._settings, source == "array")
+        interpolated = one_of("source", source, ("sampler", "array")) == "array"
+        self._outline = outline_for(self._settings, interpolated)
+        if proof := self._outline.certificate:
+            self._settings.require("the certificate", proof.points, 0, "set certify=False")
 
     @property
     def bandwidth(self) -> int:
@@ -169,12 +170,12 @@ class Plan:
     @property
     def method(self) -> str:
         """The method that a run starts with; never "auto"."""
-        return chosen_method(self._settings, self._source == "array")
+        return self._outline.method
 
     @cached_property
     def grids(self) -> tuple[Grid, ...]:
         """All that a noiseless signal of this sparsity is expected to need."""
-        return self._outline.grids()
+        return self._outline.grids
 
     @cached_property
     def samples(self) -> int:
@@ -187,10 +188,16 @@ class Plan:
         return self._outline.memory
 
     def run(
-        self, x: Any, *, backend: str = "auto", workers: int | None = None, norm: str = "forward"
+        self,
+        x: Any,
+        *,
+        backend: str = "auto",
+        workers: int | None = None,
+        norm: str = "forward",
+        scan: bool = False,
     ) -> Spectrum:
         """Transforms one signal."""
-        return _run(self._settings, x, choose_backend(backend, workers), norm)
+        return _run(self._settings, self._outline, x, choose_backend(backend, workers), norm, scan)
 
     @overload
     def run_many(
@@ -202,6 +209,7 @@ class Plan:
         norm: str = ...,
         stop: Callable[[int], bool] | None = ...,
         return_errors: Literal[False] = ...,
+        scan: bool = ...,
     ) -> list[Spectrum]: ...
 
     @overload
@@ -214,6 +222,7 @@ class Plan:
         norm: str = ...,
         stop: Callable[[int], bool] | None = ...,
         return_errors: Literal[True],
+        scan: bool = ...,
     ) -> list[Spectrum | Exception]: ...
 
     def run_many(
@@ -225,6 +234,7 @@ class Plan:
         norm: str = "forward",
         stop: Callable[[int], bool] | None = None,
         return_errors: bool = False,
+        scan: bool = False,
     ) -> list[Any]:
         """Transforms several signals, or the rows of a matrix, in one set of launches.
 
@@ -232,27 +242,13 @@ class Plan:
         signal that fails has its error in its place, and the others still have their answers.
         """
         one_of("norm", norm, _POWERS)
-
-        def start(x: Any) -> Job:
-            signal = _as_signal(x)
-            return signal, recover(self._settings, signal)
-
+        start = partial(_job, self._settings, self._outline, scan)
         results = run_all(choose_backend(backend, workers), signals, start, stop, return_errors)
         return [_normed(r, norm, self.bandwidth) if isinstance(r, Spectrum) else r for r in results]
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as /v1/plans gives it."""
-        settings = self._settings._asdict()
-        return {
-            "format": PLAN_FORMAT,
-            **settings,
-            "method": self.method,
-            "requested_method": settings["method"],
-            "source": self._source,
-            "samples": self.samples,
-            "memory": self.memory,
-            "grids": [grid_to_dict(grid) for grid in self.grids],
-        }
+        return saved_plan(self._settings, self._outline)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict())
@@ -260,31 +256,12 @@ class Plan:
     @classmethod
     def from_json(cls, text: str | bytes) -> "Plan":
         """Opens what `to_json`, `primetone plan --json` or /v1/plans wrote."""
-        try:
-            text = text.lstrip("\ufeff") if isinstance(text, str) else text
-            saved = json.loads(text, parse_float=_number)
-            if saved["format"] != PLAN_FORMAT:
-                raise InputError(
-                    f"the plan has format {shown(saved['format'])}, and this release reads "
-                    f"{PLAN_FORMAT}; upgrade primetone"
-                )
-            options = {name: saved[name] for name in _SAVED}
-            plan = cls(saved["bandwidth"], saved["k"], method=saved["requested_method"], **options)
-            grids = [(grid["length"], grid["shift"]) for grid in saved["grids"]]
-        except InputError:
-            raise
-        except (ValueError, TypeError, KeyError, RecursionError) as error:
-            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-            raise InputError(f"this is not a saved plan: {cause}") from None
-        if grids != [(grid.length, grid.shift) for grid in plan.grids]:
-            raise InputError("the plan's grids are not those of its settings; make the plan again")
+        plan = cls.__new__(cls)
+        plan._settings, plan._outline = opened_plan(text)
         return plan
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Plan) and (self._settings, self._source) == (
-            other._settings,
-            other._source,
-        )
+        return isinstance(other, Plan) and self.to_dict() == other.to_dict()
 
     def __hash__(self) -> int:
         return hash(self._settings)
@@ -297,5 +274,5 @@ def plan_for_streams(bandwidth: int, k: int, **options: Any) -> Plan:
     """A plan that can only run. Streams bring their own grids, which may be within the limits
     where a sampler's would not be."""
     plan = Plan.__new__(Plan)
-    plan._settings, plan._source = checked_settings(bandwidth, k, **options), "sampler"
+    plan._settings, plan._outline = checked_settings(bandwidth, k, **options), cast(Outline, None)
     return plan

@@ -8,6 +8,7 @@ from .._result import Spectrum
 from ..backends._choose import choose_backend
 from ..signals._base import DOUBLE_PRECISION, as_vector
 from ..signals._tone_sum import Tones
+from .plan._fixed_grids import Outline
 from .plan._majority_grids import election
 from .plan._settings import checked_settings
 from .recover._budget import Tally
@@ -65,7 +66,8 @@ class Sketch:
         device, vote = choose_backend(backend, workers), self._vote
         buffers = device.upload(vote.layout.table, self._counters, vote.kept.table)
         measured = (0, vote.layout, buffers[0], buffers[1], buffers[2])
-        tally = Tally(self._settings, Tones([], []), "majority")
+        outline = Outline(self._settings.bandwidth, "majority", False, vote=vote)
+        tally = Tally(self._settings, Tones([], []), outline)
         tally.charge(vote.layout)
         (tally.fit,) = elect(device, vote, [measured], 1, DOUBLE_PRECISION, sketch=True)
         answer = certify(tally, tally.fit, Residual.of(tally, vote.kept, tally.fit)).answer

@@ -1,8 +1,7 @@
 """The cost model behind `method="auto"`.
 
 Times are nanoseconds on one core, fitted to benchmarks/auto.py. They are constants, so that the
-same request takes the same route on every machine. A saved plan is planned again when it is opened,
-so once a release is out, other constants need a new plan format.
+same request takes the same route on every machine.
 """
 
 import math
@@ -10,6 +9,7 @@ from functools import lru_cache
 
 from ...grids._interpolation import DIRECT, SHARP, Kernel
 from ._certificate_grids import certificate_shape
+from ._counting_grids import likely_length
 from ._peel_stages import Stage, first_size, first_stage
 from ._settings import Settings
 
@@ -28,6 +28,10 @@ def stage_cost(stage: Stage, tones: int) -> float:
 
 def certificate_cost(points: float, kernel: Kernel) -> float:
     return 120e3 + 1.25 * points_cost(points, kernel)
+
+
+def scan_cost(elements: int, tones: int) -> float:
+    return elements * (1.5 + 0.17 * tones)
 
 
 def _is_smooth(length: int) -> bool:
@@ -55,6 +59,16 @@ def dense_fits(settings: Settings) -> bool:
     return settings.allows(settings.bandwidth, dense_memory(settings.bandwidth))
 
 
+def _proof_points(settings: Settings) -> float:
+    """Counting reads one grid at two shifts, and a little more."""
+    if not settings.certify:
+        return 0
+    general = certificate_shape(settings.bandwidth, settings.sparsity).points
+    return (
+        min(general, 2 * likely_length(settings.sparsity, False)) if settings.adaptive else general
+    )
+
+
 @lru_cache(maxsize=256)
 def chosen_method(settings: Settings, interpolated: bool) -> str:
     """The method that a run starts with. Raises if that is beyond the limits."""
@@ -64,12 +78,11 @@ def chosen_method(settings: Settings, interpolated: bool) -> str:
     if method not in ("auto", "peel"):
         return method
     kernel = SHARP if interpolated else DIRECT
-    proof = certificate_shape(bandwidth, sparsity).points if settings.certify else 0
+    proof = _proof_points(settings)
     least = 10 * first_size(sparsity)
     if method == "auto" and dense_fits(settings):
-        budget = dense_cost(bandwidth, interpolated) - (
-            certificate_cost(proof, kernel) if proof else 0
-        )
+        budget = dense_cost(bandwidth, interpolated)
+        budget -= certificate_cost(proof, kernel) if proof else 0
         if points_cost(least, kernel) > budget or proof > settings.max_samples:
             return "dense"
         if stage_cost(first_stage(bandwidth, sparsity, interpolated), sparsity) > budget:

@@ -1,6 +1,7 @@
 """The stages of peeling: a few primes each, sampled at the same shifts."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 from ...grids._interpolation import DIRECT, SHARP, Kernel
@@ -41,14 +42,16 @@ class Stage:
         ratio: int,
         kernel: Kernel,
         precision: float = 0.0,
+        shifts: Sequence[int] = (),
     ) -> None:
         self.precision = precision
-        shifts = geometric_shifts(bandwidth, min(primes), ratio)
+        shifts = shifts or geometric_shifts(bandwidth, min(primes), ratio)
         patterns = [(1, shift) for shift in shifts]
         self.layout = layout = Layout(bandwidth, primes, patterns, kernel, tapered=precision > 0)
         self.ratio = ratio
         self.size = min(primes)
         self.capacity = 2 * (sparsity + max(primes))
+        self.cells = kernel.bands * max(primes)  # of its longest grid
         self.clean = ratio >= CLEAN_RATIO
         self.tolerance = 1e-6 if self.clean else 0.25
         # Noise passes for a tone, or for structure, in about one run in a million.

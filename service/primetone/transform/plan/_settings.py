@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..._errors import InputError, LimitError, one_of, shown, whole
+from ..._errors import InputError, LimitError, flag, one_of, whole
 from ...grids._grid import WIDEST_BAND
 from ._decay import sparsity_for
 
@@ -21,6 +21,7 @@ class Settings(NamedTuple):
     seed: int
     max_samples: int
     max_memory: int
+    adaptive: bool
 
     def allows(self, samples: float, memory: float) -> bool:
         return samples <= self.max_samples and memory <= self.max_memory
@@ -51,13 +52,13 @@ def checked_settings(
     delta: object = None,
     max_samples: object = DEFAULT_SAMPLES,
     max_memory: object = DEFAULT_MEMORY,
+    adaptive: object = False,
 ) -> Settings:
     band = whole("bandwidth", bandwidth, 1, WIDEST_BAND)
     count = whole("k", k, 1, band)
     method = one_of("method", method, METHODS)
     constants = one_of("constants", constants, ("tight", "paper"))
-    if certify is not True and certify is not False:
-        raise InputError(f"certify must be True or False, not {shown(certify)}")
+    certify = flag("certify", certify)
     declared = (decay, decay_rate, delta) != (None, None, None)
     if declared:
         if sparsity is not None:
@@ -75,4 +76,5 @@ def checked_settings(
         whole("seed", seed, 0, WIDEST_BAND),
         whole("max_samples", max_samples, 1, 2**40),
         whole("max_memory", max_memory, 2**20, 2**50),
+        flag("adaptive", adaptive),
     )

@@ -9,6 +9,7 @@ from ..._result import Spectrum
 from ...grids._grid import Grid
 from ...grids._layout import Layout
 from ...signals._base import Signal
+from ..plan._fixed_grids import Outline
 from ..plan._settings import Settings
 from ._tone_list import NOTHING, Report
 
@@ -31,12 +32,19 @@ def ask_for(answer: Spectrum, grids: tuple[Grid, ...]) -> Spectrum:
 
 
 class Tally:
-    __slots__ = ("fit", "method", "points", "reads", "settings", "signal")
+    __slots__ = ("fit", "method", "outline", "points", "reads", "settings", "signal")
 
-    def __init__(self, settings: Settings, signal: Signal, method: str) -> None:
-        self.settings, self.signal, self.method = settings, signal, method
+    def __init__(self, settings: Settings, signal: Signal, outline: Outline) -> None:
+        self.settings, self.signal, self.outline = settings, signal, outline
+        self.method = outline.method
         self.reads = self.points = 0
         self.fit: Report = NOTHING  # the best list of tones so far
+
+    def require(self, *layouts: Layout) -> None:
+        """Asks for the grids of several steps at once, which spares an instrument a round trip."""
+        missing = [grid for layout in layouts for grid in self.signal._missing(layout)]
+        if missing:
+            raise GridsMissingError(tuple(dict.fromkeys(missing)))
 
     def charge(self, layout: Layout) -> None:
         if missing := self.signal._missing(layout):

@@ -42,7 +42,7 @@ def grids_for(tally: Tally, fit: Report, noise: float) -> tuple[Shape, Kernel]:
     settings = tally.settings
     sparsity = max(settings.sparsity, fit.count)
     weakest = fit.sizes[: settings.k][-1] if fit.count else math.inf
-    total = sum(fit.sizes)
+    total, planned = fit.total, sparsity == settings.sparsity and tally.outline.certificate
     if not tally.signal._traits.interpolated:
         kernels: tuple[Kernel, ...] = (DIRECT,)
     elif noise <= 1e-5 * total or not fit.count:
@@ -52,9 +52,11 @@ def grids_for(tally: Tally, fit: Report, noise: float) -> tuple[Shape, Kernel]:
     options = []
     for kernel in kernels:
         least = (_DEVIATIONS * noise / (kernel.edge * weakest)) ** 2
-        shape = certificate_shape(
-            settings.bandwidth, sparsity, rounded_size(min(least, 2**40)) if least > 8 else 0
-        )
+        if planned and least <= 8:
+            shape = planned
+        else:
+            length = rounded_size(min(least, 2**40)) if least > 8 else 0
+            shape = certificate_shape(settings.bandwidth, sparsity, length)
         # Leakage should neither hide the weakest tone nor loosen the bound that noise allows.
         leakage = kernel.leak * total
         fine = kernel.taps == 16 or leakage <= 4 * noise / math.sqrt(shape.first)

@@ -53,13 +53,14 @@ class Residual(NamedTuple):
     noises: NDArray[np.float64]
     crowded: NDArray[np.int64]
     rounding: float
+    fullest: float  # the most fitted tones in one bin
 
     @staticmethod
     def of(tally: Tally, layout: Layout, report: Report) -> "Residual":
-        peaks, noises = report.grids.T
+        peaks, noises, tenants = report.grids.T
         if not peaks.max() < NOT_FINITE:
             raise not_finite()
-        rounding = bin_precision(tally, layout) * sum(report.sizes)
+        rounding = bin_precision(tally, layout) * report.total
         return Residual(
             layout.bandwidth,
             layout.kernel.edge,
@@ -68,6 +69,7 @@ class Residual(NamedTuple):
             noises,
             report.crowded,
             rounding,
+            float(tenants.max()),
         )
 
     def joined(self, more: "Residual") -> "Residual":
@@ -76,6 +78,7 @@ class Residual(NamedTuple):
             peaks=np.concatenate([self.peaks, more.peaks]),
             noises=np.concatenate([self.noises, more.noises]),
             crowded=self.crowded + more.crowded,
+            fullest=max(self.fullest, more.fullest),
         )
 
     def levels(self) -> tuple[float, float, bool]:

@@ -10,9 +10,7 @@ from ...backends._driver import Steps
 from ...grids._grid import Grid
 from ...signals._base import Signal
 from ...signals._streams import Streams
-from ..plan._cost import chosen_method
-from ..plan._majority_grids import election
-from ..plan._peel_stages import first_stage
+from ..plan._fixed_grids import Outline, outline_for
 from ..plan._settings import Settings
 from ._budget import GridsMissingError, Tally, ask_for
 from ._dense import dense
@@ -23,36 +21,45 @@ _METHODS = {"peel": peel, "majority": majority, "randomized": majority, "dense":
 _MOST_OWN_STREAMS = 64
 
 
-def recover(settings: Settings, signal: Signal) -> Steps[Spectrum]:
+def start(tally: Tally) -> Steps[Spectrum]:
+    return _METHODS[tally.method](tally)
+
+
+def recover(settings: Settings, signal: Signal, planned: Outline | None = None) -> Steps[Spectrum]:
+    """`planned` has a plan's own grids, which serve for signals of the source that it is for."""
     signal._check(settings.bandwidth)
+    interpolated = signal._traits.interpolated
     if isinstance(signal, Streams):
-        return _from_streams(settings, signal)
-    method = chosen_method(settings, signal._traits.interpolated)
-    return _METHODS[method](Tally(settings, signal, method))
+        return _from_streams(settings, signal, planned)
+    if planned is None or planned.interpolated != interpolated:
+        planned = outline_for(settings, interpolated)
+    return start(Tally(settings, signal, planned))
 
 
-def _first_grids_missing(settings: Settings, streams: Streams, method: str) -> tuple[Grid, ...]:
-    interpolated, bandwidth = streams._traits.interpolated, settings.bandwidth
-    settings = settings._replace(method=method)
-    chosen_method(settings, interpolated)
-    if method == "dense":
-        return () if bandwidth in streams._unshifted_lengths() else (Grid(bandwidth, 0, bandwidth),)
-    if method == "peel":
-        return streams._missing(first_stage(bandwidth, settings.sparsity, interpolated).layout)
-    return streams._missing(election(settings, interpolated).layout)
+def _first_grids_missing(outline: Outline, streams: Streams) -> tuple[Grid, ...]:
+    if first := outline.stage or outline.vote:
+        return streams._missing(first.layout)
+    return () if outline.bandwidth in streams._unshifted_lengths() else outline.grids
 
 
-def _planned_method(settings: Settings, streams: Streams) -> str | None:
-    """The method whose plan the streams were sampled for."""
+def _outline_sampled(
+    settings: Settings, streams: Streams, planned: Outline | None
+) -> Outline | None:
+    """The outline that the streams were sampled for."""
+    if planned and not _first_grids_missing(planned, streams):
+        return planned
     automatic = settings.method == "auto"
     for method in ("dense", "peel", "majority") if automatic else (settings.method,):
         with suppress(LimitError):
-            if not _first_grids_missing(settings, streams, method):
-                return method
+            outline = outline_for(settings._replace(method=method), streams._traits.interpolated)
+            if not _first_grids_missing(outline, streams):
+                return outline
     return None
 
 
-def _require_own_streams(settings: Settings, streams: Streams) -> list[int]:
+def _require_own_streams(
+    settings: Settings, streams: Streams, planned: Outline | None
+) -> list[int]:
     """The lengths of streams that follow no plan, if they can give a single tone."""
     lengths = streams._unshifted_lengths()
     if (
@@ -60,8 +67,8 @@ def _require_own_streams(settings: Settings, streams: Streams) -> list[int]:
         or settings.method not in ("auto", "majority")
         or not 0 < len(lengths) <= _MOST_OWN_STREAMS
     ):
-        method = chosen_method(settings, streams._traits.interpolated)
-        missing = _first_grids_missing(settings, streams, method)
+        outline = planned or outline_for(settings, streams._traits.interpolated)
+        method, missing = outline.method, _first_grids_missing(outline, streams)
         raise InputError(
             f'the streams do not fit the plan for method="{method}", '
             f"bandwidth={settings.bandwidth:,} and k={settings.k}: {len(missing):,} of its grids "
@@ -82,14 +89,15 @@ def _require_own_streams(settings: Settings, streams: Streams) -> list[int]:
     return lengths
 
 
-def _from_streams(settings: Settings, streams: Streams) -> Steps[Spectrum]:
-    """Replays the adaptive run, and stops at the first grid that was not supplied."""
-    method = _planned_method(settings, streams)
-    if method is None:
-        lengths = _require_own_streams(settings, streams)
-        return (yield from single_tone(Tally(settings, streams, "majority"), lengths))
-    tally = Tally(settings._replace(method=method), streams, method)
+def _from_streams(settings: Settings, streams: Streams, planned: Outline | None) -> Steps[Spectrum]:
+    """Replays the run, and stops at the first grid that was not supplied."""
+    outline = _outline_sampled(settings, streams, planned)
+    if outline is None:
+        lengths = _require_own_streams(settings, streams, planned)
+        tally = Tally(settings, streams, Outline(settings.bandwidth, "majority", False))
+        return (yield from single_tone(tally, lengths))
+    tally = Tally(settings._replace(method=outline.method), streams, outline)
     try:
-        return (yield from _METHODS[method](tally))
+        return (yield from start(tally))
     except GridsMissingError as missing:
         return ask_for(tally.answer("unverified"), missing.grids)

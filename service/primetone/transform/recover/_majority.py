@@ -6,7 +6,7 @@ from ..._result import Spectrum
 from ...backends._base import Backend, Buffer
 from ...backends._driver import Batch, Step, Steps
 from ...grids._layout import Layout, chunks
-from ..plan._majority_grids import Election, election, held_out
+from ..plan._majority_grids import Election
 from ._budget import Tally
 from ._certify import certified, grids_for
 from ._check_residual import Residual, bin_precision, certify, check, residual_on
@@ -89,14 +89,14 @@ def _elect_signals(batch: Batch, vote: Election, precision: float) -> list[Repor
 
 def majority(tally: Tally) -> Steps[Spectrum]:
     """`method="majority"` and `method="randomized"`."""
-    settings = tally.settings._replace(method=tally.method)
-    vote = election(settings, tally.signal._traits.interpolated)
+    vote, held_out = tally.outline.vote, tally.outline.check
+    assert vote
     tally.charge(vote.layout)
     arguments = (vote, bin_precision(tally, vote.layout))
     tally.fit = fit = yield Step(_elect_signals, arguments, vote.layout.bins), None
     residual = Residual.of(tally, vote.kept, fit)
-    if not settings.certify:
-        return check(tally, (yield from residual_on(tally, held_out(vote), fit)))
+    if held_out:
+        return check(tally, (yield from residual_on(tally, held_out, fit)))
     verdict = certify(tally, fit, residual)
     if verdict.short_by:  # a seeded few of the moduli prove nothing by themselves
         peak, _, _ = residual.levels()

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ..._errors import LimitError, not_finite
 from ..._result import Spectrum
 from ...backends._base import Buffer
 from ...backends._driver import Batch, Step, Steps
 from ...grids._interpolation import DIRECT, FLAT, SHARP, SHORT_FIRST, Kernel
+from ...grids._layout import Layout
 from ...grids._primes import primes_from
 from ...signals._base import Traits
 from ...signals._streams import Streams
 from ..plan import _cost
-from ..plan._majority_grids import election
+from ..plan._fixed_grids import outline_of
 from ..plan._peel_stages import (
     CLEAN_RATIO,
     CROWDED,
@@ -28,8 +30,10 @@ from ..plan._peel_stages import (
 )
 from ._budget import Tally
 from ._certify import certified, fit_to_certify, grids_for
-from ._check_residual import CLEARANCE, shortfall
+from ._check_residual import CLEARANCE, residual_on, shortfall
+from ._count import counted
 from ._dense import dense
+from ._leftover import leftover_on
 from ._majority import majority
 from ._tone_list import NOT_FINITE, Report, pack, report_words, unpack
 
@@ -44,7 +48,8 @@ def measured(batch: Batch, stage: Stage, resume: bool) -> Sequence[Buffer]:
     return batch.backend.measure(stage.layout, batch.signals, *known)
 
 
-def peel_settings(
+@lru_cache(maxsize=256)
+def _peel_settings(
     stage: Stage, k: int, mode: int, traits: Traits, resume: bool
 ) -> tuple[float, ...]:
     """The kernel's arguments after its buffers."""
@@ -63,7 +68,7 @@ def peel_bins(
     backend.launch(
         *("peel", count, count * (20 * stage.layout.bins + 1000 * k), table, bins),
         *(known[0] if known else reports, reports, backend.empty(count * stage.words, "f8")),
-        *peel_settings(stage, k, mode, batch.signals[0]._traits, bool(known)),
+        *_peel_settings(stage, k, mode, batch.signals[0]._traits, bool(known)),
     )
     return unpack(backend.download(reports), count, stage.capacity)
 
@@ -76,7 +81,7 @@ def _strongest(fit: Report) -> float:
     return fit.sizes[0] if fit.count else 0.0
 
 
-def is_blurred(fit: Report, traits: Traits, certify: bool) -> bool:
+def _is_blurred(fit: Report, traits: Traits, certify: bool) -> bool:
     """Whether tones that crowd into few bins have added up the first kernel's leakage.
 
     A second stage removes that, and is cheap beside a certificate. Without one it is taken only
@@ -85,7 +90,7 @@ def is_blurred(fit: Report, traits: Traits, certify: bool) -> bool:
     bar = 1e-7 if certify else 1.3e-7
     if fit.peak <= bar * fit.kth or traits.precision > SHARP.leak:
         return False
-    return bar * _strongest(fit) < fit.peak < 8 * SHARP.leak * sum(fit.sizes) / SHARP.edge
+    return bar * _strongest(fit) < fit.peak < 8 * SHARP.leak * fit.total / SHARP.edge
 
 
 def _is_settled(tally: Tally, stage: Stage) -> bool:
@@ -95,16 +100,11 @@ def _is_settled(tally: Tally, stage: Stage) -> bool:
         return False  # the short kernel's leakage is all that is left, and limits the coefficients
     # For streams, a second stage would be a round trip.
     may_blur = stage.layout.kernel is SHARP and not isinstance(signal, Streams)
-    if may_blur and is_blurred(fit, signal._traits, tally.settings.certify):
+    if may_blur and _is_blurred(fit, signal._traits, tally.settings.certify):
         return False
     if fit.quiet:
         return fit.kth > CLEARANCE * fit.peak or fit.peak <= _NEGLIGIBLE * _strongest(fit)
     return tally.settings.certify and fit.kth > 16 * fit.peak  # a tail, for the floor to hold
-
-
-def noise_level(fit: Report, stage: Stage) -> float:
-    """The RMS value of what is left, had it no structure."""
-    return fit.noise * stage.layout.kernel.edge * math.sqrt(stage.layout.moduli[-1])
 
 
 def _kernel_for(tally: Tally, stage: Stage, size: int) -> Kernel:
@@ -112,7 +112,7 @@ def _kernel_for(tally: Tally, stage: Stage, size: int) -> Kernel:
     if not tally.signal._traits.interpolated:
         return DIRECT
     fit = tally.fit
-    noise = noise_level(fit, stage) / math.sqrt(size)
+    noise = fit.noise_level(stage) / math.sqrt(size)
     strongest = max(_strongest(fit), fit.peak * stage.layout.kernel.edge)
     short = (kernel for kernel in SHORT_FIRST if 6 * kernel.leak * strongest < noise)
     return FLAT if fit.noise <= 1.5 * fit.rounding else next(short, FLAT)
@@ -162,35 +162,52 @@ def _dense_is_cheaper(tally: Tally, cost: float) -> bool:
     )
 
 
+def _run_stage(tally: Tally, stage: Stage) -> Steps[None]:
+    tally.charge(stage.layout)
+    arguments = stage, tally.settings.k, tally.fit.count > 0, CROWDED if stage.clean else NOISY
+    tally.fit = yield Step(peel_stage, arguments, stage.layout.bins), tally.fit
+    if tally.fit.peak >= NOT_FINITE:
+        raise not_finite()
+
+
 def _climb(tally: Tally, stage: Stage) -> Steps[Stage | None]:
     """Peels stage after stage. Returns the last, or None where the dense FFT would be cheaper."""
-    k = tally.settings.k
     while True:
-        tally.charge(stage.layout)
-        step = Step(
-            peel_stage,
-            (stage, k, tally.fit.count > 0, CROWDED if stage.clean else NOISY),
-            stage.layout.bins,
-        )
-        tally.fit = yield step, tally.fit
-        if tally.fit.peak >= NOT_FINITE:
-            raise not_finite()
+        yield from _run_stage(tally, stage)
         following = None if _is_settled(tally, stage) else _next_stage(tally, stage)
         if following is None or not tally.affords(following.layout.points, following.memory):
             return stage
         stage = following
-        if _dense_is_cheaper(tally, 2 * _cost.stage_cost(stage, k)):
+        if _dense_is_cheaper(tally, 2 * _cost.stage_cost(stage, tally.settings.k)):
             return None
 
 
-def is_clear(fit: Report, sparsity: int) -> bool:
+def _from_divisors(tally: Tally, stage: Stage, guard: Layout) -> Steps[Stage | None]:
+    """Divisors settle the answer only if they give every tone, and a prime grid agrees."""
+    settings = tally.settings
+    tally.require(stage.layout, guard)
+    yield from _run_stage(tally, stage)
+    fit = tally.fit
+    if fit.count >= settings.sparsity and fit.quiet and _is_settled(tally, stage):
+        residual = yield from residual_on(tally, guard, fit)
+        expected = leftover_on(tally, stage, guard.kernel).floor(guard.moduli[0])
+        if residual.peaks.max() <= expected * residual.edge:
+            return stage
+    is_noise = not fit.decoded and fit.noise > _NEGLIGIBLE * fit.peak > 0
+    following = _next_stage(tally, stage) if is_noise and fit.quiet else None
+    following = following or first_stage(settings.bandwidth, settings.sparsity, True)
+    settings.require("peeling", following.layout.points, following.memory, "lower k or sparsity")
+    return (yield from _climb(tally, following))
+
+
+def _is_clear(fit: Report, sparsity: int) -> bool:
     """Whether all k tones stand clear of what is left, and that is only noise."""
     return bool(fit.quiet) and fit.kth > CLEARANCE * fit.peak and fit.count <= sparsity
 
 
 def _checked(tally: Tally) -> Spectrum:
     fit = tally.fit
-    if is_clear(fit, tally.settings.sparsity):
+    if _is_clear(fit, tally.settings.sparsity):
         return tally.answer("checked", fit.peak)
     strong = sum(size > fit.peak for size in fit.sizes)
     reason = shortfall(tally, strong, fit.peak, bool(fit.quiet), fit.peak)
@@ -213,12 +230,14 @@ def _stage_on(tally: Tally, stage: Stage, loudest: list[int], clean: bool) -> St
 
 def _certified(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
     """Certifies the fit, peeling on where that fails. None where the dense FFT would be cheaper."""
-    answer, noise = None, 0.0
+    answer, noise, settings = None, 0.0, tally.settings
     for _ in range(_CERTIFICATE_ATTEMPTS):
         if not tally.fit.count and tally.fit.peak:
             return _checked(tally)
+        if settings.adaptive and (proved := (yield from counted(tally, stage))):
+            return proved
         fit, tail = fit_to_certify(tally)
-        noise = max(noise, math.hypot(noise_level(tally.fit, stage), tail))
+        noise = max(noise, math.hypot(tally.fit.noise_level(stage), tail))
         shape, kernel = grids_for(tally, fit, noise)
         if _dense_is_cheaper(tally, _cost.certificate_cost(shape.points, kernel)):
             return None
@@ -252,12 +271,13 @@ def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:
     if (tally.fit.quiet and not tally.fit.count) or tally.fit.count > settings.sparsity:
         return answer  # the signal is not as sparse as declared, so the vote would fail as well
     try:
-        vote = election(settings._replace(method="majority"), tally.signal._traits.interpolated)
+        outline = outline_of("majority", settings, tally.signal._traits.interpolated)
     except LimitError:
         return answer
-    if vote.layout.points > _LARGEST_FALLBACK or not tally.affords(vote.layout.points):
+    points = outline.layouts[0].points
+    if points > _LARGEST_FALLBACK or not tally.affords(points):
         return answer
-    tally.method = "majority"
+    tally.outline, tally.method = outline, outline.method
     voted = yield from majority(tally)
     answer.samples_read = voted.samples_read
     return voted if voted.status == "certified" else answer
@@ -266,9 +286,9 @@ def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:
 def peel(tally: Tally) -> Steps[Spectrum]:
     settings, traits = tally.settings, tally.signal._traits
     automatic = settings.method == "auto"
-    stage = yield from _climb(
-        tally, first_stage(settings.bandwidth, settings.sparsity, traits.interpolated)
-    )
+    first, guard = tally.outline.stage, tally.outline.check
+    assert first
+    stage = yield from (_from_divisors(tally, first, guard) if guard else _climb(tally, first))
     # Silence wherever an array was read does not rule out a burst elsewhere.
     if stage is None or (
         automatic and traits.interpolated and not tally.fit.count and _may_use_dense(tally)

@@ -1,17 +1,20 @@
 """The buffer in which kernels hand back a list of tones; `Report` in select.cuh."""
 
+import math
 import sys
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..plan._peel_stages import Stage
+
 _HEADER = 8
 NOT_FINITE = sys.float_info.max  # in place of a peak
 
 
 def report_words(capacity: int, grids: int = 0) -> int:
-    return _HEADER + 4 * capacity + 2 * grids
+    return _HEADER + 4 * capacity + 4 * grids
 
 
 class Report:
@@ -25,12 +28,12 @@ class Report:
     """
 
     __slots__ = (
-        *("_words", "_capacity", "_sizes", "count"),
+        *("words", "_capacity", "_sizes", "count"),
         *("peak", "noise", "quiet", "rounding", "decoded", "kth"),
     )
 
     def __init__(self, words: NDArray[np.float64], capacity: int) -> None:
-        self._words, self._capacity = words, capacity
+        self.words, self._capacity = words, capacity
         self._sizes: list[float] | None = None
         header: list[float] = words[:_HEADER].tolist()
         self.count = int(header[0])
@@ -38,7 +41,7 @@ class Report:
 
     @property
     def coefficients(self) -> NDArray[np.complex128]:
-        return self._words[_HEADER : _HEADER + 2 * self.count].view("c16")
+        return self.words[_HEADER : _HEADER + 2 * self.count].view("c16")
 
     @property
     def sizes(self) -> list[float]:
@@ -48,23 +51,31 @@ class Report:
         return self._sizes
 
     @property
+    def total(self) -> float:
+        return sum(self.sizes)
+
+    def noise_level(self, stage: Stage) -> float:
+        """The RMS value of what the stage has left, had it no structure."""
+        return self.noise * stage.layout.kernel.edge * math.sqrt(stage.layout.moduli[-1])
+
+    @property
     def frequencies(self) -> NDArray[np.int64]:
         first = _HEADER + 2 * self._capacity
-        return self._words[first : first + self.count].view("i8")
+        return self.words[first : first + self.count].view("i8")
 
     @property
     def crowded(self) -> NDArray[np.int64]:
         """On how many grids each tone shares its bin with another."""
         first = _HEADER + 3 * self._capacity
-        return self._words[first : first + self.count].view("i8")
+        return self.words[first : first + self.count].view("i8")
 
     @property
     def grids(self) -> NDArray[np.float64]:
-        """The residual's largest bin and noise, for each grid."""
-        return self._words[_HEADER + 4 * self._capacity :].reshape(-1, 2)
+        """The residual's largest bin, its noise, and the most tones in a bin, for each grid."""
+        return self.words[_HEADER + 4 * self._capacity :].reshape(-1, 4)[:, :3]
 
     def strongest(self, count: int) -> "Report":
-        report = Report(self._words, self._capacity)
+        report = Report(self.words, self._capacity)
         report.count = min(count, self.count)
         return report
 
@@ -80,7 +91,7 @@ def pack(reports: Sequence[Report], capacity: int, grids: int = 0) -> NDArray[np
     words = np.zeros((len(reports), report_words(capacity, grids)))
     for row, report in zip(words, reports, strict=True):
         row[0] = count = min(report.count, capacity)
-        row[_HEADER : _HEADER + 2 * count] = report._words[_HEADER : _HEADER + 2 * count]
+        row[_HEADER : _HEADER + 2 * count] = report.words[_HEADER : _HEADER + 2 * count]
         row[_HEADER + 2 * capacity :][:count].view("i8")[:] = report.frequencies[:count]
     return words.ravel()
 
