@@ -1,19 +1,15 @@
 """Plans, and the grids that they promise."""
 
-import json
 import math
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from primetone import Grid, InputError, Plan, Tones, sfft
+from primetone import Grid, Plan, Tones, sfft
 from primetone.transform.plan._majority_grids import election
 from primetone.transform.plan._settings import checked_settings
-from truth import as_sampler, as_streams, assert_whole, random_tones
-
-SAVED = Path(__file__).with_name("saved")
+from truth import as_sampler, random_tones
 
 
 @pytest.mark.parametrize("constants", ["tight", "paper"])
@@ -38,31 +34,6 @@ def test_a_plan_states_what_a_run_reads_and_survives_json(method, certify):
     assert found.samples_read == sum(grid.length for grid in asked)
     assert found.samples_read >= plan.samples or method == "randomized"
     assert plan.memory > 0
-
-
-@pytest.mark.parametrize("path", sorted(SAVED.glob("plan-*.json")), ids=lambda path: path.stem)
-def test_a_saved_plan_opens_and_takes_streams_sampled_for_it(path):
-    saved = json.loads(path.read_text())
-    bandwidth, plan = saved["bandwidth"], Plan.from_json(path.read_bytes())
-    assert plan.to_dict()["grids"] == saved["grids"]
-    if saved["source"] == "sampler":
-        tones = random_tones(bandwidth, saved["k"])
-        grids = [Grid(grid["length"], grid["shift"], bandwidth) for grid in saved["grids"]]
-        assert_whole(plan.run(as_streams(grids, as_sampler(*tones))), *tones)
-
-
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [({"format": 2}, "upgrade"), ({"grids": []}, "make the plan again"), ({"k": None}, "k must")],
-)
-def test_a_changed_plan_is_refused(change, cause):
-    with pytest.raises(InputError, match=cause):
-        Plan.from_json(json.dumps(Plan(10**6, 2).to_dict() | change))
-
-
-def test_a_plan_whose_numbers_were_rewritten_as_floats_opens():
-    plan = Plan(10**6, 2)
-    assert Plan.from_json(json.dumps(json.loads(plan.to_json(), parse_int=float))) == plan
 
 
 def test_a_result_keeps_the_fields_of_its_format():

@@ -123,6 +123,8 @@ class Plan:
             `b**-decay_rate` ("algebraic") or `2**(-decay_rate*b)` ("exponential"), and the squared
             error may exceed that of the best k terms by the share `delta`.
         max_samples, max_memory: No run takes more instants, or plans for more bytes.
+        adaptive: Whether later grids may depend on what was found, as in `sfft`. `grids` are then
+            the first only, and a certificate takes far fewer samples but a second round.
 
     >>> plan = primetone.Plan(2**40, k=50, certify=False)
     >>> plan.method, plan.samples
@@ -145,10 +147,11 @@ class Plan:
         delta: float | None = None,
         max_samples: int = DEFAULT_SAMPLES,
         max_memory: int = DEFAULT_MEMORY,
+        adaptive: bool = False,
     ) -> None:
         self._settings = checked_settings(
             *(bandwidth, k, method, certify, sparsity, seed, constants),
-            *(decay, decay_rate, delta, max_samples, max_memory),
+            *(decay, decay_rate, delta, max_samples, max_memory, adaptive),
         )
         interpolated = one_of("source", source, ("sampler", "array")) == "array"
         self._outline = outline_for(self._settings, interpolated)
@@ -174,7 +177,8 @@ class Plan:
 
     @cached_property
     def grids(self) -> tuple[Grid, ...]:
-        """All that a noiseless signal of this sparsity is expected to need."""
+        """All that a noiseless signal of this sparsity is expected to need; or if the plan is
+        adaptive, all that is read first."""
         return self._outline.grids
 
     @cached_property
