@@ -189,3 +189,31 @@ def test_the_clients_grids_are_the_librarys():
         ours, theirs = sdk.Grid(*numbers), primetone.Grid(*numbers)
         assert ours.starts.tolist() == theirs.starts.tolist()
         assert ours.times.tolist() == theirs.times.tolist()
+
+
+@pytest.mark.parametrize(
+    ("bandwidth", "k", "count"), [(2**40, 50, 50), (2**40, 50, 48), (2**40, 9, 2)]
+)
+def test_a_certificate_takes_at_most_three_rounds_of_samples(
+    server, monkeypatch, bandwidth, k, count
+):
+    rounds, send = [], sdk._protocol._streams
+    monkeypatch.setattr(sdk._protocol, "_streams", lambda *given: rounds.append(1) or send(*given))
+    with sdk.Client(server.url) as client:
+        for seed in range(6):
+            tones = random_tones(2**26 if seed % 2 else bandwidth, count, seed)
+            x = Virtual(2**26, *tones) if seed % 2 else as_sampler(*tones)
+            found = client.sfft(x, k, bandwidth=None if seed % 2 else bandwidth)
+            assert_whole(found, *tones, 1e-7)
+            assert 0 < len(rounds) <= 3
+            assert found.samples_read < 20_000 or count < k
+            rounds.clear()
+
+
+def test_a_scan_sends_the_array_and_names_a_burst(client):
+    x = as_array(2**18, [5], [1])
+    x[200_000] = 99
+    found = client.sfft(x, 1, scan=True)
+    assert "Element 200,000" in found.warnings[0]
+    with pytest.raises(sdk.InputError, match="array"):
+        client.sfft(as_sampler([5], [1]), 1, bandwidth=100, scan=True)

@@ -99,16 +99,19 @@ class Calls:
         workers: int | None = None,
         norm: str = "forward",
         seed: int = 0,
+        scan: bool = False,
         **planning: Any,
     ) -> Talk[Spectrum]:
         """`primetone.sfft`, on the server, which is sent only the samples that it plans.
 
         `x` is an array, a memmap, a function `sampler(grid)`, or `Tones`, `Expression` or
         `Streams`. A `backend` that is not the server's is an error; the server chooses its own
-        `workers`. `planning` is `constants`, `decay`, `decay_rate` and `delta`.
+        `workers`. With `scan`, an array is sent whole. `planning` is `constants`, `decay`,
+        `decay_rate`, `delta`, and `adaptive`, which is on except for `Streams`.
         """
         options = {"k": k, "bandwidth": bandwidth, "method": method, "certify": certify}
         options |= {"sparsity": sparsity, "norm": norm, "seed": seed, **planning}
+        options["scan"] = scan or None
         return _protocol.transform(x, options, backend, self._max_upload)
 
     def _find_tones(

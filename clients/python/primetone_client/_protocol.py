@@ -166,11 +166,25 @@ def _transform(x: Any, options: Options, limit: int) -> Talk[Spectrum]:
             raise InputError(
                 f"the array has {source.length:,} samples but bandwidth is {bandwidth}"
             )
+    if options["scan"]:
+        return (yield from _scanned(path, options, source.array, limit))
+    options = {"adaptive": True} | options
     plan = options | {
         "bandwidth": source.length,
         "source": "array" if source.indexed else "sampler",
     }
     return (yield from _sparsely(path, options, plan, source, limit))
+
+
+def _scanned(path: str, options: Options, array: Any, limit: int) -> Talk[Spectrum]:
+    if array is None:
+        raise InputError("scan=True compares the elements of an array, and this signal is none")
+    if size_of(array) > limit:
+        raise LimitError(
+            f"scan=True sends the whole array, {size_of(array):,} bytes, over "
+            f"max_upload={limit:,}; raise max_upload"
+        )
+    return Spectrum((yield _whole(path, options, array)))
 
 
 def _integer(name: str, value: Any) -> int:

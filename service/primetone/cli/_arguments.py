@@ -90,6 +90,7 @@ def _add_plan(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("with --bandwidth").add_argument
     add("--method", choices=METHODS, default="auto")
     add("--no-certify", dest="certify", action="store_false", help='stop at "checked"')
+    add("--adaptive", action="store_true", help="the first grids only; later ones suit the fit")
     add("--sparsity", type=count, metavar="N", help="the most tones there are, if more than k")
     add("--source", choices=("sampler", "array"), default="sampler")
     add("--seed", type=count, default=0, help="of the randomized method")

@@ -17,6 +17,7 @@ _OPTIONS = (
     "decay",
     "decay_rate",
     "delta",
+    "adaptive",
 )
 _MOST_ROWS = 12
 

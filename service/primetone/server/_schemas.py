@@ -106,6 +106,12 @@ class TransformOptions(Document):
     decay_rate: float | None = None
     delta: float | None = None
     norm: Literal["forward", "ortho", "backward"] = "forward"
+    adaptive: bool | None = Field(
+        None,
+        description="Whether later grids may depend on what was found. By default they do, except "
+        "for a plan and for streams",
+    )
+    scan: bool = Field(False, description="For samples: compare every one with the answer")
 
 
 class TransformRequest(TransformOptions):

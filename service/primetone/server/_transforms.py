@@ -20,6 +20,7 @@ from .. import (
 from .._result import grid_to_dict
 from ..signals._base import require_finite
 from ..transform._sfft import plan_for_streams
+from ..transform.plan._certificate_grids import certificate_shape
 from ._body import Body, parse_json
 from ._engine import Alone, Work
 from ._problems import over
@@ -30,6 +31,7 @@ from ._schemas import (
     ToneOptions,
     TonesPlan,
     TransformOptions,
+    TransformPlan,
     TransformQuery,
     TransformRequest,
 )
@@ -54,7 +56,7 @@ def check_k(settings: Settings, *counts: int | None) -> None:
 def _plan(
     bandwidth: int, k: int, source: str, options: tuple[Any, ...], samples: int, memory: int
 ) -> Plan:
-    named = dict(zip(_OPTIONS, options, strict=True))
+    named = dict(zip((*_OPTIONS, "adaptive"), options, strict=True))
     if source == "streams":
         return plan_for_streams(bandwidth, k, **named, max_samples=samples, max_memory=memory)
     return Plan(bandwidth, k, source=source, **named, max_samples=samples, max_memory=memory)
@@ -89,9 +91,25 @@ def _plan_for(
     if bandwidth is None:
         raise InputError("bandwidth is needed for a signal that is not samples")
     samples = max(1, min(settings.max_samples, settings.max_terms >> (terms - 1).bit_length()))
-    plan = _plan(bandwidth, request.k, source, _options_of(request), samples, settings.max_memory)
+    # Streams, and the plans that they are sampled for, keep to fixed grids unless told otherwise.
+    is_fixed = source == "streams" or isinstance(request, TransformPlan)
+    options = (
+        *_options_of(request),
+        not is_fixed if request.adaptive is None else request.adaptive,
+    )
+    plan = _plan(bandwidth, request.k, source, options, samples, settings.max_memory)
     check_k(settings, plan.sparsity)
     return plan
+
+
+def _likely_samples(plan: Plan, request: TransformOptions) -> float:
+    """An adaptive plan lists its first grids only, and may still need the general certificate."""
+    if request.scan:
+        return plan.bandwidth
+    is_open = request.certify and request.adaptive is not False and plan.method == "peel"
+    return plan.samples + (
+        certificate_shape(plan.bandwidth, plan.sparsity).points if is_open else 0
+    )
 
 
 def _work(
@@ -101,8 +119,10 @@ def _work(
         raise InputError("the signal is empty; it needs at least one sample")
     bandwidth = request.bandwidth or (len(signal) if source == "array" else None)
     plan = _plan_for(request, bandwidth, source, settings, terms)
-    heavy = source != "streams" and plan.samples * (1 + terms / 16) > _QUICK_SAMPLES
-    return Work(plan, signal, encoded, heavy, (("norm", request.norm),))
+    heavy = (
+        source != "streams" and _likely_samples(plan, request) * (1 + terms / 16) > _QUICK_SAMPLES
+    )
+    return Work(plan, signal, encoded, heavy, (("norm", request.norm), ("scan", request.scan)))
 
 
 class RawTransforms:

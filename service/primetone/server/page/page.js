@@ -8,8 +8,8 @@ const small = (value) => (value && Math.abs(value) < 1e-4 ? value.toExponential(
 const MEANINGS = {
   exact: () => "Computed from every sample.",
   certified: (answer) =>
-    `If the signal has at most ${answer.sparsity} tones above its floor, none was missed, ` +
-    `and each coefficient is within ${small(answer.error_bound)}.`,
+    `If the signal is at most ${answer.sparsity} tones, and all else adds at most ${small(answer.floor)} ` +
+    `to any bin, none was missed and each coefficient is within ${small(answer.error_bound)}.`,
   checked: () => "On samples outside the fit, what is left looks like noise.",
   unverified: (answer) => answer.reason,
 };
