@@ -21,7 +21,7 @@ lint: .venv/with-test
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 bench: .venv/with-bench
-	for name in speed majority auto tones files service recovery; do \
+	for name in speed majority auto tones files service recovery certificates; do \
 	    $(BIN)/python benchmarks/$$name.py || exit; done
 
 clean:

@@ -18,8 +18,9 @@ ASSURED = {True: {"exact", "certified"}, False: {"exact", "certified", "checked"
 def contenders(length: int, k: int, certify: bool) -> Iterator[str]:
     """Leaves out a method that would read the array twenty times over."""
     for method in ("auto", "dense", "peel", "majority", "randomized"):
+        options = {"method": method, "certify": certify, "source": "array", "adaptive": True}
         try:
-            plan = primetone.Plan(length, k, method=method, certify=certify, source="array")
+            plan = primetone.Plan(length, k, **options)
         except primetone.LimitError:
             continue
         if plan.samples < 20 * length + 10**4:

@@ -32,19 +32,23 @@ class Case(NamedTuple):
     snr_db: float | None
     certify: bool
     targets: dict[int, float]
+    scan: bool = False
 
     def __str__(self) -> str:
         noise = "no noise" if self.snr_db is None else f"{self.snr_db} dB"
-        return f"k={self.k}, {noise}, {'certified' if self.certify else 'certify=False'}"
+        proof = "scan=True" if self.scan else "certified" if self.certify else "certify=False"
+        return f"k={self.k}, {noise}, {proof}"
 
 
 CASES = (
+    Case(50, None, True, {22: 100, 26: 2000}),
+    Case(50, 20, True, {22: 20, 26: 250}),
+    Case(1000, None, True, {22: 10, 26: 150}),
+    Case(10, None, True, {22: 3, 26: 3}, scan=True),
     Case(50, None, False, {22: 200, 26: 4000}),
     Case(50, 20, False, {22: 40, 26: 600}),
     Case(50, 0, False, {22: 8, 26: 100}),
     Case(1000, None, False, {22: 25, 26: 400}),
-    Case(10, None, True, {22: 30, 26: 500}),
-    Case(50, None, True, {22: 2, 26: 30}),
 )
 _NOISE_STARTS = 2**20
 PRIME_BELOW = {22: 2**22 - 3, 26: 2**26 - 5}
@@ -80,9 +84,8 @@ def sparse_time(
 ) -> float:
     """One call on a signal that has just been made, so the caches hold none of its reads."""
     truth = fill(x, case, rng)
-    seconds, found = timed(
-        primetone.sfft, x, case.k, certify=case.certify, backend=backend, workers=workers
-    )
+    options = {"certify": case.certify, "scan": case.scan, "backend": backend, "workers": workers}
+    seconds, found = timed(primetone.sfft, x, case.k, **options)
     wanted = "certified" if case.certify else "checked"
     if set(found.frequencies.tolist()) != truth or found.status != wanted:
         raise SystemExit(f"wrong answer for {case}: {found.status}, {found.reason}")
@@ -134,7 +137,7 @@ def rows(power: int, medians: dict[str, dict[str, float]]) -> Iterator[list[str]
 def plot(results: dict[int, dict[str, dict[str, float]]], path: str) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    figure = Figure(figsize=(8, 4.4), layout="constrained")
     axes = figure.subplots()
     for shift, (power, medians) in enumerate(results.items()):
         ratios = [baseline(times) / times["one"] for times in medians.values()]
@@ -161,7 +164,7 @@ def main() -> None:
         print_table(
             [*head, "times faster (target)", "prime N / this N"], rows(power, results[power])
         )
-    for case in (CASES[0], CASES[-1]) if 26 in results else ():
+    for case in (CASES[0], CASES[4]) if 26 in results else ():
         command = [sys.executable, "-c", FIRST_CALL, str(case.certify), options.backend]
         share = float(subprocess.check_output(command, cwd=sys.path[0])) / baseline(
             results[26][str(case)]

@@ -19,10 +19,15 @@ from .tones._routes import recover_tones
 from .tones._settings import checked_tone_settings, first_tone_stage
 from .transform.plan._settings import checked_settings
 from .transform.recover._choose_method import recover
+from .transform.recover._scan import scanned
 
 
 def _transform(signal: Signal, bandwidth: int, method: str) -> Job:
-    return signal, recover(checked_settings(bandwidth, 2, method), signal)
+    return signal, recover(checked_settings(bandwidth, 2, method, adaptive=True), signal)
+
+
+def _scan(signal: Array) -> Job:
+    return signal, scanned(checked_settings(len(signal.values), 2, "peel"), signal)
 
 
 def _tones(samples: NDArray[Any], method: str) -> Job:
@@ -39,6 +44,7 @@ def _cases() -> dict[str, Callable[[], Job]]:
         "the majority method": partial(_transform, Expression("sin(2*pi*99*t)"), 1000, "majority"),
         "peeling a sampler": partial(_transform, noisy, 2**32, "peel"),
         "peeling an array": partial(_transform, Array(array), 5000, "peel"),
+        "scanning an array": partial(_scan, Array(array)),
         "the dense method": partial(_transform, Array(array), 5000, "dense"),
         "the tones of a short record": partial(_tones, clicked, "dense"),
         "the tones of a long record": partial(_tones, record, "peel"),

@@ -26,9 +26,9 @@ def test_majority_takes_one_round_trip_and_no_more_launches_for_more_grids(devic
     assert counts[0] == counts[1] == {"upload": 1, "download": 1, "launch": 11, "fft": 2}
 
 
-def test_certified_peeling_takes_two_round_trips(device):
-    transform(2**40, 8)
-    assert (device.counts["upload"], device.counts["download"], device.counts["fft"]) == (2, 2, 4)
+def test_certified_peeling_takes_three_round_trips(device):
+    transform(2**40, 50)
+    assert (device.counts["upload"], device.counts["download"], device.counts["fft"]) == (3, 3, 4)
 
 
 def test_a_batch_shares_its_launches(device):

@@ -28,18 +28,34 @@ def find_every_kind_of_tone(backend):
     ]
 
 
+def certify_in_every_way(backend):
+    many, divisible = random_tones(2**30, 40), as_array(5040, *random_tones(5040, 3))
+    burst = as_array(5000, [77], [1])
+    burst[3001:3005] += 9
+    return [
+        primetone.sfft(primetone.Tones(*many), 40, bandwidth=2**30, backend=backend),
+        primetone.sfft(primetone.Tones(*many), 41, bandwidth=2**30, backend=backend),
+        primetone.sfft(divisible, 3, method="peel", backend=backend),
+        primetone.sfft(burst, 1, method="peel", scan=True, backend=backend),
+    ]
+
+
 def run_every_kernel(backend):
     tones = random_tones(5000, 3)
     array = as_array(5000, *tones)
     single = as_streams([primetone.Grid(n, 0, 5000) for n in (70, 73)], as_sampler([77], [1]))
-    return find_every_kind_of_tone(backend) + [
-        primetone.sfft(x, k, bandwidth=n, method=method, backend=backend)
-        for x, k, n, method in (
-            (primetone.Tones(*tones, noise=0.05), 3, 5000, "peel"),
-            (primetone.Expression("cos(2*pi*9*t)"), 2, 200, "majority"),
-            (array, 3, 5000, "peel"),
-            (array.real, 4, 5000, "dense"),
-            (np.round(1000 * array.real).astype("i2"), 6, 5000, "peel"),
-            (single, 1, 5000, "auto"),
-        )
-    ]
+    return (
+        find_every_kind_of_tone(backend)
+        + certify_in_every_way(backend)
+        + [
+            primetone.sfft(x, k, bandwidth=n, method=method, backend=backend)
+            for x, k, n, method in (
+                (primetone.Tones(*tones, noise=0.05), 3, 5000, "peel"),
+                (primetone.Expression("cos(2*pi*9*t)"), 2, 200, "majority"),
+                (array, 3, 5000, "peel"),
+                (array.real, 4, 5000, "dense"),
+                (np.round(1000 * array.real).astype("i2"), 6, 5000, "peel"),
+                (single, 1, 5000, "auto"),
+            )
+        ]
+    )

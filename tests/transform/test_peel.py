@@ -52,9 +52,9 @@ def test_tones_over_a_hundred_decibels(certify):
         assert_whole(found, frequencies, coefficients, 1e-7, "certified" if certify else "checked")
 
 
-@pytest.mark.parametrize(("certify", "most"), [(False, 1500), (True, 700_000)])
+@pytest.mark.parametrize(("certify", "most"), [(False, 1500), (True, 2000)])
 def test_a_band_of_two_to_the_forty_takes_few_samples(certify, most):
-    for seed in range(10 if certify else 500):
+    for seed in range(500):
         tones = random_tones(2**40, 50, seed)
         found = primetone.sfft(primetone.Tones(*tones), 50, bandwidth=2**40, certify=certify)
         assert_whole(found, *tones, status="certified" if certify else "checked")

@@ -63,10 +63,9 @@ def _proof_points(settings: Settings) -> float:
     """Counting reads one grid at two shifts, and a little more."""
     if not settings.certify:
         return 0
-    general = certificate_shape(settings.bandwidth, settings.sparsity).points
-    return (
-        min(general, 2 * likely_length(settings.sparsity, False)) if settings.adaptive else general
-    )
+    if settings.adaptive:
+        return min(2 * likely_length(settings.sparsity, False), settings.bandwidth)
+    return certificate_shape(settings.bandwidth, settings.sparsity).points
 
 
 @lru_cache(maxsize=256)
