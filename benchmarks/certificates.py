@@ -15,8 +15,8 @@ from hard_signals import INSIDE, OUTSIDE, outside_the_premise, wrapped
 from wrong_fits import WRONG_FITS
 
 KINDS = INSIDE | WRONG_FITS
-# In each million. The first is every support of every band up to 15, twice.
-TRIALS = (131_068, 358_932, 150_000, 200_000, 120_000, 30_000, 10_000, 90_000, 10_000)
+# A million signals, then the wrong fits. The first is every support of each band up to 16, twice.
+TRIALS = (262_140, 327_860, 100_000, 200_000, 100_000, 5_000, 5_000, 90_000, 10_000)
 READS = (  # source, bandwidth, k, support, certify, target
     ("sampler", 2**40, 50, "random", True, 2000),
     ("sampler", 2**40, 50, "comb", True, 4000),

@@ -24,7 +24,7 @@ class Spectrum:
         samples_read: How many samples, or array elements, the answer rests on.
         method: The method that gave the answer, which after a fallback is not the one asked for.
         backend: "cpu" or "cuda".
-        sparsity: The number of tones that a certificate assumes at most.
+        sparsity: The number of tones that a certificate assumes at most; None after a scan.
         floor: What all else is taken to add to one bin at most. From `find_tones`, the amplitude
             under which a tone is not detected.
         reason: For "unverified", what is wrong and what to change.
