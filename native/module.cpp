@@ -15,6 +15,7 @@
 
 #include "batched_fft.h"
 #include "dense_fft.h"
+#include "gather.h"
 
 namespace {
 
@@ -96,6 +97,12 @@ PyObject* dense(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
                                                              dense_fft::transform);
 }
 
+// gather(runs, workers, starts, taps, address, stride, length, width, out)
+PyObject* gather(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
+    return call<i64, i64, const i64*, i64, i64, i64, i64, i64, byte*>(arguments, count,
+                                                                      gather_runs);
+}
+
 PyObject* address(PyObject*, PyObject* array) {
     void* first;
     return convert(array, first, PyBUF_STRIDES) ? PyLong_FromVoidPtr(first) : nullptr;
@@ -121,6 +128,7 @@ PyMethodDef methods[] = {
     KERNEL_NAMES(KERNEL_METHOD)  // each with its comma
     FAST_METHOD("fft", fft),
     FAST_METHOD("dense_fft", dense),
+    FAST_METHOD("gather", gather),
     {"address", address, METH_O, nullptr},
     {"supported", supported, METH_NOARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},

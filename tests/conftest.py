@@ -1,5 +1,4 @@
 import os
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +6,6 @@ import pytest
 import soundfile
 from hypothesis import HealthCheck, settings
 
-from gpu.host_build import build
 from gpu.stand_in import Device
 from primetone.backends import _choose
 from serving import serving
@@ -26,33 +24,23 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def emulator(tmp_path_factory):
-    device = Device(
-        build(tmp_path_factory.mktemp("fibres"), "fibres.cpp", "-O2", "-shared", "-fPIC")
-    )
-    return device, device.backend_module()
+    return Device(tmp_path_factory.mktemp("fibres"))
 
 
 @pytest.fixture
 def fresh_choice():
     """Forgets which back end was chosen, before the test and after it."""
-    caches = (_choose._chosen, _choose.gpu_or_reason, _choose._warn_once)
-    for cache in caches:
-        cache.cache_clear()
+    _choose.warn_once.cache_clear()
+    _choose.forget()
     yield
-    for cache in caches:
-        cache.cache_clear()
+    _choose.forget()
 
 
 @pytest.fixture
-def device(emulator, monkeypatch, fresh_choice):
+def device(emulator, fresh_choice):
     """Makes backend="cuda" run the real back end, on the stand-in for CuPy."""
-    device, module = emulator
-    device.reset()
-    monkeypatch.setitem(sys.modules, "primetone.backends._cuda", module)
-    monkeypatch.setattr(_choose, "_has_driver", lambda: True)
-    _choose.choose_backend("cuda", None)
-    device.counts.clear()
-    return device
+    with emulator.installed():
+        yield emulator
 
 
 @pytest.fixture(params=["cpu", "emulated", pytest.param("cuda", marks=pytest.mark.gpu)])
@@ -60,6 +48,14 @@ def backend(request):
     if request.param == "emulated":
         request.getfixturevalue("device")
     return "cpu" if request.param == "cpu" else "cuda"
+
+
+@pytest.fixture(params=["emulated", pytest.param("cuda", marks=pytest.mark.gpu)])
+def cupy(request):
+    """The real CuPy, or its stand-in."""
+    if request.param == "emulated":
+        return request.getfixturevalue("device").cupy
+    return pytest.importorskip("cupy")
 
 
 @pytest.fixture(scope="session")

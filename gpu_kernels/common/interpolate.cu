@@ -1,8 +1,6 @@
 // Samples an array between its elements: a short Kaiser-Bessel window around each instant,
 // modulated to the centre of each sub-band. Arguments as in sample.cu.
 
-enum Storage { COMPLEX128, FLOAT64, COMPLEX64, FLOAT32, INT16 };
-
 // Each tap's weight is a polynomial in the fractional position. The table repeats every column,
 // for the real and the imaginary part.
 template <int TAPS>
@@ -16,13 +14,6 @@ INLINE void weigh(double* weight, const double* polynomials, double fraction) {
         for (int term = 1; term < terms; ++term) sum = sum * x + polynomials[term * 2 * TAPS + i];
         weight[i] = sum;
     }
-}
-
-// On a GPU the data is aligned, and saying so spares a load for each byte.
-template <class Part, int PARTS>
-INLINE void read_parts(Part* parts, const byte* element) {
-    if (LANES == 1) memcpy(parts, element, PARTS * sizeof(Part));
-    else parts[0] = *(const Part*)element, parts[PARTS - 1] = ((const Part*)element)[PARTS - 1];
 }
 
 // Weighs TAPS elements from index `first` on, wrapping at `length`, and sums them by index
@@ -65,8 +56,13 @@ INLINE void fold_taps(double* sums, const double* weight, const byte* data, i64 
         case COMPLEX64:
             return fold_parts<TAPS, float, 2>(sums, weight, data, stride, first, length);
         case FLOAT32: return fold_parts<TAPS, float, 1>(sums, weight, data, stride, first, length);
-        default: return fold_parts<TAPS, short, 1>(sums, weight, data, stride, first, length);
+        case INT16: return fold_parts<TAPS, short, 1>(sums, weight, data, stride, first, length);
     }
+    double run[TAPS];
+    VECTOR
+    for (int tap = 0; tap < TAPS; ++tap)
+        run[tap] = element_at(data + mod(first + tap, length) * stride, storage).re;
+    fold_parts<TAPS, double, 1>(sums, weight, (const byte*)run, sizeof(double), 0, TAPS);
 }
 
 INLINE void write_bands(cplx* out, i64 band_stride, i64 bands, const double* sums, cplx turn) {
@@ -130,11 +126,12 @@ OUTLINE void interpolate(const Layout& layout, const Tile& tile, const byte* mem
 }
 
 // Where the modulus divides the length, each instant is an element, and there is no window.
-template <bool GATHERED, class Part, int PARTS>
-INLINE void pick_parts(const Layout& layout, const Tile& tile, const byte* memory, const i64* where,
-                       cplx* samples) {
+template <bool GATHERED>
+OUTLINE void pick_elements(const Layout& layout, const Tile& tile, const byte* memory,
+                           const i64* where, cplx* samples) {
+    where += tile.signal * (2 + (GATHERED ? layout.moduli * layout.grids : 1));
     constexpr i64 AHEAD = 12;  // instants; about as many reads as a core keeps in flight
-    const i64 stride = where[1], n = layout.bandwidth, step = n / tile.modulus;
+    const i64 storage = where[0], stride = where[1], n = layout.bandwidth, step = n / tile.modulus;
     cplx* rows = samples + row_start(layout, tile.signal, tile.g, 0, 0) + tile.first;
     EACH(j, tile.count) {
         for (i64 s = 0; s < layout.offsets; ++s) {
@@ -143,25 +140,8 @@ INLINE void pick_parts(const Layout& layout, const Tile& tile, const byte* memor
                 GATHERED ? tick : wrap_from(0, tick * step + layout.offset[s].shift, n);
             const byte* element = data_at<byte>(memory, where[2 + slot]) + index * stride;
             if (!GATHERED && index + AHEAD * step < n) PREFETCH(element + AHEAD * step * stride);
-            Part parts[PARTS];
-            read_parts<Part, PARTS>(parts, element);
-            rows[s * tile.modulus + j] = {(double)parts[0],
-                                          PARTS == 2 ? (double)parts[PARTS - 1] : 0};
+            rows[s * tile.modulus + j] = element_at(element, storage);
         }
-    }
-}
-
-template <bool GATHERED>
-OUTLINE void pick_elements(const Layout& layout, const Tile& tile, const byte* memory,
-                           const i64* where, cplx* samples) {
-    where += tile.signal * (2 + (GATHERED ? layout.moduli * layout.grids : 1));
-    switch (where[0]) {
-        case COMPLEX128:
-            return pick_parts<GATHERED, double, 2>(layout, tile, memory, where, samples);
-        case FLOAT64: return pick_parts<GATHERED, double, 1>(layout, tile, memory, where, samples);
-        case COMPLEX64: return pick_parts<GATHERED, float, 2>(layout, tile, memory, where, samples);
-        case FLOAT32: return pick_parts<GATHERED, float, 1>(layout, tile, memory, where, samples);
-        default: return pick_parts<GATHERED, short, 1>(layout, tile, memory, where, samples);
     }
 }
 

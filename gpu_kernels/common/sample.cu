@@ -25,6 +25,8 @@ INLINE cplx noise_at(u64 seed, double instant, i64 shift) {
 // Data: count, noise, seed, then frequency, real and imaginary part of each tone.
 KERNEL(sample_tones, const i64* table, const byte* memory, const i64* where, const double*,
        cplx* samples) {
+    // These take five divisions, so the lanes work them out for a tone each.
+    SHARED double steps[LANES], bases[LANES];
     const Layout layout = layout_of(table);
     const Tile tile = tile_of(layout, ITEM);
     const double* data = data_at<double>(memory, where[tile.signal]);
@@ -34,19 +36,28 @@ KERNEL(sample_tones, const i64* table, const byte* memory, const i64* where, con
         const i64 length = at.split * tile.modulus, tick = at.phase + at.split * tile.first;
         cplx* row = samples + row_start(layout, tile.signal, tile.g, 0, o) + tile.first;
         EACH(j, tile.count) row[j] = {0, 0};
-        for (const double* tone = data + 3; tone < data + 3 + 3 * (i64)data[0]; tone += 3) {
-            const i64 frequency = (i64)tone[0];
-            const cplx coefficient = {tone[1], tone[2]};
-            const double step = (double)mod(frequency, tile.modulus);
-            const double base =
-                turns_at(frequency, tick, length) + turns_at(frequency, at.shift, layout.bandwidth);
-            VECTOR
-            for (int j = (int)LANE; j < (int)tile.count; j += LANES) {
-                const double ticks = step * j;
-                const cplx value =
-                    coefficient * cis(base + (ticks - q * nearest(ticks * inverse)) * inverse);
-                row[j].re += value.re;
-                row[j].im += value.im;
+        for (i64 first = 0, tones = (i64)data[0]; first < tones; first += LANES) {
+            const i64 held = smaller(tones - first, (i64)LANES);
+            const double* tone = data + 3 + 3 * first;
+            SYNC();
+            EACH(t, held) {
+                const i64 frequency = (i64)tone[3 * t];
+                steps[t] = (double)mod(frequency, tile.modulus);
+                bases[t] = turns_at(frequency, tick, length) +
+                           turns_at(frequency, at.shift, layout.bandwidth);
+            }
+            SYNC();
+            for (i64 t = 0; t < held; ++t) {
+                const cplx coefficient = {tone[3 * t + 1], tone[3 * t + 2]};
+                const double step = steps[t], base = bases[t];
+                VECTOR
+                for (int j = (int)LANE; j < (int)tile.count; j += LANES) {
+                    const double ticks = step * j;
+                    const cplx value =
+                        coefficient * cis(base + (ticks - q * nearest(ticks * inverse)) * inverse);
+                    row[j].re += value.re;
+                    row[j].im += value.im;
+                }
             }
         }
         if (data[1] == 0) continue;

@@ -4,17 +4,17 @@
 // are. At most `room` are written.
 template <class Wanted>
 DEVICE i64 team_pick(i64* picked, i64 room, i64 count, Wanted wanted) {
-    const i64 share = (count + LANES - 1) / LANES;
-    const i64 begin = LANE * share, end = smaller(count, begin + share);
+    const Share share = share_of(count);
     i64 mine = 0;
     SYNC();
     if (LANES > 1)
-        for (i64 i = begin; i < end; ++i) mine += wanted(i);
-    const i64 first = team_before(mine);
-    i64 next = first;
-    for (i64 i = begin; i < end && next < room; ++i)
+        for (i64 i = share.begin; i < share.end; ++i) mine += wanted(i);
+    const Scan scan = team_scan(mine);
+    i64 next = scan.before;
+    for (i64 i = share.begin; i < share.end && next < room; ++i)
         if (wanted(i)) picked[next++] = i;
-    return (i64)team_sum((double)(next - first));
+    SYNC();
+    return LANES > 1 ? smaller(scan.total, room) : next;
 }
 
 // As `team_pick`, where few are wanted. `may_be` has no branches, and holds wherever `wanted` does.
@@ -150,18 +150,23 @@ OUTLINE i64 rank(Report out, const i64* frequency, const cplx* coefficient, i64 
         });
     };
     sort_by(size);
-    double uneven = 0;
-    if (LANE == 0) {
-        for (i64 first = 0, end = 0; first < kept; first = end) {
+    // No tie spans a wider gap than `tie`, so the runs between such gaps are levelled side by side.
+    const auto is_after_gap = [&](i64 i) {
+        return i == 0 || i == kept || size[order[i - 1]] - size[order[i]] > tie;
+    };
+    bool uneven = false;
+    each_wanted(LANE, LANES, kept, is_after_gap, [&](i64 end) {
+        do {
+            const i64 first = end;
             const double top = size[order[first]];
             double drop = 0;
             for (; end < kept && top - size[order[end]] <= tie; ++end)
                 drop += top - size[order[end]];
             for (i64 i = first; i < end; ++i) level[order[i]] = top - drop / (double)(end - first);
-            uneven += drop;
-        }
-    }
-    const bool levelled = team_sum(uneven) > 0;
+            uneven |= drop > 0;
+        } while (!is_after_gap(end));
+    });
+    const bool levelled = team_any(uneven);
     if (levelled) sort_by(level);
     const i64 written = smaller(kept, keep);
     const double slope = smaller(0x1p-50, 1e-12 / (double)(written + 1));

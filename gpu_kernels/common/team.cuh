@@ -13,6 +13,10 @@ typedef unsigned char byte;
 
 #define PRAGMA(text) _Pragma(#text)
 
+struct Scan {
+    i64 before, total;  // sums over the lanes before this one, and over all
+};
+
 #ifdef PRIMETONE_CPU
 
 #define DEVICE static inline
@@ -34,7 +38,9 @@ typedef unsigned char byte;
 
 DEVICE double team_sum(double value) { return value; }
 DEVICE double team_max(double value) { return value; }
-DEVICE i64 team_before(i64) { return 0; }
+DEVICE bool team_any(bool value) { return value; }
+DEVICE Scan team_scan(i64 count) { return {0, count}; }
+DEVICE bool claim(int* place, int value) { return *place < 0 && (*place = value, true); }
 DEVICE void count_up(i64* counter) { __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED); }
 DEVICE void add_within_team(i64* sum, i64 amount) { *sum += amount; }
 
@@ -49,9 +55,11 @@ DEVICE void team_sort(i64* order, i64 count, Before before) {
 #define DEVICE static __device__
 #define INLINE static __device__ __forceinline__
 #define OUTLINE static __device__ __noinline__
-#define KERNEL(name, ...) extern "C" __global__ void __launch_bounds__(LANES, 1) name(__VA_ARGS__)
+// The back end cuts a long launch into several, and tells each where it begins.
+#define KERNEL(name, ...) \
+    extern "C" __global__ void __launch_bounds__(LANES, 1) name(i64 FIRST_ITEM, __VA_ARGS__)
 #define ALIGNED(bytes) __align__(bytes)
-#define ITEM ((i64)blockIdx.x)
+#define ITEM (FIRST_ITEM + (i64)blockIdx.x)
 #define LANE ((i64)threadIdx.x)
 #define SYNC() __syncthreads()
 // Unrolled, these loops would fill a thread's registers. A SHORT_VECTOR one is over registers.
@@ -64,20 +72,20 @@ DEVICE void team_sort(i64* order, i64 count, Before before) {
 #define UNROLL PRAGMA(unroll)
 #define PREFETCH(address) ((void)(address))
 
+constexpr int WARP = 32, WARPS = LANES / WARP;
+constexpr unsigned WHOLE_WARP = 0xffffffffu;
+
 // Combines the lanes' values in a fixed order, so that sums are reproducible.
 template <class Combine>
 DEVICE double team_reduce(double value, Combine combine) {
-    __shared__ double values[LANES];
-    __shared__ double partial[8];
-    values[LANE] = value;
-    SYNC();
-    if (LANE < 8) {
-        for (i64 i = LANE + 8; i < LANES; i += 8) value = combine(value, values[i]);
-        partial[LANE] = value;
-    }
+    __shared__ double partial[WARPS];
+    for (int gap = WARP / 2; gap > 0; gap /= 2)
+        value = combine(value, __shfl_down_sync(WHOLE_WARP, value, gap));
+    if (LANE % WARP == 0) partial[LANE / WARP] = value;
     SYNC();
     value = partial[0];
-    for (int i = 1; i < 8; ++i) value = combine(value, partial[i]);
+    for (int warp = 1; warp < WARPS; ++warp) value = combine(value, partial[warp]);
+    SYNC();
     return value;
 }
 
@@ -89,17 +97,28 @@ DEVICE double team_max(double value) {
     return team_reduce(value, [](double a, double b) { return a > b ? a : b; });
 }
 
-// The sum of `count` over the lanes before this one.
-DEVICE i64 team_before(i64 count) {
-    __shared__ i64 counts[LANES];
-    counts[LANE] = count;
+DEVICE bool team_any(bool value) { return __syncthreads_or(value); }
+
+DEVICE Scan team_scan(i64 count) {
+    __shared__ i64 partial[WARPS];
+    i64 through = count;
+    for (int gap = 1; gap < WARP; gap *= 2) {
+        const i64 lower = __shfl_up_sync(WHOLE_WARP, through, gap);
+        if (LANE % WARP >= gap) through += lower;
+    }
+    if (LANE % WARP == WARP - 1) partial[LANE / WARP] = through;
     SYNC();
-    i64 total = 0;
-    for (i64 i = 0; i < LANE; ++i) total += counts[i];
+    Scan scan = {through - count, 0};
+    for (int warp = 0; warp < WARPS; ++warp) {
+        scan.before += warp < LANE / WARP ? partial[warp] : 0;
+        scan.total += partial[warp];
+    }
     SYNC();
-    return total;
+    return scan;
 }
 
+// Writes to a place that holds -1, unless another lane is there first.
+DEVICE bool claim(int* place, int value) { return atomicCAS(place, -1, value) == -1; }
 DEVICE void count_up(i64* counter) { atomicAdd((u64*)counter, 1ULL); }
 DEVICE void add_within_team(i64* sum, i64 amount) { atomicAdd((u64*)sum, (u64)amount); }
 
@@ -117,11 +136,36 @@ DEVICE void team_sort(i64* order, i64 count, Before before) {
                     order[j] = swapped;
                 }
             }
-            SYNC();
+            // Over a gap under the warp's width, a warp meets only places of its own.
+            const i64 next = gap > 1 ? gap / 2 : 2 * run;
+            if (gap < WARP && next < WARP) __syncwarp();
+            else SYNC();
         }
     }
+    SYNC();
 }
 
 #endif
 
 #define EACH(index, count) for (i64 index = LANE; index < (count); index += LANES)
+
+// A run of indices for each lane, in the lanes' order.
+struct Share {
+    i64 begin, end;
+};
+
+INLINE Share share_of(i64 count) {
+    const i64 each = (count + LANES - 1) / LANES;
+    return {LANE * each, (LANE + 1) * each < count ? (LANE + 1) * each : count};
+}
+
+// Visits those of first, first + step, ... that are wanted. Each lane goes on to its next before
+// any visits, so that a warp's visits coincide.
+template <class Wanted, class Visit>
+INLINE void each_wanted(i64 first, i64 step, i64 count, Wanted wanted, Visit visit) {
+    for (i64 i = first;; i += step) {
+        while (i < count && !wanted(i)) i += step;
+        if (i >= count) return;
+        visit(i);
+    }
+}

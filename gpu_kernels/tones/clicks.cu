@@ -138,3 +138,23 @@ KERNEL(find_clicks, const double* table, double* work, const i64* chosen, const 
     clicks.count = events ? count : 0;
     clicks.events = events;
 }
+
+// One item for each tile of each mended record. `pairs` has its number, and that of its `Clicks`.
+KERNEL(mend_clicks, const double* table, const double* samples, const i64* pairs,
+       const double* reports, double* mended) {
+    const Query& query = query_of(table);
+    const i64 which = ITEM / query.sample_tiles, parts = 2 - query.real;
+    const i64 begin = ITEM % query.sample_tiles * SAMPLE_TILE;
+    const i64 count = smaller((i64)SAMPLE_TILE, query.length - begin);
+    const Clicks& clicks = ((const Clicks*)reports)[pairs[2 * which + 1]];
+    samples += parts * (pairs[2 * which] * query.length + begin);
+    mended += parts * (which * query.length + begin);
+    EACH(i, parts * count) mended[i] = samples[i];
+    SYNC();
+    EACH(i, clicks.count) {
+        const i64 place = clicks.place[i] - begin;
+        if (place < 0 || place >= count) continue;
+        mended[parts * place] = clicks.value[i].re;
+        if (!query.real) mended[2 * place + 1] = clicks.value[i].im;
+    }
+}

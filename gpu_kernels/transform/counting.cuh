@@ -127,7 +127,7 @@ OUTLINE void find_levels(const Counter& counter, const Evidence& evidence, i64 q
 }
 
 // What open tone `i` puts in a cell at shift 0.
-INLINE cplx share_of(const Counter& counter, const Evidence& evidence, i64 q, i64 i, i64 cell) {
+INLINE cplx put_by(const Counter& counter, const Evidence& evidence, i64 q, i64 i, i64 cell) {
     const i64 t = counter.tone[i], band = (cell >= q) + (cell >= 2 * q) + (cell >= 3 * q);
     if (cell_of(evidence.layout, q, counter.frequency[t], band) != cell) return {0, 0};
     return counter.coefficient[t] *
@@ -140,10 +140,10 @@ OUTLINE i64 shifts_to_count_two(const Counter& counter, const Evidence& evidence
                                 i64 b) {
     const Layout& layout = evidence.layout;
     const i64 here = counter.cell[a], there = counter.cell[b];
-    const cplx a_here = share_of(counter, evidence, q, a, here);
-    const cplx b_here = share_of(counter, evidence, q, b, here);
-    const cplx a_there = share_of(counter, evidence, q, a, there);
-    const cplx b_there = share_of(counter, evidence, q, b, there);
+    const cplx a_here = put_by(counter, evidence, q, a, here);
+    const cplx b_here = put_by(counter, evidence, q, b, here);
+    const cplx a_there = put_by(counter, evidence, q, a, there);
+    const cplx b_there = put_by(counter, evidence, q, b, there);
     const i64 gap = counter.frequency[counter.tone[b]] - counter.frequency[counter.tone[a]];
     const double of_here = counter.level[a], of_there = counter.level[b];
     const cplx x0 = a_here + b_here, y0 = a_there + b_there;

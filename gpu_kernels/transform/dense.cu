@@ -31,20 +31,31 @@ KERNEL(block_tops, const cplx* bins, double* tops, i64 length, i64 stored, i64 b
     const i64 tiles = (blocks + TILE_BLOCKS - 1) / TILE_BLOCKS, signal = ITEM / tiles;
     const i64 first = ITEM % tiles * TILE_BLOCKS;
     const Dense dense = {bins + signal * stored, length, stored};
-    EACH(n, smaller((i64)TILE_BLOCKS, blocks - first)) {
-        const i64 begin = (first + n) * BLOCK_BINS, end = smaller(length, begin + BLOCK_BINS);
-        double most = 0, sum = 0;
-        for (i64 place = begin; place < end; ++place) {
-            const double value = power(bin_at(dense, place));
-            most = larger(most, value), sum += value;
+    // Neighbouring lanes read neighbouring bins. The spare column keeps blocks in different banks.
+    SHARED double powers[LANES][BLOCK_BINS + 1];
+    const i64 last = smaller(first + TILE_BLOCKS, blocks);
+    for (i64 group = first; group < last; group += LANES) {
+        const i64 held = smaller(LANES * (i64)BLOCK_BINS, length - group * BLOCK_BINS);
+        SYNC();
+        EACH(i, held)
+            powers[(u64)i / BLOCK_BINS][(u64)i % BLOCK_BINS] =
+                power(bin_at(dense, group * BLOCK_BINS + i));
+        SYNC();
+        EACH(n, smaller((i64)LANES, last - group)) {
+            const i64 begin = (group + n) * BLOCK_BINS, end = smaller(length, begin + BLOCK_BINS);
+            double most = 0, sum = 0;
+            VECTOR_REDUCE(max, most)
+            for (i64 i = 0; i < end - begin; ++i) most = larger(most, powers[n][i]);
+            VECTOR_REDUCE(+, sum)
+            for (i64 i = 0; i < end - begin; ++i) sum += powers[n][i];
+            double top = sqrt(most);
+            if (!(sum > 1e-280 && sum < 1e280)) {
+                top = 0;
+                for (i64 place = begin; place < end; ++place)
+                    top = larger(top, size_of(bin_at(dense, place)));
+            }
+            tops[signal * blocks + group + n] = top;
         }
-        double top = sqrt(most);
-        if (!(sum > 1e-280 && sum < 1e280)) {
-            top = 0;
-            for (i64 place = begin; place < end; ++place)
-                top = larger(top, size_of(bin_at(dense, place)));
-        }
-        tops[signal * blocks + first + n] = top;
     }
 }
 

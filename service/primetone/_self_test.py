@@ -1,4 +1,4 @@
-"""Proves a GPU against the CPU before it is trusted."""
+"""Proves a GPU against the CPU before it is trusted. The cases launch every kernel."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import BackendError
-from .backends._base import Backend
-from .backends._cpu import CpuBackend
+from .backends._choose import Choice, choose_backend
 from .backends._driver import Job, run_one
+from .grids._grid import Grid
 from .signals._array import Array
 from .signals._base import Signal
 from .signals._expression import Expression
+from .signals._streams import Streams
 from .signals._tone_sum import Tones
 from .tones._routes import recover_tones
 from .tones._settings import checked_tone_settings, first_tone_stage
@@ -22,17 +23,23 @@ from .transform.recover._choose_method import recover
 from .transform.recover._scan import scanned
 
 
-def _transform(signal: Signal, bandwidth: int, method: str) -> Job:
-    return signal, recover(checked_settings(bandwidth, 2, method, adaptive=True), signal)
+def _transform(signal: Signal, bandwidth: int, method: str, k: int = 2) -> Job:
+    return signal, recover(checked_settings(bandwidth, k, method, adaptive=True), signal)
 
 
 def _scan(signal: Array) -> Job:
     return signal, scanned(checked_settings(len(signal.values), 2, "peel"), signal)
 
 
-def _tones(samples: NDArray[Any], method: str) -> Job:
-    tones, signal = checked_tone_settings(len(samples), 1, method, None), Array(samples)
-    return signal, recover_tones(tones, first_tone_stage(tones), tones.asked, signal)
+def _tones(samples: NDArray[Any], method: str, as_runs: bool = False) -> Job:
+    tones = checked_tone_settings(len(samples), 1, method, None)
+    stage = first_tone_stage(tones)
+    signal: Signal = Array(samples)
+    if stage and as_runs:
+        grids = stage.layout.grids
+        runs = (samples.take(g.starts[:, None] + np.arange(g.taps), mode="wrap") for g in grids)
+        signal = Streams(map(np.ravel, runs), [g.shift for g in grids], [g.taps for g in grids])
+    return signal, recover_tones(tones, stage, tones.asked, signal)
 
 
 def _cases() -> dict[str, Callable[[], Job]]:
@@ -40,21 +47,25 @@ def _cases() -> dict[str, Callable[[], Job]]:
     record = np.cos(0.7 * np.arange(2**16)) + np.random.default_rng(0).normal(0, 0.01, 2**16)
     clicked = record[:1000] + 100 * (np.arange(1000) == 300)
     noisy = Tones([-(10**9), 12345], [1, 2j], noise=0.01)
+    single = Streams(np.exp(1j * Grid(length, 0, 5000).phases(77)) for length in (70, 73))
     return {
         "the majority method": partial(_transform, Expression("sin(2*pi*99*t)"), 1000, "majority"),
+        "a single tone": partial(_transform, single, 5000, "auto", 1),
         "peeling a sampler": partial(_transform, noisy, 2**32, "peel"),
         "peeling an array": partial(_transform, Array(array), 5000, "peel"),
+        "peeling a short array": partial(_transform, Array(array[::25]), 200, "peel"),
         "scanning an array": partial(_scan, Array(array)),
         "the dense method": partial(_transform, Array(array), 5000, "dense"),
         "the tones of a short record": partial(_tones, clicked, "dense"),
         "the tones of a long record": partial(_tones, record, "peel"),
+        "the tones of a plan's runs": partial(_tones, record, "peel", as_runs=True),
     }
 
 
-def self_test(backend: Backend) -> None:
+def self_test(choice: Choice) -> None:
     """Takes a few signals through every method, here and on the CPU, and compares the answers."""
     for name, job in _cases().items():
-        got, wanted = (run_one(each, *job()) for each in (backend, CpuBackend(1)))
+        got, wanted = (run_one(each, *job()) for each in (choice, choose_backend("cpu", 1)))
         if not (
             (got.status, len(got.frequencies)) == (wanted.status, len(wanted.frequencies))
             and np.allclose(got.frequencies, wanted.frequencies, rtol=0, atol=1e-9)

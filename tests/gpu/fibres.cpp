@@ -10,10 +10,20 @@
 static Index threadIdx, blockIdx;
 static jmp_buf scheduler, lanes[BLOCK];
 
-static __attribute__((noinline)) void __syncthreads() {
+static Boards boards[1];
+static long long barriers;
+
+// Every lane of a block reaches the same waits, so a warp's can be the block's.
+static __attribute__((noinline)) void __syncwarp() {
     if (!_setjmp(lanes[threadIdx.x])) _longjmp(scheduler, 1);
 }
 
+static void __syncthreads() {
+    barriers += threadIdx.x == 0;
+    __syncwarp();
+}
+
+#include "host_warp.h"
 #include "kernels.inc"
 
 static const Kernel kernels[] = {KERNEL_NAMES(KERNEL_ENTRY)};
@@ -23,7 +33,7 @@ static int finished;
 
 static void lane() {
     for (;; ++finished) {
-        __syncthreads();
+        __syncwarp();
         current->run(arguments);
     }
 }
@@ -44,8 +54,9 @@ static __attribute__((noinline)) void resume(unsigned number) {
     if (!_setjmp(scheduler)) _longjmp(lanes[number], 1);
 }
 
-// False if some lanes of a block ended while others waited at a barrier.
-extern "C" bool launch(const char* name, unsigned blocks, const char* words, bool backwards) {
+// The barriers that the blocks passed, or -1 if some lanes ended while others waited at one.
+extern "C" long long launch(const char* name, unsigned blocks, const char* words, bool backwards) {
+    barriers = 0;
     for (unsigned number = 0; number < BLOCK; ++number) start(number);
     current = kernel_named(kernels, name), arguments = words;
     for (unsigned block = 0; block < blocks; ++block) {
@@ -53,7 +64,7 @@ extern "C" bool launch(const char* name, unsigned blocks, const char* words, boo
         for (finished = 0; !finished;)
             for (unsigned number = 0; number < BLOCK; ++number)
                 resume(backwards ? BLOCK - 1 - number : number);
-        if (finished != BLOCK) return false;
+        if (finished != BLOCK) return -1;
     }
-    return true;
+    return barriers;
 }

@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+from functools import cache
 from importlib import resources
 from pathlib import Path
 
@@ -16,6 +17,7 @@ def shipped_source():
     )
 
 
+@cache
 def signatures(source):
     """For each kernel, the C type of each parameter."""
     return {

@@ -1,5 +1,5 @@
 // Enough of CUDA for the kernels' GPU branch to compile unchanged on the host. The including file
-// supplies threadIdx, blockIdx and __syncthreads.
+// supplies threadIdx, blockIdx, __syncthreads and __syncwarp, and then includes host_warp.h.
 #pragma once
 
 #include <cmath>
@@ -23,6 +23,29 @@ struct Index {
 inline void atomicAdd(unsigned long long* counter, unsigned long long amount) {
     __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED);
 }
+
+inline int atomicCAS(int* place, int expected, int value) {
+    __atomic_compare_exchange_n(place, &expected, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+    return expected;
+}
+
+// Where lanes leave values for each other. Two sides are used in turn, so one wait is enough.
+struct Board {
+    unsigned long long words[2][BLOCK];
+    bool side[BLOCK];
+
+    template <class T>
+    const unsigned long long* post(unsigned lane, T value) {
+        unsigned long long* posted = words[side[lane] ^= true];
+        posted[lane] = 0;
+        memcpy(posted + lane, &value, sizeof value);
+        return posted;
+    }
+};
+
+struct Boards {
+    Board warp, block;
+};
 
 // Calls a kernel with arguments of eight bytes each, as a driver would pass them.
 template <class... Types>

@@ -6,15 +6,20 @@
 #include <barrier>
 #include <cstdio>
 #include <cstdlib>
+#include <deque>
 #include <thread>
 #include <vector>
 
 #include "host_cuda.h"
 
 static thread_local Index threadIdx, blockIdx;
-static thread_local std::barrier<>* team;
+static thread_local std::barrier<>*team, *warp;
+static thread_local Boards* boards;
 
 static void __syncthreads() { team->arrive_and_wait(); }
+static void __syncwarp() { warp->arrive_and_wait(); }
+
+#include "host_warp.h"
 
 namespace one {
 #include "kernels.inc"
@@ -38,11 +43,15 @@ static long long read_word() {
 
 static void run_blocks(const char* name, long long first, long long end, const char* words) {
     std::barrier<> teams[] = {std::barrier<>(BLOCK), std::barrier<>(BLOCK)};
+    std::deque<std::barrier<>> warps;
+    for (int n = 0; n < 2 * BLOCK / 32; ++n) warps.emplace_back(32);
+    Boards posted[2] = {};
     std::vector<std::jthread> threads;
     for (long long block = first; block < end; ++block)
         for (unsigned lane = 0; lane < BLOCK; ++lane)
             threads.emplace_back([&, block, lane] {
                 threadIdx.x = lane, blockIdx.x = (unsigned)block, team = teams + block % 2;
+                warp = &warps[(block % 2 * BLOCK + lane) / 32], boards = posted + block % 2;
                 kernel_named(block % 2 ? other::kernels : one::kernels, name)->run(words);
             });
 }

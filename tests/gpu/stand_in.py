@@ -1,166 +1,264 @@
 """A strict stand-in for CuPy, whose kernels run on fibres.cpp.
 
-It offers only the calls that the back end makes, and refuses what a GPU would silently misread.
+It offers only the calls that the back end and its benchmark make, and refuses what a GPU would
+silently misread.
 """
 
 import ctypes
-import importlib.util
+import importlib
 import struct
 import sys
-import threading
+import weakref
 from collections import Counter
+from contextlib import contextmanager
+from functools import partial
 from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import scipy.fft
 
-from .host_build import signatures
+from primetone.backends import _choose
+
+from .host_build import build, signatures
+from .stand_in_memory import (
+    Allocation,
+    CuFFTError,
+    DeviceArray,
+    Event,
+    OnDevice,
+    OutOfMemoryError,
+    Pointer,
+    Stream,
+    current,
+    running,
+)
 
 POINTERS = {"i64*": "i8", "double*": "f8", "cplx*": "c16", "byte*": "u1"}
+PACKAGE = "primetone.backends._cuda"
+D2Z, Z2Z, FORWARD, INVERSE = 0x6A, 0x69, -1, 1
 
 
-class Pointer:
-    def __init__(self, allocation, offset=0):
-        self.allocation, self.offset = allocation, offset
+class Plan1d:
+    """Its work area is as large as its output."""
 
-    def __add__(self, offset):
-        assert type(offset) is int
-        return Pointer(self.allocation, self.offset + offset)
+    def __init__(self, gpu, nx, fft_type, batch):
+        gpu.trouble("plan")
+        if nx * batch > gpu.largest_fft:
+            raise CuFFTError("CUFFT_INVALID_SIZE")
+        self._gpu, self._real, self._shape = gpu, fft_type == D2Z, (batch, nx)
+        self._stream, self._stored = None, nx // 2 + 1 if self._real else nx
+        self.work_area = gpu.empty(batch * self._stored, "c16").data
+        gpu.counts["plan"] += 1
 
-
-class DeviceArray:
-    """Always contiguous: it cannot be sliced, indexed or read from the host."""
-
-    def __init__(self, shape, dtype=float, memptr=None):
-        self.dtype, self.data = np.dtype(dtype), memptr
-        assert memptr.offset % 16 == 0, "misaligned"
-        self._host = np.ndarray(shape, dtype, memptr.allocation, memptr.offset)
-
-    @property
-    def nbytes(self):
-        return self._host.nbytes
-
-    def reshape(self, *shape):
-        return DeviceArray(self._host.reshape(shape).shape, self.dtype, self.data)
-
-    def __array__(self, *_, **__):
-        raise TypeError("implicit conversion to a NumPy array is not allowed")
+    def fft(self, a, out, direction):
+        assert (a.dtype, a.size) == ("f8" if self._real else "c16", np.prod(self._shape))
+        assert (out.dtype, out.size) == ("c16", self._shape[0] * self._stored)
+        assert a.data.ptr % 16 == out.data.ptr % 16 == 0, "CUFFT_INVALID_VALUE"
+        assert self._stream in (None, current.stream), "two streams share a work area"
+        self._stream, rows = current.stream, a._host.reshape(self._shape)
+        inverse = partial(scipy.fft.ifft, norm="forward")
+        transform = scipy.fft.rfft if self._real else inverse if direction > 0 else scipy.fft.fft
+        self._gpu.counts["fft"] += 1
+        self._gpu.enqueue(lambda: np.copyto(out._host, transform(rows).ravel()))
 
 
 class Device:
-    def __init__(self, library):
+    def __init__(self, folder):
+        library = build(folder, "fibres.cpp", "-O2", "-shared", "-fPIC")
         self._launch = ctypes.CDLL(str(library)).launch
-        self._launch.restype = ctypes.c_bool
-        self._one_at_a_time = threading.Lock()
-        self.bound = []
-        self.reset()
+        self._launch.restype = ctypes.c_longlong
+        self.cupy, self._modules = self._imitation()
+        self.pinned, self._allocations = weakref.WeakValueDictionary(), weakref.WeakSet()
+        # A private copy of the real back end, which has imported this device as CuPy.
+        with mock.patch.dict(sys.modules, self._modules):
+            for name in [name for name in sys.modules if name.startswith(PACKAGE)]:
+                del sys.modules[name]
+            self.package = importlib.import_module(PACKAGE)
 
-    def reset(self):
-        self.devices = 1
-        self.bound.clear()
-        self.counts = Counter()
-        self.backwards = False
-        self.recording = None
-        self.largest_allocation = 2**31
-        self.fault = None
+    @contextmanager
+    def installed(self, self_test=False):
+        self.devices, self.bound, self.fault, self.troubles = 1, [], None, {}
+        self.backwards, self.recording, self.answers = False, None, None
+        self.largest_allocation = self.largest_fft = 2**31
+        self.counts, self.barriers, self.uploads, self.streams = Counter(), Counter(), [], set()
+        self.downloads, self.peak = [], 0
+        with (
+            mock.patch.object(_choose, "_start_cuda", self._start),
+            mock.patch.object(_choose, "_has_driver", return_value=True),
+            mock.patch.object(_choose, "SELF_TESTS", _choose.SELF_TESTS * self_test),
+        ):
+            _choose.forget()
+            try:
+                yield self
+            finally:
+                _choose.forget()
+
+    def _start(self):
+        self.counts["start"] += 1
+        return self.package
+
+    def trouble(self, call):
+        """Raises the fault that has spoilt the context, or the next error set for this call."""
+        if self.fault:
+            raise self.fault
+        if self.troubles.get(call):
+            raise self.troubles[call].pop()
+
+    def enqueue(self, work, stream=None):
+        """With `answers` for the downloads at hand, the device does nothing."""
+        if self.answers is None:
+            (stream or current.stream).put(work)
+
+    @property
+    def held(self):
+        with running:
+            return sum(allocation.size for allocation in self._allocations)
 
     def empty(self, shape, dtype=float):
+        self.trouble("empty")
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize
         if size > self.largest_allocation:
             self.counts["refused"] += 1
-            raise MemoryError(f"Out of memory allocating {size} bytes")
-        # Unwritten memory reads as NaN, or as a wild index.
-        allocation = np.full(-(-size // 8), 0x7FF8_DEAD_0000_0000).view("u1")[:size]
+            raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
+        words = np.empty(-(-size // 8), "i8")
+        allocation = Allocation(self, words.view("u1")[:size])
+        if self.answers is None:
+            words[:] = 0x7FF8_DEAD_0000_0000  # unwritten memory reads as NaN, or as a wild index
+            with running:
+                self._allocations.add(allocation)
+            self.peak = max(self.peak, self.held)
         return DeviceArray(shape, dtype, Pointer(allocation))
 
-    def _holding(self, values):
-        array = self.empty(values.shape, values.dtype)
-        array._host[...] = values
+    def empty_pinned(self, shape, dtype=float):
+        self.trouble("pinned")
+        array = np.empty(shape, dtype)
+        self.pinned[array.ctypes.data] = array
         return array
 
+    def _pointer_to(self, ptr):
+        (held,) = (a for a in self._allocations if a.address <= ptr < a.address + a.size)
+        return Pointer(held, ptr - held.address)
+
     def asarray(self, a):
+        if hasattr(a, "__cuda_array_interface__"):
+            told = a.__cuda_array_interface__
+            memptr = self._pointer_to(told["data"][0])
+            assert memptr.device_id == current.device, "CuPy would copy it to the current GPU"
+            if told.get("stream", 1) != 1:
+                ctypes.cast(told["stream"], ctypes.py_object).value.synchronize()
+            return DeviceArray(told["shape"], told["typestr"], memptr, told.get("strides"))
         assert type(a) is np.ndarray
         self.counts["upload"] += 1
-        return self._holding(a)
+        array, staged = self.empty(a.shape, a.dtype), a.copy()
+        self.uploads.append(staged)
+        self.enqueue(lambda: np.copyto(array._host, staged))
+        return array
 
-    def copy(self, a):
-        return self._holding(a._host)
+    def from_dlpack(self, array):
+        with OnDevice(array.__dlpack_device__()[1]):
+            return array.__dlpack__(stream=current.stream.ptr or 1)
 
     def asnumpy(self, a):
         assert type(a) is DeviceArray
+        self.trouble("download")
+        current.stream.synchronize()
         self.counts["download"] += 1
-        self.downloaded = a.nbytes
+        if self.answers is not None:
+            return next(self.answers).copy()
+        self.downloads.append(a._host.copy())
         return a._host.copy()
 
-    def _fft(self, transform):
-        def call(x, *, norm=None, overwrite_x=False):
-            assert type(x) is DeviceArray
-            self.counts["fft"] += 1
-            result = self._holding(transform(x._host, norm=norm))
-            if overwrite_x:
-                x._host[...] = np.nan
-            return result
-
-        return call
-
     def RawKernel(self, code, name, options=()):
-        types = signatures(code)[name]
+        types = ["i64", *signatures(code)[name]]
         assert type(options) is tuple
 
+        def run(blocks, words, args):
+            if self.recording is not None:
+                self.recording.append((name, _record(name, blocks, args)))
+            barriers = self._launch(name.encode(), blocks, words, self.backwards)
+            assert barriers >= 0, f"the lanes of {name} disagree about a barrier"
+            self.barriers[name] += barriers
+
         def call(grid, block, args):
-            if self.fault:
-                raise self.fault
+            self.trouble("launch")
             assert type(args) is tuple
             assert block == (128,)
             assert len(grid) == 1
             assert 0 < grid[0] < 2**31
             words = b"".join(_word(name, *pair) for pair in zip(types, args, strict=True))
             self.counts["launch"] += 1
-            if self.recording is not None:
-                self.recording.append((name, _record(name, grid[0], args)))
-            with self._one_at_a_time:
-                together = self._launch(name.encode(), grid[0], words, self.backwards)
-            assert together, f"the lanes of {name} disagree about a barrier"
+            self.streams.add((current.device, current.stream.ptr))
+            self.enqueue(partial(run, grid[0], words, args))
 
         return call
 
-    def modules(self):
+    def _computed(self, function):
+        """A library function, for the benchmark's peer."""
+
+        def call(a, *arguments, **options):
+            current.stream.synchronize()
+            return self.asarray(function(a._host, *arguments, **options))
+
+        return call
+
+    def _set_device(self, device):
+        self.bound.append(device)
+        current.device = device
+
+    def _imitation(self):
         runtime = SimpleNamespace(
-            getDevice=lambda: 0,
+            getDevice=lambda: current.device,
             getDeviceCount=lambda: self.devices,
-            setDevice=self.bound.append,
-            getDeviceProperties=lambda device: {"name": b"fibres"},
+            setDevice=self._set_device,
+            getDeviceProperties=lambda device: {"name": b"fibres", "totalGlobalMem": 2**31},
+            deviceSynchronize=lambda: self.trouble("probe") or current.stream.synchronize(),
+            pointerGetAttributes=lambda ptr: SimpleNamespace(
+                device=self._pointer_to(ptr).device_id
+            ),
+            driverGetVersion=lambda: 0,
+            runtimeGetVersion=lambda: 0,
         )
+        cufft = SimpleNamespace(
+            Plan1d=partial(Plan1d, self),
+            CUFFT_D2Z=D2Z,
+            CUFFT_Z2Z=Z2Z,
+            CUFFT_FORWARD=FORWARD,
+            CUFFT_INVERSE=INVERSE,
+        )
+        cuda = SimpleNamespace(
+            runtime=runtime,
+            cufft=cufft,
+            Device=OnDevice,
+            Event=Event,
+            Stream=Stream,
+            get_current_stream=lambda: current.stream,
+        )
+        pool = SimpleNamespace(free_all_blocks=lambda: self.counts.update(freed=1))
+        own = "empty", "asarray", "asnumpy", "from_dlpack", "RawKernel"
         cupy = SimpleNamespace(
-            **{
-                name: getattr(self, name)
-                for name in ("empty", "copy", "asarray", "asnumpy", "RawKernel")
-            },
+            **{name: getattr(self, name) for name in own},
             ndarray=DeviceArray,
-            cuda=SimpleNamespace(runtime=runtime),
+            cuda=cuda,
+            get_default_memory_pool=lambda: pool,
+            get_default_pinned_memory_pool=lambda: pool,
+            fft=SimpleNamespace(fft=self._computed(np.fft.fft)),
+            abs=self._computed(np.abs),
+            argpartition=self._computed(np.argpartition),
             __version__="stand-in",
         )
-        fft = SimpleNamespace(
-            **{name: self._fft(getattr(scipy.fft, name)) for name in ("fft", "ifft", "rfft")}
-        )
-        cupyx = SimpleNamespace(scipy=SimpleNamespace(fft=fft))
-        return {"cupy": cupy, "cupyx": cupyx, "cupyx.scipy": cupyx.scipy, "cupyx.scipy.fft": fft}
-
-    def backend_module(self):
-        """A private copy of the real back end, which imports this device as CuPy."""
-        spec = importlib.util.find_spec("primetone.backends._cuda")
-        module = importlib.util.module_from_spec(spec)
-        with mock.patch.dict(sys.modules, self.modules()):
-            spec.loader.exec_module(module)
-        return module
+        cupyx = SimpleNamespace(empty_pinned=self.empty_pinned)
+        return cupy, {"cupy": cupy, "cupy.cuda": cuda, "cupyx": cupyx}
 
 
 def _word(kernel, wanted, value):
     if wanted in POINTERS:
         if type(value) is not DeviceArray or value.dtype != POINTERS[wanted]:
             raise TypeError(f"{kernel} wants {wanted} on the device, not {value!r}")
-        return struct.pack("Q", value._host.ctypes.data)
+        assert value._host.flags.c_contiguous, "a kernel ignores strides"
+        assert value.data.ptr % 16 == 0 or wanted == "byte*", "misaligned"
+        assert value.data.device_id == current.device, "the memory is another GPU's"
+        return struct.pack("Q", value.data.ptr)
     if type(value) is not {"i64": int, "double": float}[wanted]:
         raise TypeError(f"{kernel} wants {wanted}, not {value!r}")
     return struct.pack("q" if wanted == "i64" else "d", value)
@@ -168,17 +266,13 @@ def _word(kernel, wanted, value):
 
 def _record(name, blocks, args):
     """A launch as replay.cpp reads it."""
-    memory = {id(a.data.allocation): a.data.allocation for a in args if type(a) is DeviceArray}
+    memory = list(dict.fromkeys(a.data.mem for a in args if type(a) is DeviceArray))
     parts = [struct.pack("32sqq", name.encode(), blocks, len(memory))]
-    parts += [
-        struct.pack("q", len(allocation)) + allocation.tobytes() for allocation in memory.values()
-    ]
+    parts += [struct.pack("q", held.size) + held.bytes.tobytes() for held in memory]
     parts.append(struct.pack("q", len(args)))
     for value in args:
         if type(value) is DeviceArray:
-            parts.append(
-                struct.pack("qq", list(memory).index(id(value.data.allocation)), value.data.offset)
-            )
+            parts.append(struct.pack("qq", memory.index(value.data.mem), value.data.offset))
         else:
             parts.append(struct.pack("qq" if type(value) is int else "qd", -1, value))
     return b"".join(parts)

@@ -7,13 +7,14 @@ import re
 import pytest
 
 from .host_build import shipped_source, signatures
+from .stand_in_memory import Event, Pointer
 
 cupy = pytest.importorskip("cupy", reason="CuPy and NVRTC are not installed")
 
 
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
 def test_compiles_without_spills(architecture):
-    from primetone.backends._cuda import OPTIONS, kernel_source
+    from primetone.backends._cuda._backend import OPTIONS, kernel_source
 
     options = cupy._core.core.assemble_cupy_compiler_options(OPTIONS)
     options += (f"-arch={architecture}", "--ptxas-options=-v", "--no-cache")
@@ -40,15 +41,29 @@ def parameters(function):
 
 
 def test_the_stand_in_accepts_only_what_cupy_accepts(emulator):
-    import cupyx.scipy.fft
+    import cupyx
 
-    fake = emulator[0].modules()
-    for name in ("empty", "copy", "asarray", "asnumpy", "ndarray", "RawKernel"):
-        ours = parameters(getattr(fake["cupy"], name))
-        assert ours == parameters(getattr(cupy, name))[: len(ours)]
-    for name, function in vars(fake["cupyx.scipy.fft"]).items():
-        assert set(parameters(function)) <= set(parameters(getattr(cupyx.scipy.fft, name)))
+    fake = emulator.cupy
+    own = "empty", "asarray", "asnumpy", "from_dlpack", "ndarray", "RawKernel"
+    pairs = [(getattr(fake, name), getattr(cupy, name)) for name in own]
+    pairs += [(emulator.empty_pinned, cupyx.empty_pinned)]
+    for ours, theirs in ((Pointer, cupy.cuda.MemoryPointer), (Event, cupy.cuda.Event)):
+        names = {"copy_from_host_async", "copy_from_device_async", "record"} & set(dir(ours))
+        pairs += [(getattr(ours, name), getattr(theirs, name)) for name in names]
+    for ours, theirs in pairs:
+        assert parameters(ours) == parameters(theirs)[: len(parameters(ours))]
     assert parameters(cupy.RawKernel.__call__)[:3] == ["grid", "block", "args"]
-    assert all(hasattr(cupy.cuda.runtime, name) for name in vars(fake["cupy"].cuda.runtime))
+    for ours, theirs in ((fake, cupy), (fake.cuda.runtime, cupy.cuda.runtime)):
+        assert all(hasattr(theirs, name) for name in vars(ours))
+    assert all(hasattr(cupy.cuda, name) for name in set(vars(fake.cuda)) - {"cufft"})
     assert hasattr(cupy.cuda.MemoryPointer, "__add__")
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
+
+
+def test_the_stand_in_has_cupys_plans(emulator):
+    from cupy.cuda import cufft
+
+    constants = {name: v for name, v in vars(emulator.cupy.cuda.cufft).items() if name.isupper()}
+    assert constants == {name: getattr(cufft, name) for name in constants}
+    assert parameters(cufft.Plan1d.fft) == ["a", "out", "direction"]
+    assert hasattr(cufft.Plan1d, "work_area")

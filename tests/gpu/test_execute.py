@@ -72,6 +72,7 @@ def test_sanitizers_find_nothing(tmp_path, launches, sanitizer):
 
 
 def test_a_removed_barrier_is_caught(tmp_path, launches):
-    source = shipped_source().replace("values[LANE] = value;\n    SYNC();", "values[LANE] = value;")
+    written = "partial[LANE / WARP] = value;"
+    source = shipped_source().replace(f"{written}\n    SYNC();", written)
     done = replay(tmp_path, "thread", launches, source)
     assert b"data race" in done.stderr

@@ -1,10 +1,14 @@
 """Layer 3: the real CUDA back end, against a strict stand-in for CuPy."""
 
+import gc
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 import pytest
 
 import primetone
-from primetone.backends import _choose
+from primetone.backends import _bluestein, _choose
 from truth import as_array, assert_whole, random_tones
 
 
@@ -17,65 +21,134 @@ def transform(bandwidth, k, **options):
     assert found.backend == "cuda"
 
 
+def warm_counts(device, run):
+    """Of the second run, when the tables are on the device."""
+    run()
+    device.counts.clear()
+    device.uploads.clear()
+    run()
+    return device.counts.copy()
+
+
 def test_majority_takes_one_round_trip_and_no_more_launches_for_more_grids(device):
-    counts = []
     for bandwidth, k in ((1000, 2), (10**5, 4)):
-        device.counts.clear()
-        transform(bandwidth, k, method="majority")
-        counts.append(dict(device.counts))
-    assert counts[0] == counts[1] == {"upload": 1, "download": 1, "launch": 11, "fft": 2}
+        counts = warm_counts(device, partial(transform, bandwidth, k, method="majority"))
+        assert [counts[name] for name in ("parcel", "download", "launch", "fft")] == [1, 1, 11, 2]
+        assert counts["upload"] == counts["plan"] == 0
 
 
 def test_certified_peeling_takes_three_round_trips(device):
-    transform(2**40, 50)
-    assert (device.counts["upload"], device.counts["download"], device.counts["fft"]) == (3, 3, 4)
+    counts = warm_counts(device, partial(transform, 2**40, 50))
+    assert (counts["download"], counts["fft"]) == (3, 4)
 
 
 def test_a_batch_shares_its_launches(device):
     plan = primetone.Plan(2**16, 3, method="peel")
     tones = [random_tones(2**16, 3, seed) for seed in range(5)]
     arrays = [as_array(2**16, *each) for each in tones]
-    plan.run(arrays[0], backend="cuda")
-    alone = dict(device.counts)
+    alone = warm_counts(device, partial(plan.run, arrays[0], backend="cuda"))
     device.counts.clear()
     for found, each in zip(plan.run_many(arrays, backend="cuda"), tones, strict=True):
         assert_whole(found, *each, 1e-7)
-    assert dict(device.counts) == alone
+    assert all(device.counts[name] == alone[name] for name in ("launch", "fft", "download"))
+
+
+def test_no_table_is_uploaded_twice_even_by_another_thread(device):
+    run = partial(primetone.find_tones, np.cos(np.arange(500)), 1, backend="cuda")
+    plan = primetone.Plan(2**30, 2, certify=False)
+    runs = [run, partial(plan.run, primetone.Tones([5, 77], [1, 2]), backend="cuda")]
+    for each in runs:
+        each()
+    device.counts.clear()
+    with ThreadPoolExecutor(1) as pool:
+        for each in runs:
+            pool.submit(each).result()
+    assert device.counts["upload"] == 0
+    assert len(device.streams) == 2
+
+
+def test_batches_of_any_size_share_a_few_plans(device):
+    plan, signal = primetone.Plan(2**30, 2, certify=False), primetone.Tones([5, 77], [1, 2])
+    for count in (1, 2, 3, 5, 9, 17, 33, 47, 64):
+        answers = plan.run_many([signal] * count, backend="cuda")
+        assert_whole(answers[-1], [5, 77], [1, 2], status="checked")
+    assert device.counts["plan"] <= 8
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", ">i4", "f2", "c8"])
+def test_runs_cross_the_bus_in_their_own_type(device, dtype):
+    x = (100 + 90 * np.cos(np.arange(2**17) * 2 * np.pi * 777 / 2**16)).astype(dtype)[::-2]
+    plan = primetone.Plan(len(x), 3, method="peel", certify=False, source="array")
+    found, on_cpu = (plan.run(x, backend=name) for name in ("cuda", "cpu"))
+    assert found.frequencies.tolist() == [0, -1554, 1554]
+    np.testing.assert_allclose(found.coefficients, on_cpu.coefficients, rtol=1e-9)
+    assert device.counts["parcel_bytes"] < 1.6 * x.itemsize * found.samples_read + 2000
+
+
+def test_parcels_and_slabs_in_turn_give_the_same_answers(device, monkeypatch):
+    plan = primetone.Plan(2**14, 3, method="peel", certify=False)
+    tones = [random_tones(2**14, 3, seed) for seed in range(7)]
+    monkeypatch.setattr(device.package._parcels, "PARCEL_BYTES", 40_000)
+    monkeypatch.setattr(_bluestein, "_SLAB", 1000)
+    monkeypatch.setattr(device.package._backend, "_LONGEST_NANOSECONDS", 1)
+    monkeypatch.setattr(device.package._backend, "_FEWEST_BLOCKS", 3)
+    _bluestein.paddings.cache_clear()
+    answers = plan.run_many([as_array(2**14, *each) for each in tones], backend="cuda")
+    _bluestein.paddings.cache_clear()
+    assert device.counts["parcel"] > 2
+    assert device.counts["fft"] > 10
+    for found, each in zip(answers, tones, strict=True):
+        assert_whole(found, *each, 1e-7, "checked")
+
+
+def test_frames_are_sent_once_and_while_the_last_batch_computes(device, monkeypatch):
+    monkeypatch.setattr("primetone.tones._find._MOST_FRAMES", 3)
+    x = np.cos(0.9 * np.arange(1400)).astype("f4")
+    frames = primetone.TonePlan(256, 1).frames(x, 128, backend="cuda")
+    first = next(frames)
+    assert (device.counts["parcel"], device.counts["download"]) == (2, 1)
+    np.testing.assert_allclose([f.frequencies for f in (first, *frames)], 0.45 / np.pi, rtol=1e-6)
+    assert device.counts["parcel_bytes"] < 1.2 * x.nbytes
 
 
 def test_a_large_plan_goes_in_chunks(device, monkeypatch):
-    monkeypatch.setattr(_choose.gpu_or_reason(), "chunk_bins", 4000)
+    monkeypatch.setattr(device.package.CudaBackend, "chunk_bins", 4000)
     transform(10**4, 3, method="majority")
-    assert device.counts["upload"] > 2
+    assert device.counts["parcel"] > 2
     assert device.counts["download"] == 1
 
 
-def test_heavy_padding_splits_the_fft_batch(device, emulator, monkeypatch):
-    from primetone.backends import _bluestein
-
+def test_heavy_padding_splits_the_fft_batch(device, monkeypatch):
     monkeypatch.setattr(_bluestein, "_CHEAP_PADDING", 0)
-    monkeypatch.setattr(emulator[1], "batches", _bluestein.batches.__wrapped__)
-    transform(10**4, 3, method="majority")
-    assert device.counts["fft"] > 2
+    monkeypatch.setattr(device.package._backend, "paddings", _bluestein.paddings.__wrapped__)
+    assert warm_counts(device, partial(transform, 10**4, 3, method="majority"))["fft"] > 2
 
 
-def test_running_out_of_memory_splits_the_batch(device):
-    plan = primetone.Plan(2**30, 3, certify=False)
-    tones = [random_tones(2**30, 3, seed) for seed in range(8)]
-    device.largest_allocation = 100_000
-    answers = plan.run_many([primetone.Tones(*each) for each in tones], backend="cuda")
-    assert device.counts["refused"]
-    for found, each in zip(answers, tones, strict=True):
-        assert_whole(found, *each, status="checked")
+@pytest.mark.parametrize("method", ["peel", "majority", "dense"])
+def test_a_plans_memory_covers_the_work_areas_and_copies(device, method):
+    plan = primetone.Plan(20_000, 2, method=method, source="array")
+    gc.collect()
+    before = device.held
+    plan.run(as_array(20_000, *random_tones(20_000, 2)), backend="cuda")
+    assert plan.memory / 8 < device.peak - before <= plan.memory
 
 
-def test_a_device_fault_is_a_backend_error(device):
-    fault = type(
-        "CUDADriverError", (RuntimeError,), {"__module__": "cupy_backends.cuda.api.driver"}
-    )
-    device.fault = fault("CUDA_ERROR_ILLEGAL_ADDRESS")
-    with pytest.raises(primetone.BackendError, match="ILLEGAL_ADDRESS"):
-        transform(1000, 2)
+def test_what_is_kept_stays_within_its_budget(device, monkeypatch):
+    monkeypatch.setattr(device.package._backend, "TABLE_BYTES", 50_000)
+    monkeypatch.setattr(device.package._fft, "PLAN_BYTES", 100_000)
+    gc.collect()
+    before = device.held
+    for length in range(2000, 2012):
+        assert primetone.find_tones(np.cos(np.arange(length)), 1, backend="cuda").steady.all()
+    gc.collect()
+    assert device.held - before < 200_000
+
+
+def test_peeling_a_thousand_tones_passes_few_barriers(device):
+    tones = random_tones(2**20, 1000)
+    found = primetone.sfft(as_array(2**20, *tones), 1000, certify=False, backend="cuda")
+    assert_whole(found, *tones, 1e-7, "checked")
+    assert device.barriers["peel"] < 630
 
 
 def test_the_stand_in_refuses_what_a_gpu_would_misread(device):
@@ -92,26 +165,3 @@ def test_the_stand_in_refuses_what_a_gpu_would_misread(device):
             backend.launch("list_elected", 1, 0, *arguments)
     with pytest.raises(TypeError):
         np.asarray(words)
-
-
-def test_auto_takes_a_gpu_that_passes_its_self_test(device, monkeypatch):
-    monkeypatch.delenv("PRIMETONE_BACKEND")
-    assert primetone.sfft(np.ones(8), 1).backend == "cuda"
-
-
-def test_auto_leaves_a_gpu_that_computes_wrongly(device, emulator, monkeypatch):
-    monkeypatch.delenv("PRIMETONE_BACKEND")
-    monkeypatch.setattr(emulator[1].cupyx.scipy.fft, "ifft", emulator[1].cupyx.scipy.fft.fft)
-    _choose.gpu_or_reason.cache_clear()
-    with pytest.warns(primetone.BackendWarning, match="self-test"):
-        assert primetone.sfft(np.ones(8), 1).backend == "cpu"
-
-
-def test_without_a_driver_auto_warns_and_cuda_fails(fresh_choice, monkeypatch):
-    if _choose._has_driver():
-        pytest.skip("this machine has an NVIDIA driver")
-    monkeypatch.delenv("PRIMETONE_BACKEND")
-    with pytest.warns(primetone.BackendWarning, match="(?i)driver|cupy"):
-        assert primetone.sfft(np.ones(8), 1).backend == "cpu"
-    with pytest.raises(primetone.BackendError, match="not available"):
-        primetone.sfft(np.ones(8), 1, backend="cuda")

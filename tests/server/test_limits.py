@@ -79,7 +79,7 @@ def test_a_file_that_expands(small, tmp_path):
             422,
             "MAX_EXPRESSION",
         ),
-        (tone_list(1, k=5000, bandwidth=2**53), 422, "max_samples"),
+        (tone_list(1, k=5000, bandwidth=2**53, adaptive=False), 422, "max_samples"),
         (tone_list(*range(5000), k=30, method="majority"), 422, "max_samples"),
         (tone_list(1, bandwidth=2**27, method="dense"), 422, "max_memory"),
     ],

@@ -10,6 +10,7 @@ import httpx
 import numpy as np
 import pytest
 
+from gpu.stand_in_memory import OUT_OF_MEMORY, DriverError
 from primetone import InputError
 from primetone.server import _run
 from primetone.server._app import create_app
@@ -129,19 +130,16 @@ def test_waiting_requests_merge_into_one_batch_that_a_bad_one_does_not_harm(devi
     first, second, bad, fourth = in_process(converse, backend="cuda")
     assert [list(found_in(each)) for each in (first, second, fourth)] == [[11], [22], [44]]
     assert_problem(bad, 422, "outside the band")
-    assert device.counts["upload"] == device.counts["download"] == 1
+    assert device.counts["parcel"] == device.counts["download"] == 1
 
 
-def test_each_gpu_has_a_worker_and_a_fatal_error_turns_the_probes_red(device):
-    fault = type(
-        "CUDADriverError", (RuntimeError,), {"__module__": "cupy_backends.cuda.api.driver"}
-    )
+def test_each_gpu_has_two_workers_and_a_fatal_error_turns_the_probes_red(device):
     device.devices = 2
 
     async def converse(client):
         assert found_in(await client.post("/v1/transform", json=tone_list(5))).keys() == {5}
         assert (await client.get("/readyz")).json()["backend"] == "cuda"
-        device.fault = fault("CUDA_ERROR_ILLEGAL_ADDRESS")
+        device.fault = DriverError("CUDA_ERROR_ILLEGAL_ADDRESS")
         return [
             await client.post("/v1/transform", json=tone_list(5)),
             await client.get("/readyz"),
@@ -150,4 +148,33 @@ def test_each_gpu_has_a_worker_and_a_fatal_error_turns_the_probes_red(device):
 
     for response in in_process(converse, backend="cuda"):
         assert_problem(response, 503, "ILLEGAL_ADDRESS")
-    assert sorted(device.bound) == [0, 1]
+    assert sorted(device.bound) == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize(("call", "error"), OUT_OF_MEMORY, ids=str)
+def test_the_server_answers_again_after_running_out_of_memory(device, call, error):
+    async def converse(client):
+        device.troubles[call] = [error] * 2
+        refused = await client.post("/v1/transform", json=tone_list(5))
+        return (
+            refused,
+            await client.get("/readyz"),
+            await client.post("/v1/transform", json=tone_list(6)),
+        )
+
+    refused, ready, answered = in_process(converse, backend="cuda")
+    assert_problem(refused, 503, "out of memory")
+    assert (ready.status_code, list(found_in(answered))) == (200, [6])
+
+
+def test_a_gpu_server_keeps_small_work_on_the_cpu(device, monkeypatch):
+    monkeypatch.delenv("PRIMETONE_BACKEND")
+    x = np.cos(np.arange(2**19) * np.pi / 4)
+
+    async def converse(client):
+        path = "/v1/transform?k=2&dtype=float64&method=dense"
+        return [(await client.post(path, content=part.tobytes())).json() for part in (x[:64], x)]
+
+    small, large = in_process(converse, threads=1)
+    assert (small["backend"], large["backend"]) == ("cpu", "cuda")
+    assert [tone["frequency"] for tone in large["tones"]] == [-(2**16), 2**16]

@@ -8,20 +8,25 @@ from numpy.typing import NDArray
 
 from ..grids._layout import Layout
 from ..signals._base import Signal
+from ..signals._rows import Cut
 
 Buffer = Any  # a flat array in the device's memory
+
+
+class RefusedError(MemoryError):
+    """A GPU that still works has turned some work down, most likely for want of memory."""
 
 
 class Backend(ABC):
     name: str
     chunk_bins: int  # the memory budget: a larger layout is worked through in chunks of this size
 
-    def devices(self) -> int:
-        """How many devices can work side by side, each for its own thread."""
-        return 1
+    def helped_by(self, cpu: Any) -> "Backend":
+        """The same device, with the threads of a CPU back end for the host's share."""
+        return self
 
-    def bind(self, device: int) -> None:  # noqa: B027
-        """Makes the calling thread work on one of them."""
+    def free_caches(self) -> None:  # noqa: B027
+        """Gives back the memory that is kept for later calls."""
 
     @abstractmethod
     def describe(self) -> str: ...
@@ -32,6 +37,14 @@ class Backend(ABC):
     @abstractmethod
     def upload(self, *arrays: NDArray[Any]) -> Sequence[Buffer]:
         """The arrays in the device's memory, in one transfer. Kernels may overwrite them."""
+
+    @abstractmethod
+    def table(self, array: NDArray[Any]) -> Buffer:
+        """An array that kernels only read, and that later calls are likely to need again."""
+
+    @abstractmethod
+    def rows(self, cuts: Sequence[Cut]) -> Buffer:
+        """The rows of all cuts end to end, as float64 or complex128. Kernels may only read them."""
 
     @abstractmethod
     def copy(self, buffer: Buffer) -> Buffer: ...
@@ -53,7 +66,7 @@ class Backend(ABC):
     ) -> Sequence[Buffer]:
         """Samples the signals and transforms every row.
 
-        Returns the layout's table, the bins, and `arrays`, which travel in the same upload.
+        Returns the layout's table, the bins, and `arrays` as `upload` gives them.
         """
 
     @abstractmethod

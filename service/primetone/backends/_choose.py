@@ -1,19 +1,41 @@
-"""Picks a back end, and proves a GPU against the CPU before trusting it."""
+"""Picks a back end for each piece of work, and proves a GPU against the CPU before trusting it."""
 
 import ctypes
+import importlib
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from functools import cache, lru_cache
+from typing import Any
 
-from .._errors import BackendError, BackendWarning, one_of, whole
+from .._errors import BackendError, BackendWarning, InputError, one_of, whole
+from ..signals._base import Signal
 from ._base import Backend
 from ._cpu import CpuBackend
 
 BACKENDS = ("auto", "cpu", "cuda")
 # Each raises if a back end computes wrongly. They need the layers above, which hand them in.
-SELF_TESTS: list[Callable[[Backend], None]] = []
+SELF_TESTS: list[Callable[["Choice"], None]] = []
+# Of the CPU's time for some work, what the host still spends if a GPU takes it: benchmarks/host.py.
+_HOST_SHARE = 0.5
+# Nanoseconds. Several times the host's fixed cost for a step, since the device's is not measured.
+_LEAST_SAVING = 2e6
+_NO_DRIVER = "no NVIDIA driver is installed"
+
+
+class _Cuda:
+    """What this process knows of CUDA."""
+
+    def __init__(self, module_or_reason: Any = None) -> None:
+        self.module_or_reason = module_or_reason
+        self.gpus: dict[int, Backend | str] = {}
+        self.lock = threading.RLock()
+
+
+_known = _Cuda()
+_inherited: list[_Cuda] = []  # a child must not even free its parent's CUDA objects
 
 
 def core_count() -> int:
@@ -21,53 +43,172 @@ def core_count() -> int:
 
 
 def _has_driver() -> bool:
+    """Loading the library does not start CUDA."""
     try:
-        ctypes.CDLL("libcuda.so.1")
+        ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")
     except OSError:
         return False
     return True
 
 
-@cache
-def gpu_or_reason() -> Backend | str:
-    """A working CUDA back end, or why there is none."""
-    if "cupy" not in sys.modules and not _has_driver():  # spares the slow import of CuPy
-        return "no NVIDIA driver is installed"
+def _start_cuda() -> Any:
+    if not _has_driver():  # spares the slow import of CuPy
+        return _NO_DRIVER
     try:
-        from ._cuda import CudaBackend
-
-        backend = CudaBackend()
-        for test in SELF_TESTS:
-            test(backend)
+        module = importlib.import_module("._cuda", __package__)
+        module.current_device()
     except ImportError as error:
         return f'{error}; run pip install ".[cuda12]" or ".[cuda13]" in the source folder'
-    except Exception as error:  # whatever the cause, this GPU cannot be relied on
+    except Exception as error:  # whatever the cause, there is no GPU to rely on
         return str(error)
-    return backend
+    return module
 
 
-def choose_backend(name: object, workers: object) -> Backend:
+def cuda_or_reason() -> Any:
+    """The `_cuda` package, or why it cannot be used. This starts CUDA."""
+    with _known.lock:
+        _known.module_or_reason = _known.module_or_reason or _start_cuda()
+        return _known.module_or_reason
+
+
+def gpu_or_reason(device: int | None = None) -> Backend | str:
+    """A GPU that has passed its self-test, or why there is none. By default, the thread's own."""
+    if isinstance(cuda := cuda_or_reason(), str):
+        return cuda
+    device = cuda.current_device() if device is None else device
+    with _known.lock:
+        if device not in _known.gpus:
+            try:
+                gpu = cuda.CudaBackend(device)
+                for test in SELF_TESTS:
+                    test(Only(gpu))
+            except MemoryError as error:  # another program may free some later
+                return str(error)
+            except Exception as error:
+                gpu = str(error)
+            _known.gpus[device] = gpu
+        return _known.gpus[device]
+
+
+class Choice:
+    """`backend="cpu"`, and the base of the other choices."""
+
+    least_name = "cpu"  # the back end of an answer that needed no work
+
+    def __init__(self, cpu: CpuBackend) -> None:
+        self.cpu = cpu
+
+    def backend_for(self, signal: Signal, bins: float, each: float) -> Backend:
+        """For work on signals like this one: so many bins, of `each` nanoseconds on one core."""
+        if signal._traits.device is not None:
+            raise InputError(
+                "the array is on a GPU, but the back end is the CPU; copy it to the host, or set "
+                'backend="cuda"'
+            )
+        return self.cpu
+
+    def spare_for(self, signal: Signal) -> Backend | None:
+        """What takes the work that a GPU has no room for."""
+        return None
+
+
+class Only(Choice):
+    def __init__(self, backend: Backend) -> None:
+        self._backend, self.least_name = backend, backend.name
+
+    def backend_for(self, signal: Signal, bins: float, each: float) -> Backend:
+        return self._backend
+
+
+def _required_gpu(device: int | None) -> Backend:
+    if isinstance(gpu := gpu_or_reason(device), str):
+        raise BackendError(f'backend="cuda" is not available: {gpu}')
+    return gpu
+
+
+class _Gpu(Choice):
+    least_name = "cuda"
+
+    def backend_for(self, signal: Signal, bins: float, each: float) -> Backend:
+        return _required_gpu(signal._traits.device).helped_by(self.cpu)
+
+
+class _Auto(_Gpu):
+    least_name = "cpu"
+
+    def backend_for(self, signal: Signal, bins: float, each: float) -> Backend:
+        if signal._traits.device is None:
+            saved = each + signal._effort if signal._is_formula else each * (1 - _HOST_SHARE)
+            if not each or bins * saved < _LEAST_SAVING * self.cpu.workers:
+                return self.cpu
+            if isinstance(reason := gpu_or_reason(), str):
+                warn_once(reason)
+                return self.cpu
+        return super().backend_for(signal, bins, each)
+
+    def spare_for(self, signal: Signal) -> Backend | None:
+        return self.cpu if signal._traits.device is None else None
+
+
+def gpus_for(choice: Choice) -> int:
+    """How many GPUs a server may give work to. This starts CUDA, and tests the first."""
+    if not isinstance(choice, _Gpu):
+        return 0
+    if isinstance(choice, _Auto) and isinstance(reason := gpu_or_reason(), str):
+        warn_once(reason)
+        return 0
+    _required_gpu(None)
+    return cuda_or_reason().device_count()
+
+
+def work_on(device: int) -> None:
+    """Gives the calling thread a GPU. Raises unless that passes its self-test."""
+    cuda_or_reason().bind(device)
+    _required_gpu(device)
+
+
+def choose_backend(name: object, workers: object) -> Choice:
     """`"auto"` follows PRIMETONE_BACKEND where that is set."""
     plain = type(name) is str and (workers is None or type(workers) is int)
     return (_chosen if plain else _chosen.__wrapped__)(name, workers)
 
 
 @lru_cache(maxsize=64)
-def _chosen(name: object, workers: object) -> Backend:
-    threads = core_count() if workers is None else whole("workers", workers, 1, 1024)
+def _chosen(name: object, workers: object) -> Choice:
+    cpu = CpuBackend(core_count() if workers is None else whole("workers", workers, 1, 1024))
     if one_of("backend", name, BACKENDS) == "auto":
         name = one_of("PRIMETONE_BACKEND", os.environ.get("PRIMETONE_BACKEND") or "auto", BACKENDS)
-    if name != "cpu":
-        gpu = gpu_or_reason()
-        if isinstance(gpu, Backend):
-            return gpu
-        if name == "cuda":
-            raise BackendError(f'backend="cuda" is not available: {gpu}')
-        _warn_once(gpu)
-    return CpuBackend(threads)
+    if name == "cuda":
+        if isinstance(reason := cuda_or_reason(), str):
+            raise BackendError(f'backend="cuda" is not available: {reason}')
+        return _Gpu(cpu)
+    if name == "auto" and not _has_driver():
+        warn_once(_NO_DRIVER)
+    return _Auto(cpu) if name == "auto" else Choice(cpu)
 
 
 @cache
-def _warn_once(reason: str) -> None:
+def warn_once(reason: str) -> None:
+    """The warning names the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("primetone."):
+        level, frame = level + 1, frame.f_back
     message = f"running on the CPU: {reason}. To silence this, set PRIMETONE_BACKEND=cpu"
-    warnings.warn(message, BackendWarning, stacklevel=6)
+    warnings.warn(message, BackendWarning, stacklevel=level)
+
+
+def forget(reason: str | None = None) -> None:
+    global _known
+    _known = _Cuda(reason)
+    _chosen.cache_clear()
+
+
+def _after_fork() -> None:
+    started = _known.module_or_reason
+    _inherited.append(_known)
+    forked = 'CUDA does not survive a fork; start processes with the "spawn" method'
+    forget(started if started is None or isinstance(started, str) else forked)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -9,11 +9,13 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._errors import BackendError
 from ..grids._layout import Layout
-from ..signals._base import Signal
+from ..signals._base import Signal, as_doubles
+from ..signals._rows import Cut, spans_of
 from ._base import Backend, Buffer
 from ._pool import Pool
 
@@ -60,6 +62,20 @@ class CpuBackend(Backend):
     def upload(self, *arrays: NDArray[Any]) -> Sequence[Buffer]:
         return arrays
 
+    def table(self, array: NDArray[Any]) -> Buffer:
+        return array
+
+    def rows(self, cuts: Sequence[Cut]) -> Buffer:
+        values, firsts, length, step = cuts[0]
+        if len(cuts) == step == 1 and cuts[0].is_one_run:
+            return as_doubles(values[firsts[0] : firsts[-1] + length])
+        count = length * sum(len(cut.firsts) for cut in cuts)
+        out = self.empty(count, "c16" if values.dtype.kind == "c" else "f8")
+        for samples, rows, length, pitch, at in spans_of(cuts):
+            matrix = sliding_window_view(samples, length)[::pitch] if rows > 1 else samples
+            out[at : at + rows * length].reshape(rows, length)[:] = matrix
+        return out
+
     def copy(self, buffer: Buffer) -> Buffer:
         copied = self.empty(len(buffer), buffer.dtype)
         copied[:] = buffer
@@ -71,16 +87,11 @@ class CpuBackend(Backend):
     def download(self, buffer: Buffer) -> NDArray[Any]:
         return buffer
 
-    def _threads(self, nanoseconds: float) -> int:
+    def threads(self, nanoseconds: float) -> int:
         return min(self.workers, int(nanoseconds / _THREAD_NANOSECONDS))
 
     def launch(self, kernel: str, items: int, nanoseconds: float, *arguments: object) -> None:
-        getattr(self.kernels, kernel)(items, self._threads(nanoseconds), *arguments)
-
-    def measuring_threads(self, layout: Layout, count: int, effort: float) -> tuple[int, int]:
-        """For sampling `count` signals, and for their FFTs."""
-        sampling, transforming = layout.points * effort, layout.bins * _FFT_NANOSECONDS
-        return self._threads(count * sampling), self._threads(count * transforming)
+        getattr(self.kernels, kernel)(items, self.threads(nanoseconds), *arguments)
 
     def measure(
         self, layout: Layout, signals: Sequence[Signal], *arrays: NDArray[Any], fft: bool = True
@@ -92,18 +103,20 @@ class CpuBackend(Backend):
             where.extend(head)
             where.extend(map(native.address, parts))
         bins = self.empty(count * layout.bins, "c16")
-        sampling, transforming = self.measuring_threads(layout, count, signals[0]._effort)
+        sampling = self.threads(count * layout.points * signals[0]._effort)
         sample = getattr(native, feeds[0][0])
         sample(count * layout.tiles, sampling, table, None, where, layout.polynomials, bins)
         if layout.tapered:
-            native.taper(count * layout.tiles, self._threads(2 * len(bins)), table, bins)
+            native.taper(count * layout.tiles, self.threads(2 * len(bins)), table, bins)
         if fft:
-            native.fft(count, transforming, table, bins, layout.reused)
+            native.fft(
+                count, self.threads(len(bins) * _FFT_NANOSECONDS), table, bins, layout.reused
+            )
         return (table, bins, *arrays)
 
     def dense(self, rows: Buffer, length: int) -> Buffer:
         real, count = rows.dtype.kind != "c", len(rows) // length
-        threads = self._threads(10 * len(rows))
+        threads = self.threads(10 * len(rows))
         if matrix := _matrix_for(length, real):
             stored = length // 2 + 1 if real else length
             bins = self.empty(count * stored, "c16").reshape(count, stored)

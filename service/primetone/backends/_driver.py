@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 from .._errors import BackendError, PrimetoneError, StoppedError
 from .._result import Spectrum
 from ..signals._base import Signal
-from ._base import Backend
+from ._base import Backend, RefusedError
+from ._choose import Choice
 
 
 class Batch(NamedTuple):
@@ -27,6 +28,7 @@ class Step(NamedTuple):
     function: Callable[..., Iterable[Any]]
     arguments: tuple[Hashable, ...]
     bins: int  # held for each signal, which bounds the size of a batch
+    each: float = 40  # nanoseconds that one core takes for a bin; 0 where a GPU has no advantage
 
 
 T = TypeVar("T")
@@ -43,48 +45,84 @@ def poll_stop(stop: Callable[[int], bool] | None, numbers: Sequence[int]) -> Non
         raise StoppedError("the transform was stopped before it finished")
 
 
-def run_one(
+def attempt(
+    backend: Backend, spare: Backend | None, work: Callable[[Backend], T]
+) -> tuple[Backend, T]:
+    """Where a GPU refuses the work, it frees its caches and tries again; and then `spare` does."""
+    for last in (False, True):
+        try:
+            return backend, work(backend)
+        except RefusedError:
+            if last and spare is None:
+                raise
+        backend.free_caches()  # not before the error has let go of its buffers
+    assert spare
+    return spare, work(spare)
+
+
+def _take(
+    choice: Choice,
     backend: Backend,
+    step: Step,
+    signals: Sequence[Signal],
+    inputs: Sequence[Any],
+    poll: Callable[[], None],
+) -> tuple[Backend, Iterable[Any]]:
+    """A batch has no spare, since its halves may fit."""
+    return attempt(
+        backend,
+        choice.spare_for(signals[0]) if len(signals) == 1 else None,
+        lambda taker: step.function(Batch(taker, signals, inputs, poll), *step.arguments),
+    )
+
+
+def run_one(
+    choice: Choice,
     signal: Signal,
     recovery: Steps[Spectrum],
-    outcome: Any = None,
     poll: Callable[[], None] = _carry_on,
 ) -> Spectrum:
-    """`outcome` is that of the step which the recovery last yielded, if it has begun."""
-    signals = (signal,)
+    """An answer's `backend` is "cuda" if any of its steps was."""
+    signals, outcome, name = (signal,), None, choice.least_name
     while True:
         poll()
         try:
             step, given = recovery.send(outcome)
         except StopIteration as end:
-            end.value.backend = backend.name
+            end.value.backend = name
             return end.value
-        (outcome,) = step.function(Batch(backend, signals, (given,), poll), *step.arguments)
+        backend = choice.backend_for(signal, step.bins, step.each)
+        backend, (outcome,) = _take(choice, backend, step, signals, (given,), poll)
+        name = name if backend.name == "cpu" else backend.name
 
 
 def _run_together(
-    backend: Backend,
+    choice: Choice,
     jobs: Sequence[Job],
     stop: Callable[[int], bool] | None = None,
 ) -> list[Spectrum | Exception]:
     """Each job's result, or the error that ended it. One job's error does not touch the others."""
     if len(jobs) == 1:
         try:
-            return [run_one(backend, *jobs[0], None, partial(poll_stop, stop, (0,)))]
+            return [run_one(choice, *jobs[0], partial(poll_stop, stop, (0,)))]
         except Exception as error:
             return [error]
     results: dict[int, Spectrum | Exception] = {}
     outcomes: dict[int, Any] = dict.fromkeys(range(len(jobs)))
     inputs: dict[int, Any] = {}
+    names = [choice.least_name] * len(jobs)
 
-    def take(step: Step, numbers: Sequence[int]) -> None:
+    def take(backend: Backend, step: Step, numbers: Sequence[int]) -> None:
         parts = [numbers]
         while parts:
             part = parts.pop()
             signals, given = [jobs[n][0] for n in part], [inputs[n] for n in part]
             try:
-                batch = Batch(backend, signals, given, partial(poll_stop, stop, part))
-                outcomes.update(zip(part, step.function(batch, *step.arguments), strict=True))
+                poll = partial(poll_stop, stop, part)
+                taker, taken = _take(choice, backend, step, signals, given, poll)
+                outcomes.update(zip(part, taken, strict=True))
+                for number in part if taker.name != "cpu" else ():
+                    names[number] = taker.name
             except Exception as error:
                 if len(part) == 1 or isinstance(error, BackendError):
                     results.update(dict.fromkeys(part, error))
@@ -100,21 +138,27 @@ def _run_together(
                 poll_stop(stop, (number,))
                 step, inputs[number] = recovery.send(outcome)
             except StopIteration as end:
-                end.value.backend = backend.name
+                end.value.backend = names[number]
                 results[number] = end.value
             except Exception as error:
                 results[number] = error
             else:
                 waiting.setdefault((step, signal._traits), []).append(number)
         for (step, _), numbers in waiting.items():
+            try:
+                signal = jobs[numbers[0]][0]
+                backend = choice.backend_for(signal, len(numbers) * step.bins, step.each)
+            except PrimetoneError as error:
+                results.update(dict.fromkeys(numbers, error))
+                continue
             most = max(1, backend.chunk_bins // step.bins)
             for first in range(0, len(numbers), most):
-                take(step, numbers[first : first + most])
+                take(backend, step, numbers[first : first + most])
     return [results[number] for number in range(len(jobs))]
 
 
 def run_all(
-    backend: Backend,
+    choice: Choice,
     inputs: Iterable[Any],
     start: Callable[[Any], Job],
     stop: Callable[[int], bool] | None,
@@ -130,7 +174,7 @@ def run_all(
             results.append(None)
         except PrimetoneError as error:
             results.append(error)
-    done = _run_together(backend, jobs, stop and (lambda number: stop(places[number])))
+    done = _run_together(choice, jobs, stop and (lambda number: stop(places[number])))
     for place, result in zip(places, done, strict=True):
         results[place] = result
     for result in () if return_errors else results:

@@ -35,12 +35,13 @@ def doctor(options: Any) -> int:
     print(f"primetone {__version__}, Python {platform.python_version()}, NumPy {np.__version__}")
     sound = {}
     for name in ("cpu", "cuda"):
-        if name == "cuda" and isinstance(reason := gpu_or_reason(), str):
-            print(f"cuda  not available: {reason}")
+        backend = gpu_or_reason() if name == "cuda" else choose_backend(name, None).cpu
+        if isinstance(backend, str):
+            print(f"cuda  not available: {backend}")
             continue
         sound[name] = _agrees_with_numpy(name)
         verdict = "agrees with numpy.fft" if sound[name] else "DISAGREES with numpy.fft"
-        print(f"{name:<5} {choose_backend(name, None).describe()}; {verdict}")
+        print(f"{name:<5} {backend.describe()}; {verdict}")
     for extra, (module, use) in _EXTRAS.items():
         missing = f'missing, for {use}: pip install ".[{extra}]" in the source folder'
         print(f"{extra:<5} {'installed' if importlib.util.find_spec(module) else missing}")

@@ -5,12 +5,14 @@ from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._grid import Grid
 from ._interpolation import DIRECT, Kernel, polynomials
 
 TILE = 256
 SMALL_SPAN = 2**19
+_MOST_KEPT_STARTS = 2**18  # some hundreds of layouts are kept
 UNSHIFTED = ((1, 0),)
 
 
@@ -48,6 +50,7 @@ class Layout:
         self.span = sum(moduli)
         self.points = self.span * self.offsets
         self.bins = self.points * kernel.bands
+        self._starts: NDArray[np.int64] | None = None
         self.polynomials = polynomials(kernel.taps)
         head = (bandwidth, self.lowest, kernel.bands, kernel.taps)
         counts = (len(moduli), len(offsets), len(patterns))
@@ -76,6 +79,20 @@ class Layout:
         shifts = sorted(shift for _, shift in self.patterns)
         overlap = sum(max(0, taps - (b - a)) for a, b in pairwise(shifts) if a != b)
         return self.points * max(taps, 1) - self.span * overlap
+
+    @property
+    def starts(self) -> NDArray[np.int64]:
+        """Those of every grid, end to end."""
+        if self._starts is not None:
+            return self._starts
+        starts = np.concatenate([grid.starts for grid in self.grids])
+        self._starts = starts if self.points <= _MOST_KEPT_STARTS else None
+        return starts
+
+    @cached_property
+    def grid_places(self) -> list[int]:
+        """Where each grid's runs begin, among all the elements that `starts` stand for."""
+        return [0, *accumulate(grid.length * grid.taps for grid in self.grids[:-1])]
 
     def with_moduli(self, moduli: Sequence[int]) -> "Layout":
         return Layout(self.bandwidth, moduli, self.patterns, self.kernel, self.lowest, self.tapered)

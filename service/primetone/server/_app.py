@@ -71,7 +71,7 @@ class _Routes:
         if self._engine.fault:
             raise BackendError(self._engine.fault)
         return JSONResponse(
-            {"status": "ok", "backend": self._engine.backend.name, "version": __version__}
+            {"status": "ok", "backend": self._engine.backend, "version": __version__}
         )
 
     async def metrics(self, request: Request) -> Response:

@@ -9,8 +9,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from .. import BackendError, StoppedError
-from .._self_test import self_test
-from ..backends._choose import choose_backend
+from ..backends._choose import choose_backend, gpus_for, work_on
 from ._log import log
 from ._metrics import Metrics
 from ._problems import Problem
@@ -56,18 +55,34 @@ def _settle(outcomes: list[tuple[_Job, Any]]) -> None:
             job.future.set_result(outcome)
 
 
+class _Lane(NamedTuple):
+    queue: SimpleQueue[_Job | None]
+    backend: str
+    gpu: int | None
+    most: int  # jobs in a batch
+
+
 class Engine:
-    """One worker for each GPU. A CPU has two, so that quick requests never wait for a long one."""
+    """Quick requests have workers of their own, and so never wait for a long one.
+
+    Each GPU has two workers, whose streams overlap. With "auto", quick requests stay on the CPU.
+    """
 
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self.settings, self.metrics = settings, metrics
-        self.backend = choose_backend(settings.backend, settings.threads)
+        choice = choose_backend(settings.backend, settings.threads)
+        gpus, most = range(gpus_for(choice)), settings.max_batch
+        self.backend = "cuda" if gpus else "cpu"
         self.fault: str | None = None
-        self._options = {"backend": self.backend.name, "workers": settings.threads}
         self._quick: SimpleQueue[_Job | None] = SimpleQueue()
-        self._long = SimpleQueue() if self.backend.name == "cpu" else self._quick
-        self._lanes = [(self._quick, n) for n in range(self.backend.devices())]
-        self._lanes += [(self._long, 0)] * (self._long is not self._quick)
+        self._long: SimpleQueue[_Job | None] = SimpleQueue()
+        if choice.least_name == "cuda":
+            queues = self._quick, self._long
+            self._lanes = [_Lane(queue, "cuda", gpu, most) for queue in queues for gpu in gpus]
+        else:
+            long = [_Lane(self._long, "auto", gpu, most) for gpu in (*gpus, *gpus)]
+            long = long or [_Lane(self._long, "cpu", None, 1)]
+            self._lanes = [_Lane(self._quick, "cpu", None, most), *long]
         self._busy: set[int] = set()
         self._unwatched: dict[_Job, int] = {}  # with the sweep that each came after
         self._sweeps, self._sweeping = 0, False
@@ -76,14 +91,14 @@ class Engine:
     def start(self) -> None:
         self._loop = asyncio.get_running_loop()
         self._threads = [
-            threading.Thread(target=self._serve, args=lane, daemon=True) for lane in self._lanes
+            threading.Thread(target=self._serve, args=(lane,), daemon=True) for lane in self._lanes
         ]
         for thread in self._threads:
             thread.start()
 
     def stop(self) -> None:
-        for queue, _ in self._lanes:
-            queue.put(None)
+        for lane in self._lanes:
+            lane.queue.put(None)
         for thread in self._threads:
             thread.join(5)
 
@@ -129,22 +144,21 @@ class Engine:
         self.metrics.dropped.inc()
         _settle([(job, problem)])
 
-    def _serve(self, queue: SimpleQueue[_Job | None], device: int) -> None:
+    def _serve(self, lane: _Lane) -> None:
         try:
-            self.backend.bind(device)
-            if device:  # the first has been tested when the back end was chosen
-                self_test(self.backend)
+            if lane.gpu is not None:
+                work_on(lane.gpu)
         except Exception as error:
             self._fail(error)
-        most = self.settings.max_batch if queue is self._quick else 1
-        while self._take(queue, most):
+        while self._take(lane):
             pass
 
-    def _take(self, queue: SimpleQueue[_Job | None], most: int) -> bool:
+    def _take(self, lane: _Lane) -> bool:
         """Computes whatever is waiting, so a lone job starts at once. False when told to stop."""
+        queue = lane.queue
         jobs = [queue.get()]
         with suppress(Empty):
-            while len(jobs) < most and jobs[-1] and not queue.empty():
+            while len(jobs) < lane.most and jobs[-1] and not queue.empty():
                 jobs.append(queue.get_nowait())
         self._busy.add(threading.get_ident())
         batches: dict[Hashable, list[tuple[_Job, Work]]] = defaultdict(list)
@@ -163,11 +177,11 @@ class Engine:
                     (job, work)
                 )
         for batch in batches.values():
-            self._answer(self._compute(batch))
+            self._answer(self._compute(batch, lane.backend))
         self._busy.discard(threading.get_ident())
         return jobs[-1] is not None
 
-    def _compute(self, batch: list[tuple[_Job, Work]]) -> list[tuple[_Job, Any]]:
+    def _compute(self, batch: list[tuple[_Job, Work]], backend: str) -> list[tuple[_Job, Any]]:
         first = batch[0][1]
         self.metrics.batches.observe(len(batch))
         for job, _ in batch:
@@ -177,7 +191,8 @@ class Engine:
                 [work.signal for _, work in batch],
                 stop=lambda number: batch[min(number, len(batch) - 1)][0].future.done(),
                 return_errors=True,
-                **self._options,
+                backend=backend,
+                workers=self.settings.threads,
                 **dict(first.options),
             )
         except Exception as error:

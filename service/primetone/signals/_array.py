@@ -4,38 +4,40 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..grids._layout import Layout
-from ._base import STORAGES, Feed, Signal, Traits, as_vector, precision_of, readable
+from ._base import STORAGES, Feed, Runs, Signal, Traits, as_vector, precision_of, readable
+from ._device import DeviceSamples
 from ._lazy import LazySamples
 
 
 @cache
-def _traits_of(dtype: np.dtype[Any], direct: bool) -> Traits:
-    return Traits("array" if direct else "gathered", True, dtype.kind != "c", precision_of(dtype))
+def _traits_of(dtype: np.dtype[Any], direct: bool, device: int | None) -> Traits:
+    kind = "array" if direct else "gathered"
+    return Traits(kind, True, dtype.kind != "c", precision_of(dtype), device)
 
 
 class Array(Signal):
     _effort = 40.0
 
     def __init__(self, values: Any) -> None:
-        lazy = isinstance(values, LazySamples)
-        self.values: Any = values if lazy else as_vector("the signal", values)
+        kind = type(values)
+        is_checked = kind is LazySamples or kind is DeviceSamples
+        self.values: Any = values if is_checked else as_vector("the signal", values)
         self._length = len(self.values)
-        self._storage = None if lazy else STORAGES.get(self.values.dtype)
-        self._traits = _traits_of(self.values.dtype, self._storage is not None)
+        self._storage = None if kind is LazySamples else STORAGES.get(self.values.dtype)
+        device = values.device if kind is DeviceSamples else None
+        self._traits = _traits_of(self.values.dtype, self._storage is not None, device)
 
     def _feed(self, layout: Layout, in_place: bool) -> Feed:
-        values = self.values
-        if self._storage is not None:
-            if in_place:
-                return "sample_array", (self._storage, values.strides[0]), (values,)
-            if layout.reads >= len(values):  # the array is smaller than its runs would be
-                return "sample_array", (self._storage, values.itemsize), (readable(values),)
-        taps = np.arange(layout.kernel.taps)
-        runs: list[NDArray[Any]] = [
-            readable(values[((grid.starts[:, None] + taps) % len(values)).ravel()])
-            for grid in layout.grids
-        ]
-        return "sample_windows", (STORAGES[runs[0].dtype], runs[0].itemsize), runs
+        values, storage = self.values, self._storage
+        if storage is None:
+            indices = (layout.starts[:, None] + np.arange(layout.kernel.taps)).ravel()
+            runs = readable(values[indices % len(values)])
+            grids = np.split(runs, layout.grid_places[1:])
+            return "sample_windows", (STORAGES[runs.dtype], runs.itemsize), grids
+        if in_place or self._traits.device is not None:
+            return "sample_array", (storage, values.strides[0]), (values,)
+        if layout.reads >= len(values):  # the array is smaller than its runs would be
+            return "sample_array", (storage, values.itemsize), (values,)
+        return "sample_windows", (storage, values.itemsize), (Runs(values, layout),)

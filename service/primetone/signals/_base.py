@@ -12,12 +12,22 @@ from ..grids._layout import Layout
 
 DOUBLE_PRECISION = 2e-14  # of a bin, relative to the strongest tone
 
-# As `Storage` in gpu_kernels/common/interpolate.cu.
-STORAGES = {np.dtype(name): code for code, name in enumerate(("c16", "f8", "c8", "f4", "i2"))}
+# As `Storage` in gpu_kernels/common/storage.cu.
+_TYPES = ("c16", "f8", "c8", "f4", "i2", "i1", "i4", "i8", "u1", "u2", "u4", "u8", "f2")
+STORAGES = {np.dtype(name): code for code, name in enumerate(_TYPES)}
+STORAGES[np.dtype(bool)] = STORAGES[np.dtype("u1")]
+
+
+class Runs(NamedTuple):
+    """The elements around a layout's instants, grid after grid, yet to be copied from an array."""
+
+    values: NDArray[Any]
+    layout: Layout
+
 
 # A sampling kernel's name, the integers that begin its row of `where`, and the arrays whose
-# positions end it.
-Feed = tuple[str, Sequence[int], Sequence[NDArray[Any]]]
+# positions end it. `Runs` stand for an array for each grid.
+Feed = tuple[str, Sequence[int], Sequence[Any]]
 
 
 class Traits(NamedTuple):
@@ -27,6 +37,7 @@ class Traits(NamedTuple):
     interpolated: bool = False
     real: bool = False
     precision: float = DOUBLE_PRECISION
+    device: int | None = None  # the GPU that holds the samples
 
 
 class Signal:
@@ -35,6 +46,7 @@ class Signal:
     _traits: Traits
     _length: int | None = None  # the bandwidth, where the signal itself fixes it
     _effort = 5.0  # nanoseconds of kernel time for each instant
+    _is_formula = False  # whether a kernel makes the samples
 
     def _feed(self, layout: Layout, in_place: bool) -> Feed:
         """The data for sampling `layout`. With `in_place`, kernels can read host memory."""
@@ -61,15 +73,25 @@ def precision_of(dtype: np.dtype[Any]) -> float:
     )
 
 
+def on_host(values: Any) -> NDArray[Any]:
+    """NumPy takes DLPack only when told to."""
+    is_packed = hasattr(values, "__dlpack__") and not hasattr(values, "__array__")
+    return np.from_dlpack(values) if is_packed else np.asarray(values)
+
+
 def as_vector(name: str, values: object) -> NDArray[Any]:
     """`values` as a one-dimensional array of numbers, without a copy if it already is one."""
     if type(values) is not np.ndarray:
         if getattr(values, "mask", None) is not None and np.ma.is_masked(values):
             raise InputError(f"{name} has masked samples; fill them first")
         try:
-            values = np.asarray(values)
-        except (TypeError, ValueError) as error:
+            values = on_host(values)
+        except (TypeError, ValueError, BufferError, RuntimeError) as error:
             raise InputError(f"{name} is not an array of numbers: {error}") from None
+    return require_vector(name, values)
+
+
+def require_vector(name: str, values: Any) -> Any:
     if values.dtype.kind not in "cfiub":
         raise InputError(f"{name} must hold real, complex or integer numbers, not {values.dtype}")
     if values.ndim != 1:
@@ -79,20 +101,20 @@ def as_vector(name: str, values: object) -> NDArray[Any]:
     return values
 
 
-def require_finite(values: NDArray[Any]) -> NDArray[Any]:
-    """Scans all of `values`, which the sparse route never does."""
+def require_finite(values: NDArray[Any], start: int = 0) -> NDArray[Any]:
+    """Scans all of `values`, which begin at sample `start`. The sparse route never does."""
     if values.dtype.kind in "fc":
         for first in range(0, len(values), 2**20):
             if (bad := np.isfinite(values[first : first + 2**20]).tobytes().find(0)) >= 0:
-                raise InputError(f"sample {first + bad:,} is NaN or infinite; remove or replace it")
+                place = start + first + bad
+                raise InputError(f"sample {place:,} is NaN or infinite; remove or replace it")
     return values
 
 
 def readable(values: NDArray[Any]) -> NDArray[Any]:
     """`values`, contiguous and in a type that the kernels read."""
-    if values.dtype in STORAGES:
-        return np.ascontiguousarray(values)
-    return values.astype(np.complex128 if values.dtype.kind == "c" else np.float64)
+    native = values.dtype.newbyteorder("=")
+    return np.ascontiguousarray(values, native) if native in STORAGES else as_doubles(values)
 
 
 def as_doubles(values: Any) -> NDArray[Any]:

@@ -186,6 +186,7 @@ class Expression(Signal):
     """
 
     _traits = Traits("expression")
+    _is_formula = True
 
     def __init__(self, text: str) -> None:
         if not isinstance(text, str) or not 0 < len(text.strip()) <= _LONGEST:

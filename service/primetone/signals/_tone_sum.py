@@ -20,6 +20,7 @@ class Tones(Signal):
     """
 
     _traits = Traits("tones")
+    _is_formula = True
 
     def __init__(
         self, frequencies: ArrayLike, coefficients: ArrayLike, *, noise: float = 0.0, seed: int = 0

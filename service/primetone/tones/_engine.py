@@ -18,6 +18,7 @@ _CLICK_SAMPLES = 128  # as MOST_CLICK_SAMPLES in gpu_kernels/tones/clicks.cu
 _CLICK_WORDS = 2 + 3 * _CLICK_SAMPLES
 # About what one core takes, which decides whether threads are worth starting.
 _SAMPLE_NANOSECONDS, _RECORD_NANOSECONDS = 1.5, 8000
+NANOSECONDS = 12  # for each sample, with all launches
 
 
 class Launched(NamedTuple):
@@ -29,14 +30,13 @@ class Launched(NamedTuple):
     reports: Buffer
 
 
-def launch_all(backend: Backend, rows: NDArray[Any], query: Query) -> Launched:
-    """`rows` is a contiguous matrix of float64 or complex128, with a record in each row."""
-    count, launch = len(rows), backend.launch
-    table, values = backend.upload(query.table, rows.ravel())
+def launch_all(backend: Backend, values: Buffer, query: Query) -> Launched:
+    """`values` holds the records end to end, as `Backend.rows` gives them."""
+    count, launch, table = values.size // query.length, backend.launch, backend.table(query.table)
     samples = backend.as_parts(values)
     work = backend.empty(count * query.words, "f8")
     reports = backend.empty(count * report_words(query.k), "f8")
-    by_sample, by_record = rows.size * _SAMPLE_NANOSECONDS, count * _RECORD_NANOSECONDS
+    by_sample, by_record = values.size * _SAMPLE_NANOSECONDS, count * _RECORD_NANOSECONDS
     launch("inspect_samples", count * query.sample_tiles, by_sample, table, samples, work)
     bins = backend.dense(values, query.length)
     launch("open_record", count, 0, table, bins, work)
@@ -53,15 +53,11 @@ def download_reports(backend: Backend, reports: Buffer, count: int) -> Reports:
     return backend.download(reports).reshape(count, -1).copy()
 
 
-class _Clicks(NamedTuple):
-    places: NDArray[np.int64]
-    values: NDArray[np.complex128]  # of the fitted lines there
-
-
-def _find_clicks(
-    backend: Backend, batch: Launched, query: Query, chosen: NDArray[np.int64]
-) -> dict[int, _Clicks]:
-    """The clicks of those of the chosen records that have any."""
+def _mend_clicks(
+    backend: Backend, batch: Launched, query: Query, chosen: NDArray[np.int64], dtype: str
+) -> tuple[dict[int, list[int]], Buffer]:
+    """The places of the clicks in those of the chosen records that have any; and copies of those
+    records, with the fitted lines in these places."""
     count, cost = len(chosen), 4 * len(chosen) * query.length * _SAMPLE_NANOSECONDS
     (numbers,) = backend.upload(chosen)
     powers = backend.empty(count * query.length, "f8")
@@ -71,42 +67,40 @@ def _find_clicks(
         *(batch.table, batch.samples, batch.work, numbers, powers),
     )
     backend.launch("find_clicks", count, cost, batch.table, batch.work, numbers, powers, found)
-    clicks = {}
-    for number, words in zip(chosen, backend.download(found).reshape(count, -1), strict=True):
-        samples, events = words[:2].view(np.int64).tolist()
-        if events:
-            places, values = words[2:].view(np.int64), words[2 + _CLICK_SAMPLES :].view(complex)
-            clicks[int(number)] = _Clicks(places[:samples].copy(), values[:samples].copy())
-    return clicks
+    clicks = backend.download(found).view(np.int64).reshape(count, -1)
+    (clicked,) = clicks[:, 0].nonzero()
+    if not len(clicked):
+        return {}, None
+    (pairs,) = backend.upload(np.column_stack([chosen[clicked], clicked]).ravel())
+    mended = backend.empty(len(clicked) * query.length, dtype)
+    backend.launch(
+        *("mend_clicks", len(clicked) * query.sample_tiles, mended.size),
+        *(batch.table, batch.samples, pairs, found, backend.as_parts(mended)),
+    )
+    return {int(chosen[n]): clicks[n, 2 : 2 + clicks[n, 0]].tolist() for n in clicked}, mended
 
 
 def _reports(
-    backend: Backend, rows: NDArray[Any], query: Query, mendings: int, poll: Callable[[], None]
+    backend: Backend, values: Buffer, query: Query, mendings: int, meanwhile: Callable[[], None]
 ) -> tuple[Reports, dict[int, set[int]]]:
     """Each record's report, and the places of the samples that were mended in any."""
-    batch = launch_all(backend, rows, query)
-    reports = download_reports(backend, batch.reports, len(rows))
+    batch = launch_all(backend, values, query)
+    meanwhile()
+    reports = download_reports(backend, batch.reports, values.size // query.length)
     (uneven,) = (reports[:, FINDINGS].astype(np.int64) & UNEVEN).nonzero()
     if not (len(uneven) and mendings):
         return reports, {}
-    poll()
-    clicks = _find_clicks(backend, batch, query, uneven)
+    clicks, mended = _mend_clicks(backend, batch, query, uneven, values.dtype)
     if not clicks:
         return reports, {}
     del batch
     numbers = list(clicks)
-    mended = rows[numbers]
-    for row, (places, values) in zip(mended, clicks.values(), strict=True):
-        row[places] = values if rows.dtype.kind == "c" else values.real
-    again, later = _reports(backend, mended, query, mendings - 1, poll)
+    again, later = _reports(backend, mended, query, mendings - 1, meanwhile)
     # The clicks are part of the record's power, and the tones do not explain them.
     again[:, EXPLAINED] *= np.minimum(again[:, RMS] / reports[numbers, RMS], 1) ** 2
     again[:, RMS] = reports[numbers, RMS]
     reports[numbers] = again
-    return reports, {
-        number: {*clicks[number].places.tolist(), *later.get(row, ())}
-        for row, number in enumerate(numbers)
-    }
+    return reports, {n: {*clicks[n], *later.get(row, ())} for row, n in enumerate(numbers)}
 
 
 def _clicks_sentence(places: set[int]) -> str:
@@ -119,12 +113,20 @@ def _clicks_sentence(places: set[int]) -> str:
 
 
 def tones_in_rows(
-    backend: Backend, rows: NDArray[Any], precision: float, asked: Asked, poll: Callable[[], None]
+    backend: Backend,
+    values: Buffer,
+    length: int,
+    precision: float,
+    asked: Asked,
+    meanwhile: Callable[[], None],
 ) -> list[Any]:
-    """A `Spectrum` for each row, or the error of one that is not finite."""
-    length, real = rows.shape[1], rows.dtype.kind != "c"
+    """A `Spectrum` for each row, or the error of one that is not finite.
+
+    `meanwhile` is called whenever a GPU has been given work, and before it is waited for.
+    """
+    real = values.dtype.kind != "c"
     query = query_for(length, real, precision, asked)
-    reports, mended = _reports(backend, rows, query, _MENDINGS, poll)
+    reports, mended = _reports(backend, values, query, _MENDINGS, meanwhile)
     spectra = spectra_of(reports, asked, real, "exact", "dense", length)
     for number, places in mended.items():
         spectra[number].warnings = (_clicks_sentence(places), *spectra[number].warnings)

@@ -3,24 +3,23 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._errors import InputError, finite, whole
 from .._result import Spectrum
-from ..backends._base import Backend
 from ..backends._choose import choose_backend
 from ..backends._driver import Job, poll_stop, run_all
+from ..backends._foreign import as_rows, as_samples
 from ..captures._capture import Capture
 from ..grids._grid import Grid
 from ..signals._array import Array
-from ..signals._base import as_doubles, as_vector
 from ..signals._lazy import LazySamples
 from ..signals._streams import Streams
 from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES
-from ._engine import tones_in_rows
+from ._frames import DenseFrames
 from ._routes import recover_tones
 from ._settings import SHORTEST, asked_at, checked_tone_settings, first_tone_stage
 
@@ -33,8 +32,8 @@ def _capture(x: Any, sample_rate: float | None, center_frequency: float | None) 
     rate = record.sample_rate if sample_rate is None else sample_rate
     centre = record.center_frequency if center_frequency is None else center_frequency
     samples = record.samples
-    if not isinstance(samples, LazySamples | Streams):
-        samples = as_vector("the signal", samples)
+    if not isinstance(samples, Streams):
+        samples = as_samples(samples)
     return Capture(
         samples,
         finite("sample_rate", rate, above=0),
@@ -86,7 +85,7 @@ class TonePlan:
         return_errors: bool = False,
     ) -> list[Any]:
         """As `Plan.run_many`. A record is an array or `Streams` of its runs, or their `Capture`."""
-        given = list(records)
+        given = list(as_rows(records))
 
         def start(place: int) -> Job:
             record = given[place] = _capture(given[place], sample_rate, None)
@@ -130,37 +129,20 @@ class TonePlan:
         )
         starts = starts[first:][:count]
         most = _LONG_FRAMES if self._stage else max(1, min(_BATCH_SAMPLES // frame, _MOST_FRAMES))
-        for batch in (starts[n : n + most] for n in range(0, len(starts), most)):
+        batches = (starts[n : n + most] for n in range(0, len(starts), most))
+        dense = DenseFrames(choose_backend(backend, workers), record, frame, self._tones.asked)
+        for batch, following in pairwise(chain(batches, [range(0)])):
             if self._stage:
                 cut = samples.part if isinstance(samples, LazySamples) else samples.__getitem__
                 parts = [replace(record, samples=cut(np.s_[at : at + frame])) for at in batch]
                 found = self.run_many(parts, backend=backend, workers=workers, stop=stop)
             else:
-                poll = partial(poll_stop, stop, range(len(batch)))
-                found = self._dense_frames(choose_backend(backend, workers), record, batch, poll)
+                found = dense.answers(batch, following, partial(poll_stop, stop, range(len(batch))))
             for spectrum, start in zip(found, batch, strict=True):
                 if isinstance(spectrum, Exception):
                     raise spectrum
                 spectrum.start_time = start / record.sample_rate
                 yield spectrum
-
-    def _dense_frames(
-        self, backend: Backend, record: Capture, starts: range, poll: Callable[[], None]
-    ) -> list[Any]:
-        """The frames go to the device as the rows of one matrix."""
-        poll()
-        frame, traits = self._tones.settings.bandwidth, Array(record.samples)._traits
-        if starts.step <= frame:
-            span = as_doubles(record.samples[starts[0] : starts[-1] + frame])
-            rows = np.ascontiguousarray(sliding_window_view(span, frame)[:: starts.step])
-        else:
-            rows = as_doubles(np.stack([record.samples[at : at + frame] for at in starts]))
-        asked = asked_at(self._tones.asked, record.sample_rate, traits.real)
-        found = tones_in_rows(backend, rows, traits.precision, asked, poll)
-        for spectrum in found:
-            if isinstance(spectrum, Spectrum):
-                spectrum.backend, spectrum.center_frequency = backend.name, record.center_frequency
-        return found
 
 
 def find_tones(
@@ -182,7 +164,7 @@ def find_tones(
     is the peak of a cosine. Time is zero at the first sample. DC is `offset`, and is no tone.
 
     Args:
-        x: A one-dimensional array or memmap, or a `Capture`.
+        x: A one-dimensional array, memmap or GPU array, or a `Capture`.
         k: How many tones to return at most.
         sample_rate: In hertz; by default a capture's own, or 1.
         center_frequency: In hertz, for `absolute_frequencies`.

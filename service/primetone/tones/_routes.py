@@ -2,28 +2,29 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._errors import InputError
 from .._result import Spectrum
 from ..backends._driver import Batch, Step, Steps
 from ..signals._array import Array
-from ..signals._base import Signal, as_doubles
+from ..signals._base import Signal
+from ..signals._rows import Cut
 from ..signals._streams import Streams
 from ..transform.plan._fixed_grids import Outline
 from ..transform.plan._peel_stages import Stage
 from ..transform.recover._budget import Tally
-from ._engine import tones_in_rows
+from ._engine import NANOSECONDS, tones_in_rows
 from ._query import Asked
 from ._runs import by_runs
 from ._settings import ToneSettings
 from ._strides import by_strides, first_rows
 
 
-def _every_sample(batch: Batch, asked: Asked) -> list[Any]:
-    records = [as_doubles(signal.values) for signal in batch.signals if isinstance(signal, Array)]
-    rows = records[0][None] if len(records) == 1 else np.stack(records)
-    return tones_in_rows(batch.backend, rows, batch.signals[0]._traits.precision, asked, batch.poll)
+def _every_sample(batch: Batch, length: int, asked: Asked) -> list[Any]:
+    backend, precision = batch.backend, batch.signals[0]._traits.precision
+    cuts = [
+        Cut(signal.values, (0,), length) for signal in batch.signals if isinstance(signal, Array)
+    ]
+    return tones_in_rows(backend, backend.rows(cuts), length, precision, asked, batch.poll)
 
 
 def _sublinear(
@@ -52,7 +53,7 @@ def recover_tones(
         )
     found = (yield from _sublinear(tones, stage, asked, signal)) if stage else None
     if found is None:
-        found = yield Step(_every_sample, (asked,), length), None
+        found = yield Step(_every_sample, (length, asked), length, NANOSECONDS), None
     if isinstance(found, InputError):
         raise found
     return found

@@ -124,7 +124,7 @@ def _peel_and_fit(batch: Batch, stage: Stage, asked: Asked, resume: bool) -> lis
     query = query_for(length, traits.real, traits.precision, asked)
     work = backend.empty(count * (most + 1) * (2 * MEASURED_WORDS + 2), "f8")
     found = backend.empty(count * report_words(asked.k), "f8")
-    inputs = backend.upload(query.table, words.ravel())
+    inputs = backend.table(query.table), *backend.upload(words.ravel())
     backend.launch("fit_patches", count, count * most * 5e3, *inputs, work, found, most + 1)
     reports = download_reports(backend, found, count)
     answers = spectra_of(reports, asked, traits.real, "checked", "peel", 0)

@@ -12,9 +12,10 @@ from .._result import Spectrum
 from ..backends._driver import Batch, Step, Steps
 from ..grids._primes import primes_from
 from ..signals._array import Array
+from ..signals._rows import Cut
 from ..transform.plan._peel_stages import geometric_shifts
 from ..transform.recover._budget import Tally
-from ._engine import download_reports, launch_all
+from ._engine import NANOSECONDS, download_reports, launch_all
 from ._query import MEASURED_WORDS, Asked, query_for
 from ._spectra import FINDINGS, UNRESOLVED, report_words, spectra_of
 
@@ -59,23 +60,20 @@ def _rows_for(record: int, least_length: int) -> Rows | None:
 def _read_rows(batch: Batch, rows: Rows, asked: Asked) -> list[tuple[Any, bool]]:
     """Each record's answer, and whether a line was left that could not be placed."""
     backend, traits, count = batch.backend, batch.signals[0]._traits, len(batch.signals)
-    matrix = np.empty((count, len(rows.shifts), rows.length), float if traits.real else complex)
-    for signal, block in zip(batch.signals, matrix, strict=True):
-        assert isinstance(signal, Array)
-        for shift, row in zip(rows.shifts, block, strict=True):
-            row[:] = signal.values[shift : shift + rows.stride * rows.length : rows.stride]
+    arrays = (signal.values for signal in batch.signals if isinstance(signal, Array))
+    values = backend.rows([Cut(array, rows.shifts, rows.length, rows.stride) for array in arrays])
     row_k = asked.k + (_SPARE_LINES_FOR_BAND if asked.band else _SPARE_LINES)
     in_bins = Asked(row_k, rows.length, None, asked.min_amplitude, asked.dynamic_range)
     # A sample's phase is rounded as that of the whole record is.
     precision = max(traits.precision, 4e-16 * rows.length * rows.stride)
     query = query_for(rows.length, traits.real, precision, in_bins)
-    seen = launch_all(backend, matrix.reshape(-1, rows.length), query).reports
+    seen = launch_all(backend, values, query).reports
     strides = struct.pack(
         f"=6q3d{_MOST_ROWS}q",
         *(rows.length, rows.stride, traits.real, len(rows.shifts), row_k, asked.k),
         *(*asked.cycles, asked.sample_rate, *rows.shifts, *[0] * (_MOST_ROWS - len(rows.shifts))),
     )
-    (table,) = backend.upload(np.frombuffer(strides))
+    table = backend.table(np.frombuffer(strides))
     work = backend.empty(count * row_k * (2 * MEASURED_WORDS + 2), "f8")
     found = backend.empty(count * report_words(asked.k), "f8")
     backend.launch("unfold_aliases", count, 0, table, seen, work, found)
@@ -95,7 +93,7 @@ def by_strides(tally: Tally, asked: Asked, rows: Rows | None) -> Steps[Spectrum 
     while rows and collisions < _COLLISIONS and tally.affords(rows.reads, 64 * rows.reads):
         tally.reads += rows.reads
         tally.points += rows.reads
-        found, has_strays = yield Step(_read_rows, (rows, asked), rows.reads), None
+        found, has_strays = yield Step(_read_rows, (rows, asked), rows.reads, NANOSECONDS), None
         if not isinstance(found, Spectrum):
             raise not_finite()
         amplitudes, floor = found.amplitudes, found.floor or 0.0

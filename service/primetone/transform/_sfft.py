@@ -8,9 +8,9 @@ from typing import Any, Literal, cast, overload
 
 from .._errors import InputError, flag, one_of
 from .._result import Spectrum
-from ..backends._base import Backend
-from ..backends._choose import choose_backend
+from ..backends._choose import Choice, choose_backend
 from ..backends._driver import Job, run_all, run_one
+from ..backends._foreign import as_rows, as_samples
 from ..grids._grid import Grid
 from ..signals._array import Array
 from ..signals._base import Signal
@@ -35,7 +35,7 @@ def _as_signal(signal: Any) -> Signal:
         return signal
     if isinstance(signal, str):
         raise InputError("the signal is text; wrap a formula in primetone.Expression")
-    return Sampler(signal) if callable(signal) else Array(signal)
+    return Sampler(signal) if callable(signal) else Array(as_samples(signal))
 
 
 def _normed(spectrum: Spectrum, norm: str, bandwidth: int) -> Spectrum:
@@ -48,12 +48,12 @@ def _normed(spectrum: Spectrum, norm: str, bandwidth: int) -> Spectrum:
 
 
 def _run(
-    settings: Settings, planned: Outline | None, x: Any, backend: Backend, norm: str, scan: bool
+    settings: Settings, planned: Outline | None, x: Any, choice: Choice, norm: str, scan: bool
 ) -> Spectrum:
     if norm != "forward":
         one_of("norm", norm, _POWERS)
     signal, recovery = _job(settings, planned, scan, x)
-    return _normed(run_one(backend, signal, recovery), norm, settings.bandwidth)
+    return _normed(run_one(choice, signal, recovery), norm, settings.bandwidth)
 
 
 def _job(settings: Settings, planned: Outline | None, scan: bool, x: Any) -> Job:
@@ -82,7 +82,7 @@ def sfft(
     For an array, `c == numpy.fft.fft(x, norm="forward")[w]`.
 
     Args:
-        x: A one-dimensional array or memmap; a function `sampler(grid)` that returns
+        x: A one-dimensional array, memmap or GPU array; a function `sampler(grid)` that returns
             `grid.length` values; or `Tones`, `Expression` or `Streams`.
         k: How many tones to return at most.
         bandwidth: N, up to 2**53. An array's is its length.
@@ -188,7 +188,7 @@ class Plan:
 
     @property
     def memory(self) -> int:
-        """About how many bytes a run on these grids works in."""
+        """About how many bytes a run on these grids works in, on the back end that needs more."""
         return self._outline.memory
 
     def run(
@@ -247,7 +247,9 @@ class Plan:
         """
         one_of("norm", norm, _POWERS)
         start = partial(_job, self._settings, self._outline, scan)
-        results = run_all(choose_backend(backend, workers), signals, start, stop, return_errors)
+        results = run_all(
+            choose_backend(backend, workers), as_rows(signals), start, stop, return_errors
+        )
         return [_normed(r, norm, self.bandwidth) if isinstance(r, Spectrum) else r for r in results]
 
     def to_dict(self) -> dict[str, Any]:

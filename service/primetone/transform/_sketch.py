@@ -5,7 +5,9 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._result import Spectrum
+from ..backends._base import Backend
 from ..backends._choose import choose_backend
+from ..backends._driver import attempt
 from ..signals._base import DOUBLE_PRECISION, as_vector
 from ..signals._tone_sum import Tones
 from .plan._fixed_grids import Outline
@@ -14,6 +16,9 @@ from .plan._settings import checked_settings
 from .recover._budget import Tally
 from .recover._check_residual import Residual, certify
 from .recover._majority import elect
+from .recover._tone_list import Report
+
+_COUNTER_NANOSECONDS = 5
 
 
 class Sketch:
@@ -63,13 +68,19 @@ class Sketch:
 
     def largest(self, *, backend: str = "auto", workers: int | None = None) -> Spectrum:
         """The largest entries: their indices as `frequencies`, their values as `coefficients`."""
-        device, vote = choose_backend(backend, workers), self._vote
-        buffers = device.upload(vote.layout.table, self._counters, vote.kept.table)
-        measured = (0, vote.layout, buffers[0], buffers[1], buffers[2])
+        choice, vote, signal = choose_backend(backend, workers), self._vote, Tones([], [])
+
+        def work(device: Backend) -> Report:
+            table, kept = device.table(vote.layout.table), device.table(vote.kept.table)
+            (counters,) = device.upload(self._counters)
+            measured = 0, vote.layout, table, counters, kept
+            return elect(device, vote, [measured], 1, DOUBLE_PRECISION, sketch=True)[0]
+
         outline = Outline(self._settings.bandwidth, "majority", False, vote=vote)
-        tally = Tally(self._settings, Tones([], []), outline)
+        tally = Tally(self._settings, signal, outline)
         tally.charge(vote.layout)
-        (tally.fit,) = elect(device, vote, [measured], 1, DOUBLE_PRECISION, sketch=True)
+        device = choice.backend_for(signal, len(self._counters), _COUNTER_NANOSECONDS)
+        device, tally.fit = attempt(device, choice.spare_for(signal), work)
         answer = certify(tally, tally.fit, Residual.of(tally, vote.kept, tally.fit)).answer
         answer.backend = device.name
         return answer

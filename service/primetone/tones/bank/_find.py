@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ..._errors import InputError, finite, shown, whole
 from ..._result import Spectrum
-from ...signals._array import Array
+from ...backends._foreign import as_samples
 from .._find import find_tones
 from ._rates import MOST_STREAMS, proposed_rates, widest_top
 from ._unfold import Stream, unfold
@@ -65,7 +65,7 @@ def find_bank_tones(
     k = whole("k", k, 1, _MOST_TONES)
     adcs = [Adc(*adc) for adc in adcs]
     whole("the number of streams", len(adcs), 1, MOST_STREAMS)
-    arrays = [Array(adc.samples).values for adc in adcs]
+    arrays = [as_samples(adc.samples) for adc in adcs]
     rates = [finite("sample_rate", adc.sample_rate, above=0) for adc in adcs]
     delays = [finite("delay", adc.delay) for adc in adcs]
     real = arrays[0].dtype.kind != "c"

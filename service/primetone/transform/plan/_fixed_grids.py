@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from ...backends._device_memory import device_memory, staging_memory
 from ...grids._grid import Grid
 from ...grids._interpolation import DIRECT, SHARP
 from ...grids._layout import Layout
@@ -46,8 +47,10 @@ class Outline(NamedTuple):
     def memory(self) -> int:
         first = self.stage or self.vote
         if first is None:
-            return dense_memory(self.bandwidth)
-        return first.memory + min(_CHUNK_BYTES, 24 * max(layout.bins for layout in self.layouts))
+            return dense_memory(self.bandwidth) + staging_memory(16 * self.bandwidth)
+        layouts = self.layouts
+        on_cpu = min(_CHUNK_BYTES, 24 * max(layout.bins for layout in layouts))
+        return first.memory + max(on_cpu, sum(map(device_memory, layouts)))
 
 
 def outline_of(method: str, settings: Settings, interpolated: bool) -> Outline:

@@ -62,14 +62,16 @@ class Stage:
         self.memory = 16 * layout.bins + 8 * self.words + 64 * self.capacity
 
     def _scratch_words(self) -> int:
-        """What the kernel carves up, in its order."""
+        """What `peeler_for` in gpu_kernels/transform/peeler.cuh carves up, in its order."""
         layout, tones = self.layout, self.capacity
         bands = layout.kernel.bands
+        cells, placed = layout.span * bands, tones * len(layout.moduli) * bands
         slots = 1 << (2 * tones - 1).bit_length()
         sizes = (
-            *(32, 8 * tones, 16 * tones, 16 * tones * layout.offsets, 8 * tones * bands),
-            *(4 * tones * len(layout.moduli) * bands, 4 * slots, layout.span * bands),
-            *(layout.span * bands, 8 * tones, 8 * tones, 16 * tones),
+            *(32, 8 * layout.tiles, 8 * cells, cells, cells),
+            *(8 * tones, 16 * tones, 16 * tones * layout.offsets, 8 * tones * bands),
+            *(4 * placed, 4 * slots, 8 * tones, 16 * tones, 8 * tones, 16 * tones, 4 * tones),
+            *(4 * cells, 4 * placed, 8 * tones),
         )
         return sum(-(-size // 16) * 2 for size in sizes)
 

@@ -68,7 +68,8 @@ def _choose(batch: Batch, stage: Stage, first: Offer, second: Offer) -> list[lis
     choices = backend.empty(count * _CHOICE_WORDS, "i8")
     backend.launch(
         *("choose_grids", count, count * capacity * _TONE_NANOSECONDS),
-        *backend.upload(*tables, *_inputs(batch)),
+        *map(backend.table, tables),
+        *backend.upload(*_inputs(batch)),
         *(backend.empty(count * words, "f8"), choices, capacity, words),
     )
     return backend.download(choices).reshape(count, -1).tolist()
@@ -78,15 +79,16 @@ def _judge(batch: Batch, stage: Stage, layout: Layout) -> list[list[float]]:
     backend, count, capacity = batch.backend, len(batch.signals), stage.capacity
     words = counting_words(capacity) + max(layout.bins // max(layout.offsets, 1), stage.cells)
     words += words % 2
-    given = stage.layout.table, *_inputs(batch)
     if layout.moduli:
-        table, bins, *inputs = backend.measure(layout, batch.signals, *given)
+        table, bins, *inputs = backend.measure(layout, batch.signals, *_inputs(batch))
     else:
-        (table, *inputs), bins = backend.upload(layout.table, *given), backend.empty(1, "c16")
+        table, bins = backend.table(layout.table), backend.empty(1, "c16")
+        inputs = list(backend.upload(*_inputs(batch)))
     judgements = backend.empty(count * _JUDGEMENT_WORDS, "f8")
     backend.launch(
         *("count_fit", count, count * (capacity * _TONE_NANOSECONDS + 2 * layout.bins)),
-        *(table, bins, *inputs, backend.empty(count * words, "f8"), judgements, capacity, words),
+        *(table, bins, backend.table(stage.layout.table), *inputs),
+        *(backend.empty(count * words, "f8"), judgements, capacity, words),
     )
     return backend.download(judgements).reshape(count, -1).tolist()
 
@@ -168,7 +170,7 @@ def counted(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
     shared = stage_peak, slack, min(_MOST_GROWTH * expected, 0.9 * clear), spare
     levels = *shared, floor, 0, first.peak, first.floor, second.peak, second.floor
     choice = yield (
-        Step(_choose, (stage, first.offer, second.offer), second.offer.words + 1),
+        Step(_choose, (stage, first.offer, second.offer), second.offer.words + 1, 0),
         (fit, levels),
     )
     number, shifts, grids = choice[:3]

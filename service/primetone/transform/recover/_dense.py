@@ -1,26 +1,28 @@
 """The dense FFT of every sample, and its strongest bins."""
 
-import numpy as np
-
 from ..._errors import not_finite
 from ..._result import Spectrum
 from ...backends._base import Buffer
 from ...backends._driver import Batch, Step, Steps
 from ...grids._layout import Layout
 from ...signals._array import Array
-from ...signals._base import DOUBLE_PRECISION, as_doubles, require_finite
+from ...signals._base import DOUBLE_PRECISION, require_finite
+from ...signals._rows import Cut
 from ._budget import Tally
 from ._tone_list import NOT_FINITE, Report, report_words, unpack
 
 _BLOCK_BINS, _TILE_BLOCKS = 32, 512  # as in gpu_kernels/transform/dense.cu
+_NANOSECONDS = 10  # for each sample
 
 
 def _transformed(batch: Batch, length: int) -> tuple[Buffer, int]:
     """The bins on the device, and how many each signal has there."""
     backend = batch.backend
-    arrays = [as_doubles(signal.values) for signal in batch.signals if isinstance(signal, Array)]
-    if arrays:
-        (rows,) = backend.upload(arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
+    cuts = [
+        Cut(signal.values, (0,), length) for signal in batch.signals if isinstance(signal, Array)
+    ]
+    if cuts:
+        rows = backend.rows(cuts)
     else:
         _, rows = backend.measure(Layout(length, (length,)), batch.signals, fft=False)
     return backend.dense(rows, length), length if rows.dtype.kind == "c" else length // 2 + 1
@@ -47,9 +49,12 @@ def dense(tally: Tally) -> Steps[Spectrum]:
     # A sample's phase is rarely better than its frequency times the rounding of its instant, and
     # bins under what that leaves are no tones.
     precision = max(traits.precision, 4e-16 * length)
-    found = yield Step(_strongest, (length, tally.settings.k, precision), length), None
+    found = yield (
+        Step(_strongest, (length, tally.settings.k, precision), length, _NANOSECONDS),
+        None,
+    )
     if found.peak >= NOT_FINITE:
-        if isinstance(tally.signal, Array):
+        if isinstance(tally.signal, Array) and traits.device is None:
             require_finite(tally.signal.values)
         raise not_finite()
     return Spectrum(

@@ -79,8 +79,8 @@ def _estimate(
 def _measured(batch: Batch, vote: Election) -> Iterator[Measured]:
     for first, chunk in chunks(vote.layout, batch.backend.chunk_bins):
         batch.poll()
-        chunk_table, bins, table = batch.backend.measure(chunk, batch.signals, vote.kept.table)
-        yield first, chunk, chunk_table, bins, table
+        chunk_table, bins = batch.backend.measure(chunk, batch.signals)
+        yield first, chunk, chunk_table, bins, batch.backend.table(vote.kept.table)
 
 
 def _elect_signals(batch: Batch, vote: Election, precision: float) -> list[Report]:

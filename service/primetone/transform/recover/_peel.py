@@ -65,9 +65,14 @@ def peel_bins(
     """Leaves the residual in `bins`."""
     backend, count = batch.backend, len(batch.signals)
     reports = backend.empty(count * report_words(stage.capacity), "f8")
+    work, layout = backend.empty(count * stage.words, "f8"), stage.layout
     backend.launch(
-        *("peel", count, count * (20 * stage.layout.bins + 1000 * k), table, bins),
-        *(known[0] if known else reports, reports, backend.empty(count * stage.words, "f8")),
+        *("weigh_bins", count * layout.tiles, count * layout.bins),
+        *(table, bins, work, stage.words, stage.capacity),
+    )
+    backend.launch(
+        *("peel", count, count * (10 * layout.bins + 1000 * k), table, bins),
+        *(known[0] if known else reports, reports, work),
         *_peel_settings(stage, k, mode, batch.signals[0]._traits, bool(known)),
     )
     return unpack(backend.download(reports), count, stage.capacity)

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from ..._errors import InputError
 from ..._result import Spectrum
+from ...backends._base import Buffer
 from ...backends._driver import Batch, Step, Steps
 from ...signals._array import Array
-from ...signals._base import DOUBLE_PRECISION, Signal, as_doubles, require_finite
+from ...signals._base import DOUBLE_PRECISION, Signal, require_finite
+from ...signals._rows import Cut
 from ..plan import _cost
 from ..plan._fixed_grids import outline_for
 from ..plan._settings import Settings
@@ -44,7 +46,7 @@ class _Comparer:
 
     def __init__(self, batch: Batch, signal: Array, fit: Report) -> None:
         self._batch, self._signal, self._fit = batch, signal, fit
-        self.scale = fit.sizes[0] if fit.count else float(abs(signal.values[:_TILE]).max()) or 1.0
+        self.scale = fit.sizes[0] if fit.count else fit.peak or 1.0
         self.set_bar(NOT_FINITE)
 
     def set_bar(self, bar: float) -> None:
@@ -59,18 +61,19 @@ class _Comparer:
         self._turns = backend.empty(2 * _RUN * max(fit.count, 1), "f8")
         backend.launch("tabulate_turns", fit.count, 0, self._table, self._turns)
 
+    def block(self, first: int) -> Buffer:
+        values = self._signal.values
+        return self._batch.backend.rows([Cut(values, (first,), min(_BLOCK, len(values) - first))])
+
     def compare(self, first: int) -> NDArray[np.float64]:
         """A `Compared` for each tile of the block."""
         self._batch.poll()
-        backend, elements = (
-            self._batch.backend,
-            as_doubles(self._signal.values[first : first + _BLOCK]),
-        )
-        count, tiles = len(elements), -(-len(elements) // _TILE)
+        backend, elements = self._batch.backend, self.block(first)
+        count, tiles = elements.size, -(-elements.size // _TILE)
         reports = backend.empty(4 * tiles, "f8")
         backend.launch(
             *("compare_elements", tiles, _cost.scan_cost(count, self._fit.count)),
-            *(self._table, self._turns, backend.as_parts(backend.upload(elements)[0]), reports),
+            *(self._table, self._turns, backend.as_parts(elements), reports),
             *(first, count),
         )
         return backend.download(reports).reshape(tiles, 4)
@@ -111,7 +114,7 @@ def _scan_one(batch: Batch, signal: Signal, fit: Report) -> _Scan:
     for first in starts:
         sums, tops = comparer.compare(first)[:, :2].T.tolist()
         if max(tops) >= NOT_FINITE:
-            require_finite(signal.values)
+            require_finite(batch.backend.download(comparer.block(first)), first)
             return _Scan(math.inf, ())
         total += sum(sums)
         usual.append(statistics.median_high(sums) / min(_TILE, length - first))
@@ -131,8 +134,8 @@ def _scan(batch: Batch) -> list[_Scan]:
     return [_scan_one(batch, *given) for given in zip(batch.signals, batch.inputs, strict=True)]
 
 
-def _compared(fit: Report) -> Steps[_Scan]:
-    return (yield Step(_scan, (), _BLOCK), fit)
+def _compared(fit: Report, length: int) -> Steps[_Scan]:
+    return (yield Step(_scan, (), _BLOCK, _cost.scan_cost(length, fit.count) / _BLOCK), fit)
 
 
 def _judged(tally: Tally, scan: _Scan) -> Spectrum:
@@ -166,13 +169,13 @@ def scanned(settings: Settings, signal: Signal) -> Steps[Spectrum]:
     tally = Tally(settings, signal, outline_for(settings, True))
     answer, scan = (yield from start(tally)), None
     if answer.status != "exact":
-        scan = yield from _compared(tally.fit)
+        scan = yield from _compared(tally.fit, length)
         answer = _judged(tally, scan)
         if answer.status == "unverified" and may_use_dense:
             answer = yield from dense(tally)
     # Where an event spoilt the sparse fit, it stands out best from the dense one.
     is_unplaced = answer.status == "exact" and not (scan and scan.warnings)
     if is_unplaced and len(answer.frequencies) <= _MOST_TONES_AFTER_DENSE:
-        scan = yield from _compared(report_of(answer.frequencies, answer.coefficients))
+        scan = yield from _compared(report_of(answer.frequencies, answer.coefficients), length)
     answer.warnings = scan.warnings if scan else ()
     return answer

@@ -1,0 +1,47 @@
+// Copies the runs of an array that a GPU will need into the buffer that crosses the bus.
+#pragma once
+
+#include "parallel.h"
+
+constexpr i64 GATHER_TASK = 1 << 14;  // elements
+constexpr i64 GATHER_AHEAD = 3;       // runs; of 16 elements, about as many lines as a core awaits
+
+template <int WIDTH>
+void copy_strided(byte* out, const byte* first, i64 stride, i64 count) {
+    for (i64 i = 0; i < count; ++i) memcpy(out + i * WIDTH, first + i * stride, WIDTH);
+}
+
+inline void copy_elements(byte* out, const byte* first, i64 stride, i64 width, i64 count) {
+    if (stride == width) return (void)memcpy(out, first, count * width);
+    switch (width) {
+        case 1: return copy_strided<1>(out, first, stride, count);
+        case 2: return copy_strided<2>(out, first, stride, count);
+        case 4: return copy_strided<4>(out, first, stride, count);
+        case 8: return copy_strided<8>(out, first, stride, count);
+        default: return copy_strided<16>(out, first, stride, count);
+    }
+}
+
+// Lays end to end the `taps` elements from each start, which wrap round the array's end.
+// An element has `width` bytes. Null `starts` stand for one run from the first element.
+inline void gather_runs(i64 runs, i64 workers, const i64* starts, i64 taps, i64 address, i64 stride,
+                        i64 length, i64 width, byte* out) {
+    const byte* data = (const byte*)address;
+    const i64 total = runs * taps, ahead = GATHER_AHEAD * (taps < 4 ? 4 : 1);
+    const i64 reach = stride > 0 && stride <= 64 ? smaller(taps, 16LL) * stride + 47 : 0;
+    parallel_for((total + GATHER_TASK - 1) / GATHER_TASK, workers, [&](i64 task) {
+        i64 done = task * GATHER_TASK, run = done / taps, skipped = done % taps;
+        for (const i64 end = smaller(done + GATHER_TASK, total); done < end; ++run, skipped = 0) {
+            for (i64 line = 0; line <= reach && run + ahead < runs; line += 64)
+                PREFETCH(data + starts[run + ahead] * stride + line);
+            i64 at = (starts ? starts[run] : 0) + skipped;
+            for (i64 left = smaller(taps - skipped, end - done); left > 0; at = 0) {
+                if (at >= length) at %= length;
+                const i64 count = smaller(left, length - at);
+                copy_elements(out + done * width, data + at * stride, stride, width, count);
+                done += count;
+                left -= count;
+            }
+        }
+    });
+}

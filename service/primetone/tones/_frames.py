@@ -1,0 +1,61 @@
+"""Frames from every sample: a batch of them goes to the device as the rows of one matrix."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from .._result import Spectrum
+from ..backends._base import Backend, Buffer, RefusedError
+from ..backends._choose import Choice
+from ..backends._driver import attempt
+from ..captures._capture import Capture
+from ..signals._array import Array
+from ..signals._rows import Cut
+from ._engine import NANOSECONDS, tones_in_rows
+from ._query import Asked
+from ._settings import asked_at
+
+
+class DenseFrames:
+    def __init__(self, choice: Choice, record: Capture, frame: int, asked: Asked) -> None:
+        self._choice, self._record, self._frame = choice, record, frame
+        self._signal = Array(record.samples)
+        self._asked = asked_at(asked, record.sample_rate, self._signal._traits.real)
+        self._ahead: dict[tuple[Backend, range], Buffer] = {}
+
+    def _rows(self, backend: Backend, starts: range) -> Buffer:
+        return backend.rows([Cut(self._record.samples, starts, self._frame)])
+
+    def _find(
+        self, starts: range, following: range, poll: Callable[[], None], backend: Backend
+    ) -> list[Any]:
+        def upload_following() -> None:
+            poll()
+            if following and backend.name != "cpu" and not self._ahead:
+                with suppress(RefusedError):
+                    self._ahead[backend, following] = self._rows(backend, following)
+
+        values, self._ahead = self._ahead.get((backend, starts)), {}
+        values = self._rows(backend, starts) if values is None else values
+        precision = self._signal._traits.precision
+        return tones_in_rows(backend, values, self._frame, precision, self._asked, upload_following)
+
+    def answers(self, starts: range, following: range, poll: Callable[[], None]) -> list[Any]:
+        """A `Spectrum` or an error for each frame. A GPU is sent the `following` while it works."""
+        poll()
+        backend = self._choice.backend_for(self._signal, len(starts) * self._frame, NANOSECONDS)
+        spare = self._choice.spare_for(self._signal) if len(starts) == 1 else None
+        try:
+            backend, found = attempt(backend, spare, partial(self._find, starts, following, poll))
+        except RefusedError:
+            if len(starts) == 1:
+                raise
+        else:
+            for spectrum in found:
+                if isinstance(spectrum, Spectrum):
+                    spectrum.backend = backend.name
+                    spectrum.center_frequency = self._record.center_frequency
+            return found
+        halves = starts[: len(starts) // 2], starts[len(starts) // 2 :]
+        return [answer for half in halves for answer in self.answers(half, range(0), poll)]
