@@ -29,6 +29,7 @@ services:
       target: cuda
     profiles: [gpu]
     ports: ["127.0.0.1:8001:8000"]
+    volumes: ["kernels:/var/cache/primetone"]
     deploy:
       resources:
         reservations:
@@ -53,3 +54,6 @@ services:
       replica:
         condition: service_healthy
         restart: true
+
+volumes:
+  kernels:
