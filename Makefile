@@ -4,7 +4,7 @@ SOURCES := pyproject.toml CMakeLists.txt clients/python/pyproject.toml $(wildcar
 CPP := $(wildcard gpu_kernels/*/* native/* tests/gpu/*.cpp tests/gpu/*.h)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo install test lint bench clean
+.PHONY: demo install test lint bench gpu-check clean
 
 demo: .venv/installed
 	$(BIN)/python clients/examples/demo.py
@@ -21,11 +21,18 @@ lint: .venv/with-test
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 bench: .venv/with-bench
-	for name in speed majority auto tones files service recovery certificates; do \
+	for name in speed majority auto tones files service host recovery certificates; do \
 	    $(BIN)/python benchmarks/$$name.py || exit; done
 
+# It has its own environment, since CuPy's builds for CUDA 12 and 13 cannot share one.
+gpu-check:
+	@extra=$$($(PYTHON) benchmarks/gpu_extra.py) && set -x && $(PYTHON) -m venv .venv-gpu && \
+	.venv-gpu/bin/python -m pip install -q "pip>=25.1" && \
+	.venv-gpu/bin/python -m pip install -q --group checks ".[$$extra,tdms,hdf5]" "./clients/python[stream]"
+	.venv-gpu/bin/python benchmarks/gpu_check.py
+
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv .venv-gpu build dist
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
