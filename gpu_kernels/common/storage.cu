@@ -17,7 +17,7 @@ enum Storage {
     FLOAT16
 };
 
-constexpr int WIDEN_TILE = 4096;  // as in signals/_rows.py
+constexpr int WIDEN_TILE = 4096;  // as in backends/_cuda/_spans.py
 
 // On a GPU the data is aligned, and saying so spares a load for each byte.
 template <class Part, int PARTS>
@@ -60,7 +60,7 @@ INLINE cplx element_at(const byte* element, i64 storage) {
     }
 }
 
-// `Span` in signals/_rows.py: `rows` rows of `length` elements, which begin `pitch` apart.
+// `rows` rows of `length` elements, which begin `pitch` apart.
 struct Span {
     i64 rows, length, pitch, destination, storage, stride, position;
 };

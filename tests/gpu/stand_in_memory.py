@@ -34,7 +34,9 @@ class Current(threading.local):
 
     @property
     def stream(self):
-        return self.streams.setdefault(self.device, [Stream(null=True)])[-1]
+        if self.device not in self.streams:
+            self.streams[self.device] = [Stream(null=True)]
+        return self.streams[self.device][-1]
 
 
 current = Current()

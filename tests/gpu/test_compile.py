@@ -17,6 +17,7 @@ def test_compiles_without_spills(architecture):
     from primetone.backends._cuda._backend import OPTIONS, kernel_source
 
     options = cupy._core.core.assemble_cupy_compiler_options(OPTIONS)
+    options += ("-ftz=true", "--device-as-default-execution-space")  # which CuPy adds later
     options += (f"-arch={architecture}", "--ptxas-options=-v", "--no-cache")
     log = io.StringIO()
     cubin, _ = cupy.cuda.compiler._NVRTCProgram(kernel_source(), method="cubin").compile(

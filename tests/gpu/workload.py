@@ -55,6 +55,7 @@ def run_every_kernel(backend):
                 (array, 3, 5000, "peel"),
                 (array.real, 4, 5000, "dense"),
                 (np.round(1000 * array.real).astype("i2"), 6, 5000, "peel"),
+                (np.round(1000 * array.real).astype("i4")[::-1], 6, 5000, "peel"),
                 (single, 1, 5000, "auto"),
             )
         ]

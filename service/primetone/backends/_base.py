@@ -44,7 +44,10 @@ class Backend(ABC):
 
     @abstractmethod
     def rows(self, cuts: Sequence[Cut]) -> Buffer:
-        """The rows of all cuts end to end, as float64 or complex128. Kernels may only read them."""
+        """The rows of cuts that differ only in their arrays, end to end, as float64 or complex128.
+
+        Kernels may only read them.
+        """
 
     @abstractmethod
     def copy(self, buffer: Buffer) -> Buffer: ...

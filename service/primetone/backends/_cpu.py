@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._errors import BackendError
 from ..grids._layout import Layout
 from ..signals._base import Signal, as_doubles
-from ..signals._rows import Cut, spans_of
+from ..signals._rows import Cut
 from ._base import Backend, Buffer
 from ._pool import Pool
 
@@ -66,14 +66,18 @@ class CpuBackend(Backend):
         return array
 
     def rows(self, cuts: Sequence[Cut]) -> Buffer:
-        values, firsts, length, step = cuts[0]
-        if len(cuts) == step == 1 and cuts[0].is_one_run:
+        values, firsts, length, step = cut = cuts[0]
+        if len(cuts) == step == 1 and (len(firsts) == 1 or cut.pitch == length):
             return as_doubles(values[firsts[0] : firsts[-1] + length])
-        count = length * sum(len(cut.firsts) for cut in cuts)
-        out = self.empty(count, "c16" if values.dtype.kind == "c" else "f8")
-        for samples, rows, length, pitch, at in spans_of(cuts):
-            matrix = sliding_window_view(samples, length)[::pitch] if rows > 1 else samples
-            out[at : at + rows * length].reshape(rows, length)[:] = matrix
+        dtype = "c16" if values.dtype.kind == "c" else "f8"
+        out = self.empty(len(cuts) * len(firsts) * length, dtype)
+        for cut, rows in zip(cuts, out.reshape(len(cuts), -1, length), strict=True):
+            if cut.pitch:
+                span = cut.values[firsts[0] : firsts[-1] + length]
+                rows[:] = sliding_window_view(span, length)[:: cut.pitch]
+                continue
+            for first, row in zip(firsts, rows, strict=True):
+                row[:] = cut.values[first : first + length * step : step]
         return out
 
     def copy(self, buffer: Buffer) -> Buffer:

@@ -69,6 +69,8 @@ def _take(
     poll: Callable[[], None],
 ) -> tuple[Backend, Iterable[Any]]:
     """A batch has no spare, since its halves may fit."""
+    if backend.name == "cpu":
+        return backend, step.function(Batch(backend, signals, inputs, poll), *step.arguments)
     return attempt(
         backend,
         choice.spare_for(signals[0]) if len(signals) == 1 else None,

@@ -16,9 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...grids._layout import Layout
-from ...signals._base import STORAGES, Signal, readable
-from ...signals._device import DeviceSamples
-from ...signals._rows import WIDEN_TILE, Cut, Span, spans_of
+from ...signals._base import Signal
+from ...signals._rows import Cut
 from .._base import Backend, Buffer
 from .._bluestein import PADDED_TILE, Padding, filter_values, paddings, slab_rows
 from .._cpu import CpuBackend
@@ -27,6 +26,7 @@ from ._cache import Cache
 from ._device import device_errors, part_of
 from ._fft import Plans
 from ._parcels import Courier, aligned, parcels_of
+from ._spans import WIDEN_TILE, spans_of
 
 LANES = 128  # as in gpu_kernels/common/team.cuh
 OPTIONS = ("--std=c++17",)
@@ -52,15 +52,6 @@ class _Lane:
         self.borrowed: list[Buffer] = []
 
 
-def _span_row(span: Span) -> tuple[Sequence[int], Sequence[Any]]:
-    """`Span` in gpu_kernels/common/storage.cu."""
-    samples = span.samples
-    if type(samples) is DeviceSamples:
-        return (*span[1:], STORAGES[samples.dtype], samples.strides[0]), (samples,)
-    samples = samples if samples.dtype in STORAGES else readable(samples)
-    return (*span[1:], STORAGES[samples.dtype], samples.itemsize), (samples,)
-
-
 class CudaBackend(Backend):
     name = "cuda"
     chunk_bins = CHUNK_BINS
@@ -84,7 +75,7 @@ class CudaBackend(Backend):
     @contextmanager
     def _working(self) -> Iterator[_Lane]:
         """The caller's own device and stream are put back, for its sampler and its later work."""
-        with device_errors(), cupy.cuda.Device(self._device), device_errors():
+        with device_errors(self._device), cupy.cuda.Device(self._device):
             if not hasattr(self._local, "lane"):
                 self._local.lane = _Lane()
             with self._local.lane.stream:
@@ -100,7 +91,7 @@ class CudaBackend(Backend):
             cupy.get_default_pinned_memory_pool().free_all_blocks()
 
     def describe(self) -> str:
-        with device_errors():
+        with device_errors(self._device):
             name = cupy.cuda.runtime.getDeviceProperties(self._device)["name"]
         return f"{name.decode()} through CuPy {cupy.__version__}"
 
@@ -164,7 +155,7 @@ class CudaBackend(Backend):
             given = memory, where, self.as_parts(out), parts, tiles
             self.launch("widen_samples", spans * tiles, spans * tiles * WIDEN_TILE, *given)
 
-        for parcel in parcels_of(map(_span_row, spans_of(cuts))):
+        for parcel in parcels_of(spans_of(cuts)):
             lines = np.reshape(parcel.where, (parcel.rows, -1))
             tiles = -(-int((lines[:, 0] * lines[:, 1]).max()) // WIDEN_TILE)
             with self._working() as lane:
