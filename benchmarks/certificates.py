@@ -68,7 +68,7 @@ def outside_row(trials: int, kind: str) -> list[object]:
         for adaptive in (False, True):
             plan = primetone.Plan(bandwidth, k, method="peel", adaptive=adaptive)
             certified[adaptive] += plan.run(x, workers=1).status == "certified"
-    return [kind, f"{trials:,}", certified[0], against(certified[1], certified[0], True)]
+    return [kind, f"{trials:,}", f"{certified[0]:,}", against(certified[1], certified[0], True)]
 
 
 def main() -> None:
