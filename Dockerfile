@@ -17,7 +17,7 @@ COPY native native
 COPY gpu_kernels gpu_kernels
 COPY service service
 RUN python -m venv /opt/primetone \
-    && /opt/primetone/bin/pip install --no-cache-dir ".[tdms,hdf5]"
+    && /opt/primetone/bin/pip install --no-cache-dir ".[formats]"
 
 FROM python:3.11-slim-bookworm AS runtime
 RUN useradd --create-home --uid 10001 primetone \

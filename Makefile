@@ -28,7 +28,7 @@ bench: .venv/with-bench
 gpu-check:
 	@extra=$$($(PYTHON) benchmarks/gpu_extra.py) && set -x && $(PYTHON) -m venv .venv-gpu && \
 	.venv-gpu/bin/python -m pip install -q "pip>=25.1" && \
-	.venv-gpu/bin/python -m pip install -q --group checks ".[$$extra,tdms,hdf5]" "./clients/python[stream]"
+	.venv-gpu/bin/python -m pip install -q --group checks ".[$$extra,formats]" "./clients/python[stream]"
 	.venv-gpu/bin/python benchmarks/gpu_check.py
 
 clean:
@@ -40,7 +40,7 @@ $(BIN)/python:
 
 .venv/installed: $(SOURCES) | $(BIN)/python
 	@echo "Installing into .venv. Compiling the kernels takes a minute or two."
-	$(BIN)/python -m pip install -q -e ".[tdms,hdf5]" -e "clients/python[stream]"
+	$(BIN)/python -m pip install -q -e ".[formats]" -e "clients/python[stream]"
 	touch $@
 
 .venv/with-%: .venv/installed

@@ -39,6 +39,7 @@ class Spectrum:
         sample_rate, center_frequency, start_time: Of the record, in hertz and seconds.
         amplitude_uncertainties, phase_uncertainties: Standard deviations; the second in radians.
         explained: The share of the record's power, DC apart, that these tones account for.
+        unit: Of the amplitudes, where a capture states it.
     """
 
     frequencies: NDArray[Any]
@@ -63,6 +64,7 @@ class Spectrum:
     phase_uncertainties: NDArray[np.float64] | None = None
     explained: float | None = None
     warnings: tuple[str, ...] = ()
+    unit: str | None = None
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -118,6 +120,7 @@ class Spectrum:
             "start_time": self.start_time,
             "explained": self.explained,
             "warnings": list(self.warnings),
+            "unit": self.unit,
         }
 
 

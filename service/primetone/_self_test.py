@@ -18,6 +18,7 @@ from .signals._streams import Streams
 from .signals._tone_sum import Tones
 from .tones._routes import recover_tones
 from .tones._settings import checked_tone_settings, first_tone_stage
+from .tones._uneven import at_instants
 from .transform.plan._settings import checked_settings
 from .transform.recover._choose_method import recover
 from .transform.recover._scan import scanned
@@ -42,6 +43,11 @@ def _tones(samples: NDArray[Any], method: str, as_runs: bool = False) -> Job:
     return signal, recover_tones(tones, stage, tones.asked, signal)
 
 
+def _uneven(times: NDArray[Any]) -> Job:
+    signal = Array(np.cos(0.7 * times) + np.random.default_rng(0).normal(0, 0.01, len(times)))
+    return signal, at_instants(checked_tone_settings(len(times), 1, "auto", None), signal, times, 1)
+
+
 def _cases() -> dict[str, Callable[[], Job]]:
     array = np.cos(2 * np.pi * 777 * np.arange(5000) / 5000)
     record = np.cos(0.7 * np.arange(2**16)) + np.random.default_rng(0).normal(0, 0.01, 2**16)
@@ -59,6 +65,7 @@ def _cases() -> dict[str, Callable[[], Job]]:
         "the tones of a short record": partial(_tones, clicked, "dense"),
         "the tones of a long record": partial(_tones, record, "peel"),
         "the tones of a plan's runs": partial(_tones, record, "peel", as_runs=True),
+        "tones at uneven instants": partial(_uneven, np.arange(300) + np.sin(np.arange(300)) / 3),
     }
 
 

@@ -185,7 +185,7 @@ def test_a_long_file_is_mapped_and_not_loaded(tmp_path, suffix):
 def test_what_is_no_capture_is_named(tmp_path):
     for content, cause in (
         (b"", "empty"),
-        (b"\x1f\x8b\x08" + bytes(99), "unpack"),
+        (b"\x1f\x8b\x08" + bytes(99), "damaged .* gzip"),
         (b"just words\n", "no column of numbers"),
     ):
         (tmp_path / "a").write_bytes(content)

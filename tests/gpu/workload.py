@@ -22,8 +22,10 @@ def find_every_kind_of_tone(backend):
     records = [
         x + complex_noise(1100, 1e-3).real for x in (pair, ring_down, sweep, 2.7 * turns % 1)
     ]
+    kept = np.delete(np.arange(1100), [5, 300, 700])
     return [
         *plan.run_many([long, runs], backend=backend),
+        primetone.find_tones(records[0][kept], 2, times=kept + 0.0, backend=backend),
         *primetone.TonePlan(1100, 2).run_many(records, backend=backend),
     ]
 

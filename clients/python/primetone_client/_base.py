@@ -130,8 +130,8 @@ class Calls:
 
         `x` is an array, a memmap, a function `sampler(instants)` over a record of `length`
         samples, or the path of a file, which is uploaded whole. `options` are `center_frequency`,
-        `min_amplitude`, `band`, `dynamic_range`, and for a file those of `primetone.read_capture`,
-        such as `channel`.
+        `min_amplitude`, `band`, `dynamic_range`, `times`, and for a file those of
+        `primetone.read_capture`, such as `channel`.
         """
         if options.get("frame") is not None:
             raise InputError("find_tones takes no frame; use track_tones")

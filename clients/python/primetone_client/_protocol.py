@@ -210,6 +210,10 @@ def _record(x: Any, options: Options) -> tuple[Any, Options]:
     own = {"sample_rate": 1.0} | (
         {"sample_rate": x.sample_rate, "center_frequency": x.center_frequency} if is_capture else {}
     )
+    times = options.get("times")
+    if (times := getattr(x, "times", None) if times is None and is_capture else times) is not None:
+        options = options | {"times": np.asarray(times, float).tolist()}
+        own = own if is_capture else {}
     stated = {name: value for name, value in own.items() if options.get(name) is None}
     return x.samples if is_capture else x, options | stated
 
@@ -218,6 +222,10 @@ def tones(x: Any, length: int | None, options: Options, backend: str, limit: int
     if isinstance(x, str | os.PathLike):
         return _on(backend, Spectrum((yield upload(Path(x), options))))
     x, options = _record(x, options)
+    if options.get("times") is not None:
+        return _on(
+            backend, Spectrum((yield _whole("v1/tones", options, as_vector("the signal", x))))
+        )
     if callable(x):
         source = _Source(_integer("length, which a sampler needs,", length), x, True)
     else:

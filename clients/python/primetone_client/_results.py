@@ -49,6 +49,7 @@ class Spectrum:
     channel: str | None = _read("channel")
     channels: list[str] | None = _read("channels")
     explained: float | None = _read("explained")
+    unit: str | None = _read("unit")
 
     def __init__(self, answer: dict[str, Any], bandwidth: int = 0) -> None:
         self._answer, in_hertz = answer, "offset" in answer

@@ -12,7 +12,8 @@ from ._errors import InputError
 
 PIECE = 2**20
 _AS_THEY_ARE = {"c16", "c8", "f8", "f4", "i1", "u1", "i2", "u2", "i4", "i8"}
-_SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
+_PARTNERS = {".sigmf-meta": ".sigmf-data", ".cfg": ".dat"}
+_PARTNERS |= {second: first for first, second in _PARTNERS.items()}
 
 
 class Request(NamedTuple):
@@ -100,15 +101,17 @@ def enveloped(path: str, document: Mapping[str, Any], vectors: Sequence[Any]) ->
 
 
 def upload(path: Path, query: Mapping[str, Any]) -> Request:
-    """A file as it was saved; or, as a form, the two files of a SigMF pair."""
+    """A file as it was saved; or, as a form, the two files of a SigMF or COMTRADE pair."""
     parts: list[bytes | Path] = [path]
     content_type = "application/octet-stream"
-    if path.suffix in _SIGMF_PAIR:
+    partner = _PARTNERS.get(path.suffix.lower(), path.suffix)
+    other = path.with_suffix(partner.upper() if path.suffix.isupper() else partner)
+    if other != path and path.suffix.lower() in _PARTNERS and other.is_file():
         mark = os.urandom(16).hex()
         content_type, parts = f"multipart/form-data; boundary={mark}", []
-        for suffix in _SIGMF_PAIR:
-            head = f'Content-Disposition: form-data; name="file"; filename="pair{suffix}"'
-            parts += [f"--{mark}\r\n{head}\r\n\r\n".encode(), path.with_suffix(suffix), b"\r\n"]
+        for file in (path, other):
+            head = f'Content-Disposition: form-data; name="file"; filename="pair{file.suffix}"'
+            parts += [f"--{mark}\r\n{head}\r\n\r\n".encode(), file, b"\r\n"]
         parts.append(f"--{mark}--\r\n".encode())
     sizes = []
     try:
@@ -128,5 +131,5 @@ def upload(path: Path, query: Mapping[str, Any]) -> Request:
                 for first in range(0, size, PIECE):
                     yield file.read(min(PIECE, size - first))
 
-    named = given(query) | {"filename": ascii(path.suffix)[1:-1]}
+    named = given(query) | {"filename": ascii(path.name)[1:-1]}
     return Request("v1/tones", content_type, sum(sizes), pieces, named)

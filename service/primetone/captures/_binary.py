@@ -1,4 +1,4 @@
-"""Runs of fixed-size samples in a file: the mapping that readers share, raw files and blocks."""
+"""Runs of fixed-size samples in a file: the mapping that readers share."""
 
 import re
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._errors import InputError, shown
 from ..signals._lazy import LazySamples
 from ._capture import Found, Wanted, choose, require_whole
+from ._scale import as_codes
 
 _PARTS = {"u8": "u1", "s8": "i1", "u16": "u2", "s16": "i2", "s32": "i4", "f32": "f4", "f64": "f8"}
 _ALIASES = {"fc32": "cf32", "cfile": "cf32", "fc64": "cf64", "sc16": "cs16", "sc8": "cs8"}
@@ -65,9 +66,12 @@ def scaled(stored: NDArray[Any], middle: float = 0) -> Any:
     return LazySamples(stored, lambda pairs: _joined(decode(pairs)))
 
 
-def whole_frames(wanted: Wanted, size: int, frame: int) -> int:
-    require_whole(wanted, "bytes of samples", -(-size // frame) * frame, size)
-    return size // frame
+def whole_frames(wanted: Wanted, size: int, frame: int) -> tuple[int, tuple[str, ...]]:
+    return size // frame, require_whole(wanted, "bytes of samples", -(-size // frame) * frame, size)
+
+
+def unit_of_scaled(dtype: np.dtype[Any]) -> str | None:
+    return None if dtype.kind == "f" else "FS"
 
 
 def channel_of(frames: NDArray[Any], wanted: Wanted) -> tuple[NDArray[Any], str, list[str]]:
@@ -84,13 +88,13 @@ def _sample_type(name: str | None, order: str) -> tuple[np.dtype[Any], int]:
     match = re.fullmatch("(.*?)(?:_?([lb])e)?", (name or "").lower(), re.DOTALL)
     if not match or match[1] not in RAW_TYPES:
         told = (
-            "the file does not state its sample type"
+            "the file is in no known format. If it is bare samples with no header"
             if name is None
             else f"{shown(name)} is no sample type"
         )
         raise InputError(
-            f"{told}; set dtype (--dtype) to one of {', '.join(_PARTS)}, with c in front for IQ "
-            "and le or be behind for the byte order"
+            f"{told}{';' if name else ','} set dtype (--dtype) to one of {', '.join(_PARTS)}, "
+            "with c in front for IQ and le or be behind for the byte order"
         )
     kind = _ALIASES.get(match[1], match[1])
     order = {"l": "<", "b": ">"}.get(match[2], order)
@@ -104,33 +108,27 @@ def _raw(rows: NDArray[Any]) -> Any:
     )
 
 
-def _samples(path: Path, wanted: Wanted, offset: int, size: int, order: str, scale: bool) -> Found:
+def bare_samples(
+    path: Path, wanted: Wanted, offset: int, size: int, order: str, scale: bool
+) -> Found:
+    """Of the type that `wanted` names. IQ is always scaled."""
     dtype, parts = _sample_type(wanted.dtype, order)
     parts = 2 if wanted.iq else parts
     if not wanted.iq:
         choose(["0"], wanted.channel)
-    rows = mapped(path, dtype, offset, whole_frames(wanted, size, parts * dtype.itemsize), parts)
-    return Found(_raw(rows) if scale or parts == 2 else rows[:, 0])
-
-
-def read_raw(path: Path, wanted: Wanted) -> Found:
-    return _samples(path, wanted, 0, path.stat().st_size, "<", scale=True)
-
-
-def read_block(path: Path, wanted: Wanted) -> Found:
-    """An IEEE 488.2 block. Real integers stay the instrument's codes, since it states no scale."""
-    with path.open("rb") as file:
-        head, size = file.read(64), path.stat().st_size
-    start = head.index(b"#") + 2
-    offset = start + int(head[start - 1 : start])
-    if offset == start:  # of indefinite length, ended by a line feed
-        return _samples(path, wanted, offset, size - offset - 1, ">", scale=False)
-    stated = int(head[start:offset])
-    require_whole(wanted, "bytes of samples", stated, size - offset)
-    return _samples(path, wanted, offset, min(stated, size - offset), ">", scale=False)
+    count, warnings = whole_frames(wanted, size, parts * dtype.itemsize)
+    rows = mapped(path, dtype, offset, count, parts)
+    if scale or parts == 2 or dtype.kind == "f":
+        return Found(_raw(rows), unit=unit_of_scaled(dtype), warnings=warnings)
+    return as_codes(Found(rows[:, 0], warnings=warnings))
 
 
 def decoded(data: bytes, name: str) -> Any:
     """The samples that a raw file of these bytes would give."""
     dtype, parts = _sample_type(name, "<")
     return _raw(np.frombuffer(data, dtype).reshape(-1, parts))
+
+
+def sample_unit(name: str) -> str | None:
+    """That of `decoded` samples."""
+    return unit_of_scaled(_sample_type(name, "<")[0])

@@ -3,7 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import InputError, LimitError, shown
 
@@ -20,6 +24,11 @@ class Capture:
         channel: The name of the channel that was read.
         channels: The names of all that the file offers.
         format: What the file was read as.
+        times: In seconds from the first sample, where the samples are not evenly spaced; and then
+            `sample_rate` is the usual one.
+        unit: Of the samples, where it is known. "FS" is a converter's full scale, and "codes" are
+            its own numbers.
+        warnings: Sentences on whatever was assumed, mended or left out.
     """
 
     samples: Any
@@ -28,6 +37,9 @@ class Capture:
     channel: str = ""
     channels: tuple[str, ...] = ()
     format: str = ""
+    times: NDArray[np.float64] | None = None
+    unit: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Wanted(NamedTuple):
@@ -40,6 +52,8 @@ class Wanted(NamedTuple):
     decimal: str | None
     partial: bool
     max_bytes: int  # that a compressed file may expand to
+    uneven: bool
+    spool_dir: str | Path | None
 
     @property
     def iq(self) -> bool:
@@ -52,6 +66,12 @@ class Found(NamedTuple):
     channels: Sequence[str] = ("0",)
     sample_rate: float | None = None
     center_frequency: float | None = None
+    times: NDArray[np.float64] | None = None
+    unit: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    def warned(self, *sentences: str) -> "Found":
+        return self._replace(warnings=(*self.warnings, *sentences))
 
 
 def _plain(name: str) -> str:
@@ -89,18 +109,28 @@ def choose(names: Sequence[str], wanted: str | int | None, first_will_do: bool =
     )
 
 
-def require_whole(wanted: Wanted, what: str, stated: int, present: int) -> None:
-    if present < stated and not wanted.partial:
-        raise InputError(
-            f"the file is truncated: it should hold {stated:,} {what} but has {present:,}; "
-            "set partial (--partial) to read what is there"
-        )
+def truncated(
+    what: str, stated: int, present: int, cure: str = "copy or save it again"
+) -> InputError:
+    return InputError(
+        f"the file is truncated: it should hold {stated:,} {what} but has {present:,}; {cure}"
+    )
+
+
+def require_whole(wanted: Wanted, what: str, stated: int, present: int) -> tuple[str, ...]:
+    """For a file of which a part can be read. Gives the warning that goes with that."""
+    if present >= stated:
+        return ()
+    if not wanted.partial:
+        raise truncated(what, stated, present, "set partial (--partial) to read what is there")
+    return (f"The file is truncated: it should hold {stated:,} {what} but has {present:,}.",)
 
 
 def require_room(wanted: Wanted, size: int) -> None:
     if size > wanted.max_bytes:
         raise LimitError(
-            f"the file expands to more than max_bytes={wanted.max_bytes:,}; save it uncompressed"
+            f"the file expands to more than max_bytes={wanted.max_bytes:,}; save a part of it, or "
+            "save it uncompressed in a format that is mapped, such as WAV or npy"
         )
 
 

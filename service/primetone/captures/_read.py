@@ -1,75 +1,53 @@
 """Tells what a file is, and hands it to its reader."""
 
+import errno
 import os
-import re
 from pathlib import Path
 
-from .._errors import InputError, PrimetoneError, finite, one_of, shown, whole
-from ._binary import RAW_TYPES, read_block, read_raw
-from ._capture import Capture, Wanted
-from ._mat import read_mat
-from ._sigmf import read_sigmf
-from ._table import read_csv, read_lvm
-from ._tdms import read_tdms
-from ._variables import read_hdf5, read_json, read_npy, read_npz
-from ._wav import read_wav
+from .._errors import InputError, PrimetoneError, finite, flag, one_of, shown, whole
+from ._binary import RAW_TYPES
+from ._capture import Capture, Found, Wanted
+from ._format import HEAD_BYTES, Fit, Format, Head, formats
+from ._pipes import as_file, cannot_open, scratch_folder
 
-_READERS = {
-    "csv": read_csv,
-    "lvm": read_lvm,
-    "wav": read_wav,
-    "sigmf": read_sigmf,
-    "raw": read_raw,
-    "block": read_block,
-    "npy": read_npy,
-    "npz": read_npz,
-    "mat": read_mat,
-    "hdf5": read_hdf5,
-    "tdms": read_tdms,
-    "json": read_json,
-}
-_MARKS = (
-    (rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91|fLaC|OggS|FORM....AIF", "wav"),
-    (rb"\x93NUMPY", "npy"),
-    (rb"PK\x03\x04", "npz"),
-    (rb"MATLAB 7\.3|\x89HDF", "hdf5"),
-    (rb"MATLAB 5", "mat"),
-    (rb"TDSm", "tdms"),
-    (rb".{257}ustar", "sigmf"),
-)
-_TEXT_MARKS = (
-    (rb"LabVIEW Measurement", "lvm"),
-    (rb'\s*\{.*"(core:\w+|global)"\s*:', "sigmf"),
-    (rb'\s*(\{\s*["}]|\[\s*[-\d\[\]{"])', "json"),
-)
+MAX_BYTES = 2**33
+_DEEPEST = 2  # containers within each other
 
 
-def _format_of(path: Path, head: bytes, dtype: str | None) -> str:
-    suffix = path.suffix[1:].lower()
-    if suffix.startswith("sigmf"):
-        return "sigmf"
-    for mark, name in _MARKS:
-        if re.match(mark, head, re.DOTALL):
-            return name
-    if suffix in RAW_TYPES:
-        return "raw"
-    block = re.match(rb"(?::[A-Z: ]+)?#([0-9])([0-9]*)", head)
-    text = head.lstrip(b"\xef\xbb\xbf\xfe\xff\0")
-    wide = (
-        head[:2] in (b"\xff\xfe", b"\xfe\xff")
-        or max(head[:200:2].count(0), head[1:200:2].count(0)) > 90
-    )
-    text = text.replace(b"\0", b"") if wide else text
-    binary = re.search(rb"[\0-\x08\x0e-\x19]", text[: 64 if wide else None]) or not text
-    if block and len(block[2]) >= int(block[1]) and (binary or dtype or block[1] != b"0"):
-        return "block"
-    if dtype:
-        return "raw"
-    if re.match(rb"\x1f\x8b|BZh|\xfd7zXZ|\x28\xb5\x2f\xfd", head):
-        raise InputError("the file is compressed; unpack it first")
-    if binary:
-        return "mat" if suffix == "mat" else "raw"
-    return next((name for mark, name in _TEXT_MARKS if re.match(mark, text, re.DOTALL)), "csv")
+def _format_of(path: Path, asked: str | None, dtype: str | None) -> Format:
+    try:
+        with path.open("rb") as file:
+            head = Head.of(path, file.read(HEAD_BYTES), dtype)
+    except (OSError, ValueError) as error:
+        raise cannot_open(path, error) from None
+    if not head.data:
+        raise InputError("the file is empty")
+    fit, name = max((each.fit(head), name) for name, each in formats().items())
+    is_packed = formats()[name].unpack and fit >= Fit.SIGNATURE
+    return formats()[asked if asked and not is_packed else name]
+
+
+def _read(path: Path, asked: str | None, wanted: Wanted, depth: int = 0) -> tuple[Found, str]:
+    chosen = _format_of(path, asked, wanted.dtype)
+    try:
+        if chosen.read:
+            return chosen.read(path, wanted), chosen.name
+        if depth == _DEEPEST or not chosen.unpack:
+            raise InputError("the file is packed too many times over; unpack it")
+        with scratch_folder(wanted.spool_dir) as folder:
+            inner, warnings = chosen.unpack(path, wanted, Path(folder))
+            found, name = _read(inner, None if asked == chosen.name else asked, wanted, depth + 1)
+        return found.warned(*warnings), name
+    except (PrimetoneError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own ways to report a damaged file
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        told = str(error).replace(str(path), path.name).strip().partition("\n")[0]
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else told
+        raise InputError(
+            f"the file is damaged or truncated, read as {chosen.name}: {cause:.200}"
+        ) from error
 
 
 def read_capture(
@@ -82,11 +60,14 @@ def read_capture(
     encoding: str | None = None,
     decimal: str | None = None,
     partial: bool = False,
-    max_bytes: int = 2**33,
+    max_bytes: int = MAX_BYTES,
+    uneven: bool = False,
+    spool_dir: str | Path | None = None,
 ) -> Capture:
     """One channel of a file as an instrument saved it. docs/files.md lists the formats.
 
     Args:
+        path: Of a file or a pipe; "-" is standard input.
         channel: A name, or a number from 0; by default the first. "iq" takes two as I and Q.
         sample_rate: In hertz. It overrides what the file says, its time stamps included.
         format: Where the content and the suffix do not tell, such as "csv" or "cf32".
@@ -94,53 +75,35 @@ def read_capture(
         encoding: Of text that has no byte-order mark and is neither UTF-8 nor Windows-1252.
         decimal: "." or ",", where the text leaves it open.
         partial: Read the longest unbroken part of a file that is truncated or has gaps.
-        max_bytes: The most to load from a file that cannot be mapped.
+        max_bytes: The most to load, unpack or take from a pipe, where a file cannot be mapped.
+        uneven: Give `times` for uneven steps, gaps and bad cells, in place of an error.
+        spool_dir: Where to unpack a file or copy a pipe; by default the system's temporary folder.
     """
     if format in RAW_TYPES:
         format, dtype = "raw", dtype or format
     if not isinstance(path, str | os.PathLike) or not isinstance(channel, str | int | None):
         raise InputError(f"path and channel must be text, not {shown(path)} and {shown(channel)}")
-    path = Path(path)
     rate = None if sample_rate is None else finite("sample_rate", sample_rate, above=0)
-    mark = decimal and one_of("decimal", decimal, (".", ","))
-    try:
-        with path.open("rb") as file:
-            head = file.read(4096)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot open {str(path)!r}: {getattr(error, 'strerror', error)}"
-        ) from None
-    if not head:
-        raise InputError("the file is empty")
-    format = one_of("format", format, _READERS) if format else _format_of(path, head, dtype)
-    dtype = dtype or (path.suffix[1:] if path.suffix[1:].lower() in RAW_TYPES else None)
     wanted = Wanted(
-        channel, rate, dtype, encoding, mark, partial, whole("max_bytes", max_bytes, 1, 2**62)
+        *(channel, rate, dtype, encoding, decimal and one_of("decimal", decimal, (".", ","))),
+        *(partial, whole("max_bytes", max_bytes, 1, 2**62), flag("uneven", uneven), spool_dir),
     )
-    try:
-        found = _READERS[format](path, wanted)
-    except (PrimetoneError, MemoryError):
-        raise
-    except Exception as error:  # each library has its own ways to report a damaged file
-        cause = (
-            f"it lacks {error}"
-            if isinstance(error, KeyError)
-            else str(error).replace(str(path), path.name)
-        )
-        raise InputError(
-            f"the file is damaged or truncated, read as {format}: {cause:.200}"
-        ) from error
+    asked = one_of("format", format, formats()) if format else None
+    with as_file(Path(path), wanted.max_bytes, spool_dir) as file:
+        found, name = _read(file, asked, wanted)
     if not (rate or found.sample_rate):
         raise InputError(
             "the file does not state its sample rate; give sample_rate (--sample-rate)"
         )
+    centre = found.center_frequency
     return Capture(
         found.samples,
         rate or finite("the file's sample rate", found.sample_rate, above=0),
-        None
-        if found.center_frequency is None
-        else finite("the file's centre frequency", found.center_frequency),
+        None if centre is None else finite("the file's centre frequency", centre),
         found.channel,
         tuple(found.channels),
-        format,
+        name,
+        found.times,
+        found.unit,
+        tuple(dict.fromkeys(found.warnings)),
     )

@@ -38,7 +38,7 @@ def _command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
 
 def _add_tones(command: argparse.ArgumentParser) -> None:
     add: Any = command.add_argument
-    add("files", nargs="+", metavar="FILE")
+    add("files", nargs="+", metavar="FILE", help="or - for standard input")
     add("-k", type=count, default=5, help="how many tones at most (default 5)")
     add("--min-amplitude", type=float, metavar="A", help="the weakest tone that must be found")
     add("--dynamic-range", type=float, metavar="DB", help="how far under the strongest to search")

@@ -13,6 +13,10 @@ from ..backends._choose import choose_backend, gpu_or_reason
 _EXTRAS = {
     "tdms": ("nptdms", "TDMS files"),
     "hdf5": ("h5py", "HDF5 and MATLAB 7.3 files"),
+    "formats": (
+        "RigolWFM",
+        "oscilloscopes' own files, COMTRADE, UFF, EDF, miniSEED, xlsx, Parquet",
+    ),
     "dask": ("distributed", "--scheduler"),
 }
 
@@ -37,13 +41,13 @@ def doctor(options: Any) -> int:
     for name in ("cpu", "cuda"):
         backend = gpu_or_reason() if name == "cuda" else choose_backend(name, None).cpu
         if isinstance(backend, str):
-            print(f"cuda  not available: {backend}")
+            print(f"cuda    not available: {backend}")
             continue
         sound[name] = _agrees_with_numpy(name)
         verdict = "agrees with numpy.fft" if sound[name] else "DISAGREES with numpy.fft"
-        print(f"{name:<5} {backend.describe()}; {verdict}")
+        print(f"{name:<7} {backend.describe()}; {verdict}")
     for extra, (module, use) in _EXTRAS.items():
         missing = f'missing, for {use}: pip install ".[{extra}]" in the source folder'
-        print(f"{extra:<5} {'installed' if importlib.util.find_spec(module) else missing}")
+        print(f"{extra:<7} {'installed' if importlib.util.find_spec(module) else missing}")
     needs_gpu = (options.backend or os.environ.get("PRIMETONE_BACKEND")) == "cuda"
     return int(not all(sound.values()) or (needs_gpu and "cuda" not in sound))

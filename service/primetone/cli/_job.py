@@ -50,7 +50,7 @@ class Job(NamedTuple):
         return TonePlan(length, self.k, **{name: getattr(self, name) for name in _ASKING})
 
     def read(self, path: str) -> Capture:
-        capture = read_capture(path, **{name: getattr(self, name) for name in READING})
+        capture = read_capture(path, uneven=True, **{name: getattr(self, name) for name in READING})
         centre = self.center_frequency
         return capture if centre is None else replace(capture, center_frequency=centre)
 

@@ -10,23 +10,22 @@ from typing import Any
 import httpx
 
 from .. import InputError, PrimetoneError
+from ..captures._format import files_of
+from ..captures._pipes import as_file
+from ..captures._read import MAX_BYTES
 from ._job import Job
 from ._text import Answer
 
 _ATTEMPTS = 5
-_PAIR = (".sigmf-meta", ".sigmf-data")
 
 
 def _post(client: httpx.Client, job: Job, path: Path) -> httpx.Response:
     query = {name: value for name, value in job._asdict().items() if value is not None}
     with ExitStack() as stack:
-        if path.suffix in _PAIR:
-            pair = [
-                ("file", (end, stack.enter_context(path.with_suffix(end).open("rb"))))
-                for end in _PAIR
-            ]
+        if len(files := files_of(path)) > 1:
+            pair = [("file", (f"pair{f.suffix}", stack.enter_context(f.open("rb")))) for f in files]
             return client.post("v1/tones", params=query, files=pair)
-        query["filename"] = ascii(path.suffix)[1:-1]
+        query["filename"] = ascii(path.name)[1:-1]
         return client.post("v1/tones", params=query, content=stack.enter_context(path.open("rb")))
 
 
@@ -73,4 +72,5 @@ def remote_answers(url: str, job: Job, files: Sequence[str]) -> Iterator[Answer 
         raise InputError(f"--server is not a URL: {error}") from None
     with client:
         for file in files:
-            yield _answer(client, job, Path(file))
+            with as_file(Path(file), MAX_BYTES) as path:
+                yield _answer(client, job, path)

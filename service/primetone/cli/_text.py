@@ -12,7 +12,7 @@ Answer = dict[str, Any]
 _OF_TONE = ("frequency", "amplitude", "phase", "snr_db", "frequency_uncertainty", "steady")
 _CSV_COLUMNS = (
     *("file", "channel", "start_time", *_OF_TONE, "absolute_frequency", "status"),
-    *("amplitude_uncertainty", "phase_uncertainty", "explained", "warnings"),
+    *("amplitude_uncertainty", "phase_uncertainty", "explained", "warnings", "unit"),
 )
 _MOST_WARNINGS = 8  # for one file; each frame may have its own
 
@@ -35,7 +35,8 @@ def warnings_of(answer: Answer) -> Iterator[str]:
     frames = frames_of(answer)
     counts = Counter(sentence for frame in frames for sentence in frame.get("warnings", ()))
     for sentence, count in counts.most_common(_MOST_WARNINGS):
-        yield f"in {count:,} of {len(frames):,} frames: {sentence}" if frames[1:] else sentence
+        some = f"in {count:,} of {len(frames):,} frames: " * (count < len(frames))
+        yield some + sentence
     if len(counts) > _MOST_WARNINGS:
         yield f"and {len(counts) - _MOST_WARNINGS:,} more; --json and --csv have them all"
 
@@ -52,14 +53,14 @@ def _hertz(value: float, uncertainty: float) -> str:
     return f"{value:.{max(0, 1 - math.floor(math.log10(step)))}f}"
 
 
-def _cells(tone: Answer, start: float | None) -> dict[str, str]:
+def cells_of(tone: Answer, start: float | None, unit: str | None) -> dict[str, str]:
     spread, absolute = tone["frequency_uncertainty"], tone.get("absolute_frequency")
     cells = {
         "start, s": None if start is None else f"{start:.9g}",
         "frequency, Hz": _hertz(tone["frequency"], spread),
         "+/-": f"{spread:.2g}",
         "absolute, Hz": None if absolute is None else _hertz(absolute, spread),
-        "amplitude": f"{tone['amplitude']:#.5g}",
+        printable(f"amplitude, {unit}" if unit else "amplitude"): f"{tone['amplitude']:#.5g}",
         "phase, rad": f"{tone['phase']:.3f}",
         "SNR, dB": f"{tone['snr_db']:.1f}",
         "steady": "yes" if tone["steady"] else "NO",
@@ -75,7 +76,10 @@ def table(answer: Answer) -> Iterator[str]:
             heading += f" (of {', '.join(names[:8])}{', ...' * (len(names) > 8)})"
         heading += f", {answer['samples']:,} samples at {answer['sample_rate']:.9g} Hz"
     yield printable(heading)
-    rows = [_cells(tone, frame["start_time"]) for frame in frames for tone in frame["tones"]]
+    unit = answer.get("unit")
+    rows = [
+        cells_of(tone, frame["start_time"], unit) for frame in frames for tone in frame["tones"]
+    ]
     yield from (
         aligned([list(rows[0]), *(list(row.values()) for row in rows)]) if rows else ["no tones"]
     )

@@ -6,8 +6,10 @@ from functools import partial
 from typing import Any
 
 from .. import Adc, BackendError, InputError, PrimetoneError, find_bank_tones
+from ..captures._pipes import is_pipe
 from ._cluster import cluster_answers
 from ._job import Job
+from ._live import is_live, live
 from ._plot import check_plot, plot
 from ._progress import progress
 from ._text import Answer, frames_of, table, tell, warnings_of, write_csv
@@ -41,6 +43,8 @@ def _bank_answer(job: Job, options: Any, how: dict[str, Any]) -> Answer:
     for file, rate, delay in zip(files, rates, delays, strict=True):
         try:
             capture = job._replace(sample_rate=rate).read(file)
+            if capture.times is not None:
+                raise InputError("a bank needs evenly spaced samples, and these are not")
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
         adcs.append(Adc(capture.samples, capture.sample_rate, delay))
@@ -60,6 +64,8 @@ def _answers(options: Any) -> Iterable[tuple[str, Answer | PrimetoneError]]:
 
         answers = remote_answers(options.server, job, files)
     elif options.scheduler:
+        if any(map(is_pipe, files)):
+            raise InputError("a cluster's workers cannot read a pipe; save it as a file")
         answers = cluster_answers(options.scheduler, job, files, how)
     else:
         answers = _local_answers(job, files, how)
@@ -70,6 +76,8 @@ def tones(options: Any) -> int:
     """A file that fails is reported, and the others still have their answers."""
     if options.plot:
         check_plot(options.plot, options.files)
+    if is_live(options):
+        return live(Job.of(options), options)
     kept: list[Answer] = []
     done = failed = 0
     try:

@@ -58,6 +58,7 @@ class Answer(BaseModel):
     channel: str | None = None
     explained: float | None = Field(None, description="The share of the power in these tones")
     warnings: list[str]
+    unit: str | None = Field(None, description="Of the amplitudes, where the file states it")
 
 
 class Frames(BaseModel):

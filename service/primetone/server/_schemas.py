@@ -141,18 +141,20 @@ class ToneOptions(Document):
 
 class TonesRequest(ToneOptions):
     length: Count | None = Field(None, description="Of the record that streams were read from")
+    times: list[float] | None = Field(None, description="In seconds, for samples that are uneven")
     signal: SamplesSignal | StreamsSignal | BankSignal = Field(discriminator="kind")
 
 
 class TonesQuery(ToneOptions):
     model_config = ConfigDict(strict=False)
     channel: str | None = None
-    filename: str = Field("", description="Its suffix tells the type of a raw file")
+    filename: str = Field("", description="It may tell the type, rate and centre of a raw file")
     format: str | None = None
     dtype: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     partial: bool = False
+    uneven: bool = Field(True, description="Whether to fit at uneven instants, or refuse them")
 
 
 class SocketQuery(ToneOptions):

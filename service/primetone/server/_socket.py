@@ -15,7 +15,8 @@ import orjson
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from .. import Capture, InputError
-from ..captures._binary import RAW_TYPES, decoded
+from ..captures._binary import RAW_TYPES
+from ..tones._framer import Framer
 from ._body import parse_json
 from ._engine import Alone, Engine, Work
 from ._problems import over, problem_of
@@ -25,7 +26,6 @@ from ._transforms import tone_plan
 
 LARGEST_MESSAGE = 2**24
 _LONGEST_FRAME = 2**22
-_BATCH_SAMPLES, _BATCH_FRAMES = 2**18, 256  # enough to share a batch's fixed cost, and little delay
 _NUMPY_NAMES = {
     "float32": "f32",
     "float64": "f64",
@@ -35,37 +35,14 @@ _NUMPY_NAMES = {
 }
 
 
-class _Framer:
-    """Cuts a stream of bytes into frames, wherever its chunks happen to end."""
-
+class _Framer(Framer):
     def __init__(self, query: SocketQuery) -> None:
-        self.dtype = _NUMPY_NAMES.get(query.dtype, query.dtype)
-        if self.dtype not in RAW_TYPES:
+        dtype = _NUMPY_NAMES.get(query.dtype, query.dtype)
+        if dtype not in RAW_TYPES:
             raise InputError(f"dtype must be one of {', '.join([*_NUMPY_NAMES, *RAW_TYPES])}")
         if query.frame > _LONGEST_FRAME:
             raise InputError(f"frame must be at most {_LONGEST_FRAME:,} samples")
-        self._width = 16 // len(decoded(bytes(16), self.dtype))
-        self.frame, self.hop = query.frame, query.hop or query.frame
-        self._most = max(1, min(_BATCH_SAMPLES // max(self.frame, self.hop), _BATCH_FRAMES))
-        self._held, self._skip, self.done = bytearray(), 0, 0
-
-    @property
-    def ready(self) -> int:
-        """How many frames are whole."""
-        return max(0, (len(self._held) // self._width - self.frame) // self.hop + 1)
-
-    @property
-    def full(self) -> bool:
-        return self.ready >= self._most
-
-    def add(self, data: bytes) -> None:
-        self._held += data
-        self._drop_skipped()
-
-    def _drop_skipped(self) -> None:
-        skipped = min(self._skip, len(self._held))
-        del self._held[:skipped]
-        self._skip -= skipped
+        super().__init__(dtype, query.frame, query.hop)
 
     def add_listed(self, vector: Vector) -> None:
         stored = {"f32": "<f4", "f64": "<f8", "cf32": "<c8", "cf64": "<c16"}.get(self.dtype)
@@ -81,14 +58,6 @@ class _Framer:
         values = np.array(vector.re) + (0 if vector.im is None else 1j * np.array(vector.im))
         with np.errstate(over="ignore"):
             self.add(values.astype(stored).tobytes())
-
-    def take(self) -> tuple[Any, int]:
-        """The samples of the next batch of frames, and the number of its first."""
-        count = min(self.ready, self._most)
-        data = self._held[: ((count - 1) * self.hop + self.frame) * self._width]
-        self._skip, self.done = count * self.hop * self._width, self.done + count
-        self._drop_skipped()
-        return decoded(bytes(data), self.dtype), self.done - count
 
 
 def _frames_work(engine: Engine, query: SocketQuery, samples: Any, first: int) -> Work:

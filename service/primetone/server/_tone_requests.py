@@ -4,10 +4,13 @@ import re
 from functools import partial
 from typing import Any
 
+import numpy as np
 import orjson
 
 from .. import Adc, Capture, InputError, find_bank_tones
+from ..signals._instants import usual_rate
 from ..tones._answers import capture_answer
+from ..tones._uneven import checked_times
 from ._body import Body
 from ._engine import Alone, Work
 from ._problems import over
@@ -30,7 +33,7 @@ def _record_work(capture: Capture, options: ToneOptions, settings: Settings) -> 
     if options.frame is None:
         if options.hop:
             raise InputError("hop needs frame as well")
-        heavy = length > _QUICK_LENGTH or options.k > 50
+        heavy = length > _QUICK_LENGTH or options.k > 50 or capture.times is not None
         return Work(tone_plan(length, options, settings), capture, finish, heavy)
     count = (length - options.frame) // (options.hop or options.frame) + 1
     if count > settings.max_frames:
@@ -56,6 +59,13 @@ def _described_work(message: Message, query: TonesQuery, settings: Settings) -> 
         adcs = [Adc(samples, stream.sample_rate, stream.delay) for samples, stream in streams]
         check_k(settings, request.k)
         return Work(Alone, partial(_bank, adcs, request.k, signal.band), encoded, True)
+    if request.times is not None:
+        if signal.kind != "samples":
+            raise InputError("times go with samples only")
+        (samples,) = message.vectors([signal])
+        times = checked_times(request.times, len(samples))
+        capture = Capture(samples, rate or usual_rate(np.sort(times)), centre, times=times)
+        return _record_work(capture, request, settings)
     if rate is None:
         raise InputError("sample_rate is needed, in hertz")
     if signal.kind == "samples":

@@ -10,18 +10,19 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from .. import Capture, InputError, read_capture
+from ..captures._format import is_pair
 from ._body import Body, disk_errors
 from ._schemas import TonesQuery
 from ._settings import Settings
 
 _MOST_PARTS = 32
 _LONGEST_FIELD = 1000
+_LONGEST_NAME = 160
 
 
 def _own_name(filename: str) -> str:
-    """Only the suffix of the user's name reaches the disk."""
-    suffix = re.search(r"\.[A-Za-z0-9-]{1,12}\Z", filename)
-    return "upload" + (suffix[0] if suffix else "")
+    """A radio file's name tells its rate, so it reaches the disk, but as plain characters only."""
+    return "_" + re.sub(r"[^A-Za-z0-9.-]", "_", re.split(r"[/\\]", filename)[-1][-_LONGEST_NAME:])
 
 
 class _Form:
@@ -87,11 +88,13 @@ class _Form:
             self._on_part_end()
         if not self._ended:
             raise InputError("the multipart form is truncated")
-        suffixes = sorted(path.suffix for path in self.paths)
-        if len(suffixes) != 1 and suffixes != [".sigmf-data", ".sigmf-meta"]:
+        if len(self.paths) != 1 and not is_pair([path.name for path in self.paths]):
             raise InputError(
-                f"the form has {len(suffixes)} files; send one, or the two of a SigMF pair"
+                f"the form has {len(self.paths)} files; send one, or the two of a SigMF or "
+                "COMTRADE pair"
             )
+        for other in self.paths[1:]:
+            other.rename(self.paths[0].with_suffix(other.suffix.lower()))
 
 
 def uploaded(
@@ -113,7 +116,10 @@ def uploaded(
             path,
             query.channel,
             query.sample_rate,
-            **query.model_dump(include={"format", "dtype", "encoding", "decimal", "partial"}),
+            **query.model_dump(
+                include={"format", "dtype", "encoding", "decimal", "partial", "uneven"}
+            ),
+            spool_dir=folder,
             max_bytes=settings.max_memory // 4,
         )
     if query.center_frequency is not None:

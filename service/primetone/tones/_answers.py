@@ -18,4 +18,5 @@ def capture_answer(capture: Capture, found: Spectrum | Iterable[Spectrum]) -> di
         "channels": capture.channels,
         "file_format": capture.format,
         "samples": len(capture.samples),
+        "unit": capture.unit,
     }

@@ -103,7 +103,7 @@ def _reports(
     return reports, {n: {*clicks[n], *later.get(row, ())} for row, n in enumerate(numbers)}
 
 
-def _clicks_sentence(places: set[int]) -> str:
+def clicks_sentence(places: set[int]) -> str:
     if len(places) == 1:
         return f"A click at sample {min(places):,} was left out of the fit."
     return (
@@ -129,5 +129,5 @@ def tones_in_rows(
     reports, mended = _reports(backend, values, query, _MENDINGS, meanwhile)
     spectra = spectra_of(reports, asked, real, "exact", "dense", length)
     for number, places in mended.items():
-        spectra[number].warnings = (_clicks_sentence(places), *spectra[number].warnings)
+        spectra[number].warnings = (clicks_sentence(places), *spectra[number].warnings)
     return spectra

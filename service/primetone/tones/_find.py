@@ -16,29 +16,53 @@ from ..backends._foreign import as_rows, as_samples
 from ..captures._capture import Capture
 from ..grids._grid import Grid
 from ..signals._array import Array
+from ..signals._instants import usual_rate
 from ..signals._lazy import LazySamples
 from ..signals._streams import Streams
 from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES
 from ._frames import DenseFrames
 from ._routes import recover_tones
 from ._settings import SHORTEST, asked_at, checked_tone_settings, first_tone_stage
+from ._uneven import at_instants, checked_times
 
 # Frames in one batch: by their samples, by their number, and on the sub-linear route.
 _BATCH_SAMPLES, _MOST_FRAMES, _LONG_FRAMES = 2**20, 1024, 64
 
 
-def _capture(x: Any, sample_rate: float | None, center_frequency: float | None) -> Capture:
+def _capture(
+    x: Any, sample_rate: float | None, center_frequency: float | None, times: Any = None
+) -> Capture:
     record = x if isinstance(x, Capture) else Capture(x, 1.0)
     rate = record.sample_rate if sample_rate is None else sample_rate
     centre = record.center_frequency if center_frequency is None else center_frequency
     samples = record.samples
     if not isinstance(samples, Streams):
         samples = as_samples(samples)
+    if times is not None:
+        times = checked_times(times, len(samples))
+        rate = usual_rate(np.sort(times)) if sample_rate is None else rate
+    elif record.times is not None:
+        times = checked_times(record.times, len(samples))
     return Capture(
         samples,
         finite("sample_rate", rate, above=0),
         None if centre is None else finite("center_frequency", centre),
+        times=times,
+        unit=record.unit,
+        warnings=record.warnings,
     )
+
+
+def _part(record: Capture, rows: slice) -> Capture:
+    samples = record.samples
+    samples = samples.part(rows) if isinstance(samples, LazySamples) else samples[rows]
+    times = None if record.times is None else record.times[rows]
+    return replace(record, samples=samples, times=times, warnings=())
+
+
+def _describe(found: Spectrum, record: Capture) -> None:
+    found.center_frequency, found.unit = record.center_frequency, record.unit
+    found.warnings = record.warnings + found.warnings
 
 
 class TonePlan:
@@ -92,6 +116,8 @@ class TonePlan:
             signal = (
                 record.samples if isinstance(record.samples, Streams) else Array(record.samples)
             )
+            if record.times is not None and isinstance(signal, Array):
+                return signal, at_instants(self._tones, signal, record.times, record.sample_rate)
             asked = asked_at(self._tones.asked, record.sample_rate, signal._traits.real)
             return signal, recover_tones(self._tones, self._stage, asked, signal)
 
@@ -100,7 +126,7 @@ class TonePlan:
         )
         for result, record in zip(results, given, strict=True):
             if isinstance(result, Spectrum):
-                result.center_frequency = record.center_frequency
+                _describe(result, record)
         return results
 
     def frames(
@@ -119,7 +145,7 @@ class TonePlan:
         `first` and `count` pick some of the frames, by number.
         """
         record, frame = _capture(x, None, None), self._tones.settings.bandwidth
-        samples = record.samples
+        samples, times = record.samples, record.times
         if len(samples) < frame:
             raise InputError(
                 f"frame is {frame:,} samples, but the record has only {len(samples):,}"
@@ -132,16 +158,19 @@ class TonePlan:
         batches = (starts[n : n + most] for n in range(0, len(starts), most))
         dense = DenseFrames(choose_backend(backend, workers), record, frame, self._tones.asked)
         for batch, following in pairwise(chain(batches, [range(0)])):
-            if self._stage:
-                cut = samples.part if isinstance(samples, LazySamples) else samples.__getitem__
-                parts = [replace(record, samples=cut(np.s_[at : at + frame])) for at in batch]
+            if self._stage or times is not None:
+                parts = [_part(record, np.s_[at : at + frame]) for at in batch]
                 found = self.run_many(parts, backend=backend, workers=workers, stop=stop)
             else:
                 found = dense.answers(batch, following, partial(poll_stop, stop, range(len(batch))))
             for spectrum, start in zip(found, batch, strict=True):
                 if isinstance(spectrum, Exception):
                     raise spectrum
-                spectrum.start_time = start / record.sample_rate
+                _describe(spectrum, record)
+                first_time = None if times is None else float(times[start : start + frame].min())
+                spectrum.start_time = (
+                    start / record.sample_rate if first_time is None else first_time
+                )
                 yield spectrum
 
 
@@ -157,6 +186,7 @@ def find_tones(
     workers: int | None = None,
     band: tuple[float, float] | None = None,
     dynamic_range: float | None = None,
+    times: Any = None,
 ) -> Spectrum:
     """The `k` strongest tones of a record, at any frequency: `x ~ sum of c * exp(2*pi*i*f*t)`.
 
@@ -175,13 +205,15 @@ def find_tones(
         band: `(low, high)` in hertz, as in `frequencies`. Only tones in it count towards `k`.
         dynamic_range: In decibels. Tones further under the strongest need not be found, so a long
             record is read no deeper than that.
+        times: In seconds, one for each sample, where they are not evenly spaced. Tones are then
+            sought up to half of `sample_rate`, which by default is that of the usual step.
 
     >>> x = 3 * numpy.cos(2 * numpy.pi * 50.25 * numpy.arange(1000) / 1000)
     >>> t = primetone.find_tones(x, k=5, sample_rate=1000)
     >>> t.frequencies.round(6), t.amplitudes.round(6)
     (array([50.25]), array([3.]))
     """
-    record = _capture(x, sample_rate, center_frequency)
+    record = _capture(x, sample_rate, center_frequency, times)
     if isinstance(record.samples, Streams):
         raise InputError("streams do not state their record's length; give them to a TonePlan")
     plan = TonePlan(
@@ -209,12 +241,13 @@ def track_tones(
     workers: int | None = None,
     band: tuple[float, float] | None = None,
     dynamic_range: float | None = None,
+    times: Any = None,
 ) -> list[Spectrum]:
     """`find_tones` on frames of `frame` samples, one every `hop` (by default, end to end).
 
     Each result has its `start_time`, to which its phases refer. A last, partial frame is left out.
     """
-    record = _capture(x, sample_rate, center_frequency)
+    record = _capture(x, sample_rate, center_frequency, times)
     plan = TonePlan(
         whole("frame", frame, SHORTEST, 2**40),
         k,

@@ -55,7 +55,6 @@ class DenseFrames:
             for spectrum in found:
                 if isinstance(spectrum, Spectrum):
                     spectrum.backend = backend.name
-                    spectrum.center_frequency = self._record.center_frequency
             return found
         halves = starts[: len(starts) // 2], starts[len(starts) // 2 :]
         return [answer for half in halves for answer in self.answers(half, range(0), poll)]

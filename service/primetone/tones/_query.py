@@ -58,6 +58,11 @@ class Query(NamedTuple):
     words: int  # of scratch memory, for each record
 
 
+def rarity_of(bins: int) -> float:
+    """Noise may pass each test among so many bins with the chance exp(-rarity)."""
+    return math.log(_TESTS_FOR_EACH_BIN * bins / FALSE_ALARMS)
+
+
 def _hump_bar(bins: int, rarity: float) -> float:
     """The ratio that the mean of `bins` bins of noise has to the mean of twice as many others with
     probability exp(-rarity) at most, by Chernoff's bound on the F distribution."""
@@ -78,7 +83,7 @@ def _trend(count: int) -> NDArray[np.float64]:
 @lru_cache(maxsize=64)
 def _tables(length: int, stored: int) -> tuple[float, bytes]:
     """The rarity, and the arrays that end a query."""
-    rarity = math.log(_TESTS_FOR_EACH_BIN * stored / FALSE_ALARMS)
+    rarity = rarity_of(stored)
     # A scale has a test for each of its cells, and all scales together get the false alarms of one.
     bars = [
         _hump_bar(2 * _CELL << scale, math.log(2 * stored / _CELL / FALSE_ALARMS))

@@ -18,9 +18,10 @@ Reports = NDArray[np.float64]  # a row for each record
 NOT_FINITE, MORE_LINES, DRIFTING, UNEXPLAINED, UNEVEN, UNRESOLVED = (1 << bit for bit in range(6))
 COUNT, FINDINGS, FLOOR, EXPLAINED, _, _, RMS, CLIPPED, _HEADER = range(9)
 
+DRIFT_SENTENCE = "The record holds a step or a drift, which no tone describes."
 _SENTENCES = {
     MORE_LINES: "There are more than k={k} lines, and the weaker ones are left out; raise k.",
-    DRIFTING: "The record holds a step or a drift, which no tone describes.",
+    DRIFTING: DRIFT_SENTENCE,
     UNEXPLAINED: (
         "What the tones leave is not noise: it has far more power than its floor accounts for."
     ),

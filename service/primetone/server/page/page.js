@@ -54,7 +54,10 @@ function show(answer, total) {
   $("#warnings").replaceChildren(...answer.warnings.map((sentence) => element("li", sentence)));
   $("#channels").replaceChildren(...(answer.channels ?? []).map((name) => new Option(name)));
   const columns = COLUMNS.filter(([key]) => key in (tones[0] ?? {}));
-  const heading = ([key, title]) => element("th", key === "frequency" && unit ? `${title}, Hz` : title);
+  const heading = ([key, title]) => {
+    const own = { frequency: unit, amplitude: answer.unit }[key];
+    return element("th", own ? `${title}, ${own}` : title);
+  };
   $("thead").replaceChildren(element("tr", ...columns.map(heading)));
   $("tbody").replaceChildren(...tones.map((tone) =>
     element("tr", ...columns.map(([key, , format]) => element("td", format(tone[key]))))));

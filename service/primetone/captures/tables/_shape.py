@@ -1,84 +1,22 @@
 """Works out how a text file holds its table: separator, columns, headings and notes."""
 
-import codecs
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from .._errors import InputError, shown
-from ._clock import seconds_in
+from ..._errors import InputError, shown
+from .._stated import seconds_in, unit_in
+from ._cells import cells_of, decimal_mark, decoded, fits, kind_of
+from ._text import LONGEST_LINE
 
-_BOMS = (
-    *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
-    *(
-        (codecs.BOM_UTF16_LE, "utf-16"),
-        (codecs.BOM_UTF16_BE, "utf-16"),
-        (codecs.BOM_UTF8, "utf-8-sig"),
-    ),
-)
-_NUMBER = re.compile(
-    r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.I | re.ASCII
-)
-_STAMP = re.compile(
-    r"((\d{1,4}[-./]\w{1,3}[-./]\d{1,4}|(\d\d? \w+|[A-Z]\w+ \d\d?,?) \d{4})[ T]+)?"
-    r"\d{1,2}:\d\d:\d\d([.,]\d+)? ?(Z|UTC|[AP]M|[-+][\d:]+)?"
-)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[mkun\u00b5\u03bc]?([VAWg]|volts?|amps?|amperes?|Pa)|sequence|dB\w*", re.I
 )
 _LINE = re.compile(rb"[^\n]*\n|[^\n]+")
-EMPTY = ("", "nan", "NaN", "NAN", "NA", "N/A", "#N/A", "null", "---")
-_LONGEST_LINE = 2**16
 _LONGEST_PREAMBLE = 2000  # lines
 _RUN = 8  # rows in succession that make a table
-
-
-def as_utf8(data: bytes, encoding: str | None) -> bytes:
-    """Text in any marked encoding, with plain line ends. An unmarked code page stays as it is."""
-    encoding = next((name for mark, name in _BOMS if data.startswith(mark)), encoding)
-    even, odd = (data[first:400:2].count(0) for first in (0, 1))
-    if not encoding and max(even, odd) > len(data[:400]) // 3:
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
-    if encoding:
-        try:
-            data = data.decode(encoding).encode()
-        except (LookupError, UnicodeError) as error:
-            raise InputError(
-                f"the file is not text in {shown(encoding)} ({error}); set encoding (--encoding)"
-            ) from None
-    if b"\n" not in data[:_LONGEST_LINE]:
-        data = data.replace(b"\r", b"\n")
-    return (
-        data
-        if data[:_LONGEST_LINE].isascii()
-        else data.replace("\u2212".encode(), b"-").replace(b"\xc2\xa0", b" ")
-    )
-
-
-def _text(line: bytes) -> str:
-    try:
-        return line[:_LONGEST_LINE].decode().strip("\r\n\x1a\0")
-    except UnicodeDecodeError:
-        return line[:_LONGEST_LINE].decode("cp1252", "replace").strip("\r\n")
-
-
-def cells_of(line: bytes, separator: str) -> list[str]:
-    text = _text(line).replace("\r", " ")
-    if separator == " ":
-        text = re.sub(r"\s+", " ", text.strip())
-    return [
-        cell.strip()
-        for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-    ]
-
-
-def kind_of(cell: str) -> str:
-    if cell in EMPTY:
-        return ""
-    return "number" if _NUMBER.fullmatch(cell) else "stamp" if _STAMP.fullmatch(cell) else "text"
 
 
 class Shape(NamedTuple):
@@ -99,7 +37,7 @@ def _spread(data: bytes) -> list[bytes]:
         lines = [line for line in data.split(b"\n") if line.strip(b" \t\r,;")]
         return lines[len(lines) // 2 :: 1 + len(lines) // 100]
     starts = {data.find(b"\n", len(data) * n // 60) + 1 for n in range(10, 60)}
-    return [data[start : start + _LONGEST_LINE].partition(b"\n")[0] for start in sorted(starts)]
+    return [data[start : start + LONGEST_LINE].partition(b"\n")[0] for start in sorted(starts)]
 
 
 def _separator(lines: list[bytes], decimal: str | None) -> str:
@@ -108,7 +46,7 @@ def _separator(lines: list[bytes], decimal: str | None) -> str:
         rows = [
             cells_of(line, separator) for line in lines if separator.encode() in line.strip(b" ")
         ]
-        useful = sum(any(kind_of(cell) in ("number", "stamp") for cell in row) for row in rows)
+        useful = sum(any(kind_of(cell) not in ("", "text") for cell in row) for row in rows)
         if 2 * useful > len(lines) and separator != decimal:
             mixed = separator == "," and 2 * sum(
                 any(re.fullmatch(r"\d+(e[-+]?\d+)? +-?\d+", c, re.I) for c in row) for row in rows
@@ -118,7 +56,8 @@ def _separator(lines: list[bytes], decimal: str | None) -> str:
 
 
 def _decimal(numbers: list[str], decimal: str | None) -> str:
-    commas = [cell for cell in numbers if "," in cell]
+    commas = [cell for cell in numbers if "," in cell and kind_of(cell) != "text"]
+    decimal = decimal or next(filter(None, map(decimal_mark, numbers)), None)
     if decimal or not commas:
         return decimal or "."
     if all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in commas) and len(commas) < len(
@@ -126,7 +65,7 @@ def _decimal(numbers: list[str], decimal: str | None) -> str:
     ):
         raise InputError(
             f"the comma in {shown(commas[0])} may mark decimals or thousands; set decimal "
-            "(--decimal) to a comma, or save the file without thousands separators"
+            "(--decimal) to a comma for the first, or to a point for the second"
         )
     return ","
 
@@ -170,7 +109,36 @@ def _headings(
         and sum(map(bool, above.values())) >= len(kinds) - 1
     ):
         return above, last
+    names = list(last.values())
+    twins = [n for n, name in last.items() if name and names.count(name) > 1]
+    if twins and len({above[n] for n in twins} - {""}) == len(twins) and named >= len(twins):
+        return last | {n: above[n] for n in twins}, blank | {n: unit_in(last[n]) for n in twins}
     return (last if sum(map(bool, last.values())) >= len(kinds) - 1 else blank), blank
+
+
+def _kinds(rows: list[list[str]]) -> dict[int, str]:
+    """Of the columns in which most cells are data."""
+    counts = Counter((n, kind_of(cell)) for row in rows for n, cell in enumerate(row))
+    kinds = {}
+    for n, kind in sorted(counts, key=lambda key: (key[0], counts[key])):
+        count = counts[n, kind] + (counts[n, "number"] if kind == "spelled" else 0)
+        if kind not in ("", "text") and 2 * count > len(rows):
+            kinds[n] = kind
+    return kinds
+
+
+def _ends_in_a_damaged_row(rows: list[list[str]], kinds: dict[int, str]) -> bool:
+    """Whether what stands above the table is its own first row, and no heading."""
+    heading, row = [[], *rows][-2:]
+    if len(kinds) < 2 or len(row) <= max(kinds):
+        return False
+    first, *others = kinds
+    is_headed = len(heading) > max(kinds) and all(kind_of(heading[n]) == "text" for n in kinds)
+    return kind_of(row[first]) == kinds[first] or (
+        is_headed
+        and bool(re.search(r"\d\W\d", row[first]))
+        and all(kind_of(row[n]) == kinds[n] for n in others)
+    )
 
 
 def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
@@ -178,24 +146,20 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
     lines = _spread(data[earliest:])
     separator = _separator(lines, decimal)
     rows = [row for line in lines if any(row := cells_of(line, separator))]
-    counts = Counter((n, kind_of(cell)) for row in rows for n, cell in enumerate(row))
-    kinds = {
-        n: kind
-        for (n, kind), count in sorted(counts.items())
-        if kind in ("number", "stamp") and 2 * count > len(rows)
-    }
-    if "number" not in kinds.values():
-        example = f" (a line reads {shown(_text(lines[0]))})" if lines else ""
-        raise InputError(
-            f"the file has no column of numbers{example}; if it is binary, set dtype (--dtype)"
-        )
-    numbers = [
-        row[n] for row in rows for n in kinds if n < len(row) and kind_of(row[n]) == "number"
-    ]
+    kinds = _kinds(rows)
+    if set(kinds.values()) <= {"stamp"}:
+        example = f" (a line reads {shown(decoded(lines[0]))})" if lines else ""
+        is_binary = 4 * sum(byte > 127 for byte in data[:1024]) > len(data[:1024])
+        cure = "; if it is bare samples, set dtype (--dtype)" * is_binary
+        raise InputError(f"the file has no column of numbers{example}{cure}")
+    numbers = [row[n] for row in rows for n in kinds if n < len(row) and kinds[n] != "stamp"]
+    # Labels and notes can look like spelled numbers, so plain ones decide where there are any.
+    plain = {n: kind for n, kind in kinds.items() if kind in ("number", "stamp")}
+    deciding = plain if "number" in plain.values() else kinds
 
     def is_data(row: list[str]) -> bool:
-        seen = [(kind_of(row[n]), kind) for n, kind in kinds.items() if n < len(row)]
-        return any(a for a, _ in seen) and all(a in ("", b) for a, b in seen)
+        seen = [(kind_of(row[n]), kind) for n, kind in deciding.items() if n < len(row)]
+        return any(a for a, _ in seen) and all(fits(a, b) for a, b in seen)
 
     head: list[list[str]] = []
     starts: list[int] = []
@@ -212,15 +176,8 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
         raise InputError(
             f"no table of numbers begins in the file's first {_LONGEST_PREAMBLE:,} lines"
         )
-    above, first = head[max(run[0] - 1, 0)], min(kinds)
-    if (
-        run[0]
-        and starts[run[0] - 1] >= earliest
-        and len(kinds) > 1
-        and kind_of("".join(above[first : first + 1])) == kinds[first]
-        and len(above) > max(kinds)
-    ):
-        run[0] -= 1  # a damaged first row, and no heading
+    if run[0] and starts[run[0] - 1] >= earliest and _ends_in_a_damaged_row(head[: run[0]], kinds):
+        run[0] -= 1
     end = len(data)
     for _ in range(200):  # a footer
         start = data.rfind(b"\n", 0, end - 1) + 1
@@ -233,6 +190,7 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
             break
         end = start
     names, units = _headings(head[: run[0]], kinds)
+    names |= {n: kind[:-1] for n, kind in kinds.items() if kind.endswith("=")}
     if separator == "," and not decimal and list(kinds) == [0, 1] and not all(names.values()):
         signless = all(
             len(row) == 2 and re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", ",".join(row))

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..signals._lazy import LazySamples
-from ._binary import mapped
-from ._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
-from ._clock import stated_in
+from ...signals._lazy import LazySamples
+from .._binary import mapped
+from .._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
+from .._format import Format, signature
+from .._stated import stated_in
 
 _NOT_PLAIN = 0x20 | 0x40 | 0x80  # a segment's flags: interleaved, big-endian, DAQmx
 
@@ -59,19 +60,19 @@ def _mapped_channel(path: Path, file: Any, channel: Any) -> LazySamples | None:
         )
     except (AttributeError, IndexError, ValueError):
         return None
-    scaled = any(key.startswith("NI_Scale") for key in channel.properties)
+    holders = channel, file[channel.group_name], file
+    scaled = any(key.startswith("NI_Scale") for holder in holders for key in holder.properties)
     return LazySamples(pieces, lambda values: values) if same and not scaled else None
 
 
-def read_tdms(path: Path, wanted: Wanted) -> Found:
+def _read(path: Path, wanted: Wanted) -> Found:
     try:
         from nptdms import TdmsFile
     except ImportError:
         raise needs_extra("TDMS", "tdms") from None
     with path.open("rb") as stream, TdmsFile.open(stream) as file:
-        require_whole(
-            wanted, "whole last segment", 1, not file.file_status.incomplete_final_segment
-        )
+        is_whole = not file.file_status.incomplete_final_segment
+        warnings = require_whole(wanted, "whole last segment", 1, int(is_whole))
         channels = [
             c
             for group in file.groups()
@@ -91,4 +92,8 @@ def read_tdms(path: Path, wanted: Wanted) -> Found:
             (key, str(value)) for holder in holders for key, value in holder.properties.items()
         )
         own = stated_in([("dt", str(channel.properties.get("wf_increment")))])
-    return Found(samples, names[place], names, own.rate or stated.rate, stated.centre)
+    rate, unit = own.rate or stated.rate, str(channel.properties.get("unit_string", "")) or None
+    return Found(samples, names[place], names, rate, stated.centre, None, unit, warnings)
+
+
+FORMATS = [Format("tdms", signature(rb"TDSm"), _read)]

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from ._binary import mapped
-from ._capture import Found, Wanted, require_room, require_whole
-from ._variables import Variables, paired, select
+from ..._errors import InputError
+from .._binary import mapped
+from .._capture import Found, Wanted, require_room, truncated
+from .._format import Fit, Format, Head
+from .._variables import Variables, paired, select
 
 _TYPES = {
     1: "i1",
@@ -30,7 +31,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _WORTH_MAPPING = 2**16  # bytes
 
 
-def _elements(data: Any, order: str, wanted: Wanted) -> Iterator[tuple[int, Any]]:
+def _elements(data: Any, order: str) -> Iterator[tuple[int, Any]]:
     position = 0
     while position + 8 <= len(data):
         kind, size = struct.unpack_from(order + "II", data, position)
@@ -38,7 +39,8 @@ def _elements(data: Any, order: str, wanted: Wanted) -> Iterator[tuple[int, Any]
             yield kind & 0xFFFF, data[position + 4 : position + 4 + min(kind >> 16, 4)]
             size = 0
         else:
-            require_whole(wanted._replace(partial=False), "bytes", position + 8 + size, len(data))
+            if position + 8 + size > len(data):
+                raise truncated("bytes", position + 8 + size, len(data))
             yield kind, data[position + 8 : position + 8 + size]
         position += 8 + (size if kind == _COMPRESSED else -(-size // 8) * 8)
 
@@ -46,12 +48,12 @@ def _elements(data: Any, order: str, wanted: Wanted) -> Iterator[tuple[int, Any]
 def _checked_size(data: Any, order: str, wanted: Wanted) -> int:
     """The bytes that loading takes. SciPy trusts the tags, and a wrong one can crash it."""
     total = 0
-    for kind, body in _elements(data, order, wanted):
+    for kind, body in _elements(data, order):
         if kind == _COMPRESSED:
             body = memoryview(zlib.decompressobj().decompress(body, wanted.max_bytes + 1))
             require_room(wanted, total + len(body))
         if kind == _MATRIX and len(body):
-            (_, flags), (_, dimensions), *parts = _elements(body, order, wanted)
+            (_, flags), (_, dimensions), *parts = _elements(body, order)
             (word,) = struct.unpack_from(order + "I", flags)
             if 4 <= word & 0xFF <= 15 and (
                 len(parts) < 2 + bool(word & 0x800) or any(part[0] not in _TYPES for part in parts)
@@ -65,8 +67,8 @@ def _checked_size(data: Any, order: str, wanted: Wanted) -> int:
     return total
 
 
-def _plain_array(body: Any, order: str, wanted: Wanted) -> tuple[str, Any] | None:
-    (_, flags), (_, dimensions), (_, name), *parts = _elements(body, order, wanted)
+def _plain_array(body: Any, order: str) -> tuple[str, Any] | None:
+    (_, flags), (_, dimensions), (_, name), *parts = _elements(body, order)
     if not 6 <= struct.unpack_from(order + "I", flags)[0] & 0xFF <= 15:
         return None
     shape = np.frombuffer(dimensions, order + "i4")
@@ -87,7 +89,7 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, np.asarray(value)
 
 
-def read_mat(path: Path, wanted: Wanted) -> Found:
+def _read(path: Path, wanted: Wanted) -> Found:
     import scipy.io
 
     data = mapped(path, np.dtype("u1"), 0, path.stat().st_size)
@@ -95,12 +97,12 @@ def read_mat(path: Path, wanted: Wanted) -> Found:
     if bytes(data[:6]) == b"MATLAB":
         order, size = "<" if bytes(data[126:128]) == b"IM" else ">", 0
         position = 128
-        for kind, body in _elements(data[128:], order, wanted):
+        for kind, body in _elements(data[128:], order):
             end = position + 8 + (len(body) if kind == _COMPRESSED else -(-len(body) // 8) * 8)
             if (
                 kind == _MATRIX
                 and len(body) > _WORTH_MAPPING
-                and (plain := _plain_array(body, order, wanted))
+                and (plain := _plain_array(body, order))
             ):
                 variables[plain[0]] = plain[1]
             else:
@@ -114,3 +116,13 @@ def read_mat(path: Path, wanted: Wanted) -> Found:
             "", scipy.io.loadmat(path, appendmat=False, variable_names=rest, simplify_cells=True)
         )
     return select(variables, wanted)
+
+
+def _fit(head: Head) -> Fit:
+    """Version 4 has no signature."""
+    if head.begins(rb"MATLAB 5"):
+        return Fit.SIGNATURE
+    return Fit.LIKELY if head.suffix == "mat" and head.text is None else Fit.NONE
+
+
+FORMATS = [Format("mat", _fit, _read)]

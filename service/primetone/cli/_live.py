@@ -1,0 +1,94 @@
+"""`--frame` on a pipe of bare samples: each frame is answered as it arrives, in constant memory."""
+
+import json
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from .. import Capture, InputError
+from .._result import RESULT_FORMAT
+from ..captures._binary import RAW_TYPES, sample_unit
+from ..captures._pipes import is_pipe, open_pipe
+from ..tones._framer import Framer
+from ._job import Job
+from ._text import Answer, cells_of, tell, write_csv
+
+_PIECE = 2**20
+_COLUMN = 14  # characters; a live table cannot wait to see its widest cell
+_MOST_TOLD = 8  # different warnings
+
+
+def _dtype(options: Any) -> str | None:
+    if options.format in RAW_TYPES:
+        return options.dtype or options.format
+    return options.dtype if options.format in (None, "raw") else None
+
+
+def is_live(options: Any) -> bool:
+    elsewhere = (
+        options.plot or options.server or options.scheduler or options.band or options.channel
+    )
+    is_raw = options.frame and _dtype(options) and not elsewhere
+    return bool(is_raw) and len(options.files) == 1 and is_pipe(options.files[0])
+
+
+def _batches(job: Job, options: Any, framer: Framer, about: Answer) -> Iterator[list[Answer]]:
+    plan, rate = job.plan(framer.frame), about["sample_rate"]
+    how, size = {"backend": options.backend, "workers": options.workers}, 0
+    with open_pipe(options.files[0]) as pipe:
+        while piece := pipe.read1(_PIECE):
+            framer.add(piece)
+            about["samples"] = (size := size + len(piece)) // framer.width
+            while framer.ready:
+                samples, first = framer.take()
+                capture = Capture(samples, rate, job.center_frequency, unit=about["unit"])
+                found = enumerate(plan.frames(capture, framer.hop, **how), first)
+                yield [each.to_dict() | {"start_time": n * framer.hop / rate} for n, each in found]
+    if not framer.done:
+        raise InputError(
+            f"frame is {framer.frame:,} samples, but the pipe gave only {about['samples']:,}"
+        )
+
+
+def _print_rows(frames: list[Answer], unit: str | None, is_headed: bool) -> bool:
+    for row in (cells_of(t, frame["start_time"], unit) for frame in frames for t in frame["tones"]):
+        for cells in (row.values(),) if is_headed else (row, row.values()):
+            print(" ".join(cell.rjust(_COLUMN) for cell in cells))
+        is_headed = True
+    return is_headed
+
+
+def live(job: Job, options: Any) -> int:
+    """With `--json`: the usual document, a frame to a line, closed however the stream stops."""
+    job.check()
+    if job.sample_rate is None:
+        raise InputError("a pipe does not state its sample rate; give --sample-rate")
+    dtype, file = _dtype(options) or "", options.files[0]
+    about = {
+        "format": RESULT_FORMAT,
+        "sample_rate": job.sample_rate,
+        "channel": "0",
+        "channels": ["0"],
+    }
+    about |= {"file_format": "raw", "samples": 0, "unit": sample_unit(dtype), "file": file}
+    told: set[str] = set()
+    has_begun = False
+    try:
+        for frames in _batches(job, options, Framer(dtype, options.frame, job.hop), about):
+            for sentence in (s for frame in frames for s in frame["warnings"] if s not in told):
+                if len(told) < _MOST_TOLD:
+                    told.add(sentence)
+                    tell(f"warning: {file}: {sentence}")
+            if options.json:
+                lines = ",\n".join(map(json.dumps, frames))
+                print("," if has_begun else '{"frames": [\n', lines, sep="")
+            elif options.csv:
+                write_csv(about | {"frames": frames}, header=not has_begun)
+            has_begun = bool(options.json or options.csv) or _print_rows(
+                frames, sample_unit(dtype), has_begun
+            )
+            sys.stdout.flush()
+    finally:
+        if options.json and has_begun:
+            print("],", json.dumps(about)[1:])
+    return 0

@@ -1,0 +1,136 @@
+"""The route for uneven instants: what is left out before the search, and its answer in hertz."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError, LimitError
+from .._result import Spectrum
+from ..backends._driver import Batch, Step, Steps
+from ..signals._array import Array
+from ..signals._base import as_doubles, as_vector, require_finite
+from ._engine import clicks_sentence
+from ._query import Asked
+from ._settings import SHORTEST, ToneSettings, asked_at
+from ._spectra import DRIFT_SENTENCE
+from ._uneven_fit import Reals, UnevenRecord
+from ._uneven_search import Search, covered_share, measured
+
+MOST_TONES = 200  # the normal equations grow as its square
+_LEAST_COVERED = 0.1  # with wider gaps, a line cannot be told from its fringes
+_SAMPLE_BYTES = 96
+_NANOSECONDS = 300
+_CLICK, _MOST_CLICKS = 10, 32  # as in gpu_kernels/tones/clicks.cu
+_DRIFT_DEGREE = 3  # of a polynomial, which takes little from a tone of three cycles or more
+
+
+def checked_times(times: Any, length: int) -> Reals:
+    """In seconds from the earliest."""
+    if getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):
+        times = (times - times.min()) / np.timedelta64(1, "s")
+    times = as_vector("times", times)
+    if times.dtype.kind == "c" or len(times) != length:
+        raise InputError(f"times must be {length:,} real numbers, one for each sample")
+    if not np.isfinite(times).all():
+        raise InputError(f"time {np.isfinite(times).argmin():,} is NaN or infinite")
+    if (seconds := (times - times.min()).astype(float)).max() == 0:
+        raise InputError("the times do not advance")
+    return seconds
+
+
+def _searched(
+    batch: Batch, samples: NDArray[Any], times: Reals, asked: Asked, precision: float
+) -> tuple[Spectrum, NDArray[np.complex128]]:
+    """The answer, and the residual in units of the largest sample."""
+    scale, span = float(abs(samples.view(float)).max()) or 1.0, float(times[-1] - times[0])
+    length = max(round(span * asked.sample_rate) + 1, SHORTEST)
+    places, hertz = (times - times[0]) * ((length - 1) / span), (length - 1) / span / length
+    record = UnevenRecord(batch.backend, samples / scale, places, length)
+    search = Search(record, covered_share(times), precision, batch.poll)
+    band = asked.band and (asked.band[0] / hertz, asked.band[1] / hertz)
+    least = asked.min_amplitude and asked.min_amplitude / scale
+    lines, judged = search.run(Asked(asked.k, length, band, least, asked.dynamic_range))
+    found = measured(search, lines, judged)
+    for name in ("frequencies", "frequency_uncertainties"):
+        setattr(found, name, getattr(found, name) * hertz)
+    for name in ("coefficients", "amplitude_uncertainties", "offset", "floor"):
+        setattr(found, name, getattr(found, name) * scale)
+    found.sample_rate, found.samples_read = asked.sample_rate, len(samples)
+    return found, record.residual(lines)
+
+
+def _clicks(residual: NDArray[np.complex128]) -> NDArray[np.intp]:
+    """A few samples that hold most of what is left."""
+    sizes = np.abs(residual)
+    (loud,) = (sizes > _CLICK * sizes.mean()).nonzero()
+    bury = 2 * (sizes[loud] @ sizes[loud]) > sizes @ sizes and sizes.max() > 1e-6
+    return loud if bury and len(loud) <= min(_MOST_CLICKS, len(sizes) / 50) else loud[:0]
+
+
+def _find_one(batch: Batch, signal: Any, given: tuple[Reals, Any], asked: Asked) -> Spectrum:
+    """At uneven instants a click or a drift spreads over all frequencies, so both are taken out."""
+    times, rows = given
+    samples = as_doubles(require_finite(np.asarray(signal.values))[rows])
+    precision, whole, first = signal._traits.precision, samples, times[0]
+    found, residual = _searched(batch, samples, times, asked, precision)
+    warnings: tuple[str, ...] = ()
+    if len(clicks := _clicks(residual)):
+        warnings = (clicks_sentence(set(np.arange(len(signal.values))[rows][clicks].tolist())),)
+        samples, times = np.delete(samples, clicks), np.delete(times, clicks)
+        found, residual = _searched(batch, samples, times, asked, precision)
+    if DRIFT_SENTENCE in found.warnings:
+        scale = abs(samples.view(float)).max()
+        left = residual if samples.dtype.kind == "c" else residual.real
+        drift = scale * np.polynomial.Legendre.fit(times, left, _DRIFT_DEGREE)(times)
+        samples, warnings = samples - drift, (*warnings, DRIFT_SENTENCE)
+        found, _ = _searched(batch, samples, times, asked, precision)
+    if samples is not whole:
+        found.explained = (found.explained or 0) * min(float((samples.std() / whole.std()) ** 2), 1)
+        found.coefficients *= np.exp(2j * np.pi * found.frequencies * (first - times[0]))
+    found.warnings = tuple(dict.fromkeys(warnings + found.warnings))
+    return found
+
+
+def _find(batch: Batch, asked: Asked) -> list[Spectrum]:
+    pairs = zip(batch.signals, batch.inputs, strict=True)
+    return [_find_one(batch, signal, given, asked) for signal, given in pairs]
+
+
+def _usable(times: Reals) -> slice:
+    """Of rising times: all, unless they are mostly gaps; and then the most that are not."""
+    first, end = 0, len(times)
+    while times[end - 1] > times[first] and covered_share(times[first:end]) < _LEAST_COVERED:
+        cut = first + 1 + int(np.diff(times[first:end]).argmax())
+        first, end = (first, cut) if cut - first >= end - cut else (cut, end)
+    if end - first < SHORTEST or times[end - 1] == times[first]:
+        raise InputError(f"the times have no run of {SHORTEST} instants without a wide gap")
+    return slice(first, end)
+
+
+def at_instants(tones: ToneSettings, signal: Array, times: Reals, rate: float) -> Steps[Spectrum]:
+    """`times` are in seconds from the earliest. Tones are sought up to half the `rate`."""
+    settings, count = tones.settings, len(times)
+    signal._check(settings.bandwidth)
+    if signal._traits.device is not None or settings.method == "peel":
+        raise InputError(
+            'uneven instants need every sample on the host; use method="auto" and a host array'
+        )
+    if settings.k > MOST_TONES:
+        raise LimitError(
+            f"k is {settings.k:,}, and at uneven instants it may be {MOST_TONES} at most"
+        )
+    order: Any = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else None
+    times = times if order is None else times[order]
+    part = _usable(times)
+    times = times[part]
+    size = max(float(times[-1] - times[0]) * rate, count)
+    settings.require("a fit at uneven instants", size, _SAMPLE_BYTES * size, "use frames")
+    step = Step(_find, (asked_at(tones.asked, rate, signal._traits.real),), int(size), _NANOSECONDS)
+    found = yield step, (times, part if order is None else order[part])
+    if len(times) < count:
+        found.warnings += (
+            f"The record is mostly gaps, so only the {len(times):,} samples from {times[0]:.9g} s "
+            "on were fitted, and the phases are those of that time.",
+        )
+    return found
