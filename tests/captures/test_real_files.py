@@ -45,3 +45,17 @@ def test_steady_tones_match_and_unsteady_ones_are_flagged(entries):
             elif rank == 0 and re.search("differs|wider", tone["note"] or ""):
                 assert miss < max(2 * width, 0.01 * abs(tone["frequency_hz"])), entry["file"]
                 assert not found.steady[nearest], entry["file"]
+
+
+def test_instruments_own_formats(captures):
+    entries = json.loads((captures / "native/manifest.json").read_text())
+    assert entries
+    for entry in entries:
+        capture = read_capture(captures / "native" / entry["file"])
+        samples, first = np.asarray(capture.samples), entry["first_samples"]
+        assert capture.sample_rate == pytest.approx(entry["sample_rate"], rel=1e-5), entry["file"]
+        assert len(samples) == entry["length"], entry["file"]
+        np.testing.assert_allclose(samples[: len(first)], first, rtol=1e-4, atol=1e-9)
+        assert np.sqrt(np.mean(samples**2.0)) == pytest.approx(entry["rms"], rel=1e-4), entry[
+            "file"
+        ]

@@ -1,0 +1,79 @@
+"""Tones at uneven instants, against the Cramer-Rao bound of those instants."""
+
+import json
+
+import numpy as np
+import pytest
+
+from primetone import InputError, find_tones, track_tones
+from primetone.cli import main
+from primetone_client import Client
+
+COUNT, HZ, SIGMA = 1500, 0.1234, 0.1
+PATTERNS = {
+    "jitter": lambda random: np.arange(COUNT) + random.uniform(0, 0.8, COUNT),
+    "at random": lambda random: np.cumsum(random.exponential(1, COUNT)),
+    "dropped": lambda random: np.flatnonzero(random.random(COUNT) > 0.2) * 1.0,
+    "a long gap": lambda random: np.r_[:500, 1100:2100] * 1.0,
+}
+
+
+def wave(times):
+    return np.cos(2 * np.pi * HZ * (times - times[0]) + 0.7)
+
+
+def bounds(times):
+    """Of frequency, amplitude and phase, from the inverse of Fisher's matrix."""
+    t = times - times[0]
+    sine = np.sin(2 * np.pi * HZ * t + 0.7)
+    slopes = np.c_[-2 * np.pi * t * sine, wave(times), -sine, np.ones(len(t))]
+    return SIGMA * np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes)))[:3]
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_errors_and_uncertainties_meet_the_bound(pattern):
+    random = np.random.default_rng(5)
+    times, errors, stated = PATTERNS[pattern](random), [], []
+    for _ in range(120):
+        found = find_tones(wave(times) + random.normal(0, SIGMA, len(times)), 3, times=times)
+        assert found.steady.sum() == 1
+        errors.append([found.frequencies[0] - HZ, found.amplitudes[0] - 1, found.phases[0] - 0.7])
+        kinds = "frequency", "amplitude", "phase"
+        stated.append([getattr(found, f"{kind}_uncertainties")[0] for kind in kinds])
+    assert (np.sqrt(np.mean(np.square(errors), axis=0)) < 1.2 * bounds(times)).all()
+    np.testing.assert_allclose(np.mean(stated, axis=0), bounds(times), rtol=0.15)
+
+
+def test_a_weak_iq_tone_beside_a_strong_one(backend):
+    times = PATTERNS["jitter"](np.random.default_rng(6))
+    turns = 2j * np.pi * (times - times[0])
+    x = 2j * np.exp(-0.31 * turns) + 1e-4 * np.exp(0.2 * turns)
+    found = find_tones(x, 4, times=times, backend=backend)
+    np.testing.assert_allclose(found.frequencies, [-0.31, 0.2], atol=1e-7)
+    np.testing.assert_allclose(found.coefficients, [2j, 1e-4], atol=1e-7)
+
+
+def test_frames_follow_the_clock():
+    times = PATTERNS["dropped"](np.random.default_rng(7))
+    frames = list(track_tones(wave(times), 1, frame=300, times=times))
+    assert len(frames) > 2
+    assert [found.frequencies[0] for found in frames] == pytest.approx([HZ] * len(frames))
+
+
+@pytest.mark.parametrize("times", [np.arange(99), np.zeros(100), np.full(100, np.nan), "soon"])
+def test_bad_instants_are_named(times):
+    with pytest.raises(InputError, match="time"):
+        find_tones(np.ones(100), times=times)
+
+
+def test_the_server_and_the_command_fit_a_file_at_its_instants(server, tmp_path, capsys):
+    times = PATTERNS["at random"](np.random.default_rng(8))
+    np.savetxt(path := tmp_path / "a.csv", np.c_[times, wave(times)], delimiter=",", header="t,u")
+    with Client(server.url) as client:
+        given, read = client.find_tones(wave(times), k=1, times=times), client.find_tones(path, k=1)
+    assert [*given.frequencies, *read.frequencies] == pytest.approx([HZ, HZ])
+    assert main(["tones", str(path), "-k", "1", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert answer["tones"][0]["frequency"] == pytest.approx(HZ)
+    assert "instants" in answer["warnings"][0]
+    assert answer["warnings"] == list(read.warnings)
