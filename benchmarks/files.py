@@ -1,4 +1,4 @@
-"""Reading an oscilloscope's CSV, against pandas.read_csv."""
+"""Reading an oscilloscope's CSV, against pandas.read_csv; and uneven rows, against even ones."""
 
 import statistics
 import tempfile
@@ -10,16 +10,24 @@ import pandas
 import primetone
 from common import against, hardware, print_table, timed
 
+HZ = 1964.7
 
-def write(path: Path, rows: int) -> Path:
-    times = np.arange(rows) * 4e-7 - 0.01
+
+def write(path: Path, rows: int, jitter: float = 0) -> Path:
+    steps = 1 + jitter * np.random.default_rng(0).uniform(-1, 1, rows)
+    times = np.cumsum(steps) * 4e-7 - 0.01
     with path.open("w") as file:
         file.write("Model,XY 100\nSample Interval,4e-07\n\nTIME,CH1\n")
-        np.savetxt(file, np.c_[times, np.cos(12345 * times)], "%.8e,%.5f")
-    capture = primetone.read_capture(path)
-    if len(capture.samples) != rows or abs(capture.sample_rate - 2.5e6) > 1:
+        np.savetxt(file, np.c_[times, np.cos(2 * np.pi * HZ * times)], "%.8e,%.5f")
+    if abs(tones(path).frequencies[0] - HZ) > 1e-3:
         raise SystemExit("the file was misread")
     return path
+
+
+def tones(path: Path) -> primetone.Spectrum:
+    return primetone.find_tones(
+        primetone.read_capture(path, uneven=True), 5, backend="cpu", workers=1
+    )
 
 
 def one_round(paths: list[Path]) -> list[float]:
@@ -32,6 +40,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         paths = [write(Path(folder) / f"{n}.csv", 10**n) for n in (5, 6, 7)]
         rounds = [one_round(paths) for _ in range(9)]
+        pair = paths[1], write(Path(folder) / "uneven.csv", 10**6, jitter=0.4)
+        even, uneven = (statistics.median(timed(tones, p)[0] for _ in range(9)) for p in pair)
     tenth, ours, tenfold, theirs = map(statistics.median, zip(*rounds, strict=True))
     print(hardware())
     print_table(
@@ -42,6 +52,7 @@ def main() -> None:
                 ("a million rows, read_capture to pandas.read_csv", ours, theirs, 1.5),
                 ("a million rows to 100,000", ours, tenth, 12),
                 ("ten million rows to a million", tenfold, ours, 12),
+                ("a million uneven rows to even ones, read and fitted", uneven, even, 5),
             )
         ),
     )
