@@ -2,6 +2,7 @@
 
 import gzip
 import lzma
+import struct
 import subprocess
 import sys
 import tracemalloc
@@ -40,6 +41,8 @@ BOASTS = {
     "a.zip": lambda: zip_of({"a.csv": bytes(8 * LIMIT)}),
     "a.xlsx": lambda: workbook(last_row=10**6),
     "a.cfg": boastful_comtrade,
+    "a.mat": lambda: struct.pack("<5i", 0, 1, 1, 0, 2**31 - 1) + bytes(100),
+    "a.tdms": lambda: struct.pack("<4sIIQQII", b"TDSm", 14, 4713, 108, 108, 1, 2**31) + bytes(100),
 }
 
 
@@ -56,3 +59,21 @@ def test_a_claim_beyond_the_limit_is_refused_before_it_costs(name, tmp_path):
     tracemalloc.stop()
     assert peak < 2 * LIMIT
     assert not list(spool.iterdir())
+
+
+SEGMENT = "Channels\t1\nDelta_X\t1\n{}\n0\t1\n1\t2\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("t,u\n0,1 V\n1,2 Hz\n2,?!\n" + "".join(f"{n},3 V\n" for n in range(3, 40)), "line 4"),
+        ("t,u\n0,1 V\n1,2 Hz\n" + "".join(f"{n},3 V\n" for n in range(2, 40)), "line 3"),
+        ("LabVIEW Measurement\n" + 2 * SEGMENT.format("X_Value\tu"), "segment 1"),
+        ("LabVIEW Measurement\n" + 2 * SEGMENT.format("Samples\t2"), "segment 1"),
+    ],
+    ids=["two faults in a column", "mixed units", "no count", "no heading"],
+)
+def test_what_a_fuzzer_found_is_refused_by_its_place(text, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        read_capture(save(tmp_path / "a.txt", text))

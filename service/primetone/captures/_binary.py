@@ -1,5 +1,6 @@
 """Runs of fixed-size samples in a file: the mapping that readers share."""
 
+import io
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +20,17 @@ RAW_TYPES = (*_PARTS, *(f"c{name}" for name in _PARTS), *_ALIASES)
 INT24 = np.dtype("V3")
 
 Decode = Callable[[NDArray[Any]], NDArray[Any]]
+
+
+class WaryFile(io.BufferedReader):
+    """For a library that reads as much as a header claims: Python would make room for it all."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._size = path.stat().st_size
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(size and min(size, self._size))
 
 
 def mapped(path: Path, dtype: np.dtype[Any], offset: int, *shape: int) -> NDArray[Any]:

@@ -23,8 +23,14 @@ def _start_and_span(header: bytes) -> tuple[float, float]:
 def _joined(data: bytes, starts: list[int], wanted: Wanted) -> tuple[bytes, list[str]]:
     parts, expected, warnings = [data[: starts[0]]], None, []
     for start, end in zip(starts, [*starts[1:], len(data)], strict=True):
-        rows = data.index(b"\n", data.index(b"\nX_Value", start, end) + 1)
-        begins, span = _start_and_span(data[start:rows])
+        try:
+            rows = data.index(b"\n", data.index(b"\nX_Value", start, end) + 1)
+            begins, span = _start_and_span(data[start:rows])
+        except (KeyError, ValueError):
+            raise InputError(
+                f"the header of segment {len(parts)} is damaged: it needs Samples, Delta_X and a "
+                "row that begins X_Value"
+            ) from None
         gap = 0 if expected is None else (begins - expected + 43200) % 86400 - 43200
         if abs(gap) > 0.02 * span:
             if wanted.sample_rate:

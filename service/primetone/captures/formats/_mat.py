@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from .._binary import mapped
+from .._binary import WaryFile, mapped
 from .._capture import Found, Wanted, require_room, truncated
 from .._format import Fit, Format, Head
 from .._variables import Variables, paired, select
@@ -110,11 +110,10 @@ def _read(path: Path, wanted: Wanted) -> Found:
                     wanted, size := size + _checked_size(data[position:end], order, wanted)
                 )
             position = end
-    rest = [name for name, _, _ in scipy.io.whosmat(path, appendmat=False) if name not in variables]
-    if rest:
-        variables |= _flattened(
-            "", scipy.io.loadmat(path, appendmat=False, variable_names=rest, simplify_cells=True)
-        )
+    with WaryFile(path) as file:
+        if rest := [name for name, _, _ in scipy.io.whosmat(file) if name not in variables]:
+            loaded = scipy.io.loadmat(file, variable_names=rest, simplify_cells=True)
+            variables |= _flattened("", loaded)
     return select(variables, wanted)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...signals._lazy import LazySamples
-from .._binary import mapped
+from .._binary import WaryFile, mapped
 from .._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
 from .._format import Format, signature
 from .._stated import stated_in
@@ -70,7 +70,7 @@ def _read(path: Path, wanted: Wanted) -> Found:
         from nptdms import TdmsFile
     except ImportError:
         raise needs_extra("TDMS", "tdms") from None
-    with path.open("rb") as stream, TdmsFile.open(stream) as file:
+    with WaryFile(path) as stream, TdmsFile.open(stream) as file:
         is_whole = not file.file_status.incomplete_final_segment
         warnings = require_whole(wanted, "whole last segment", 1, int(is_whole))
         channels = [

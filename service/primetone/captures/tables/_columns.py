@@ -71,7 +71,7 @@ class Table:
             return spelled_out(cells.tolist(), self.shape.decimal)
         except ValueError as error:
             if is_peek and isinstance(error, BadCellError):  # this column may not be wanted
-                return spelled_out(cells.tolist()[: error.row], self.shape.decimal)
+                return self._column(cells[: error.row], column, is_peek)
             raise self._blame(column, error) from None
 
     def read(self, columns: list[int], rows: int | None = None) -> dict[int, Spelled]:
