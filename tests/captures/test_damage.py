@@ -20,8 +20,8 @@ LIMIT = 2**22
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 def test_seeded_truncations_and_corruptions_of_every_format(tmp_path):
     done = subprocess.run(
-        [sys.executable, "-m", f"{__package__}.damage", tmp_path, "40", "1"],
-        cwd=Path(__file__).parents[__package__.count(".") + 1],
+        [sys.executable, "-m", "captures.damage", tmp_path, "40", "1"],
+        cwd=Path(__file__).parents[1],
         capture_output=True,
         text=True,
         errors="replace",

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from captures.specimens import binary_comtrade, save
 from serving import program
 
 
@@ -80,6 +81,13 @@ def test_a_files_text_stays_text(page):
     expect(page.locator("#message")).to_contain_text("<b>v</b>")
     expect(page.locator("#chosen")).to_have_text("<img src=x>.csv")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_pair_of_files(page, tmp_path):
+    path = save(tmp_path / "fault.cfg", binary_comtrade())
+    page.goto("/")
+    page.set_input_files("#file", [path, path.with_suffix(".dat")])
+    expect(page.locator("tbody td").first).to_contain_text("61.7")
 
 
 def test_the_api_page(page):
