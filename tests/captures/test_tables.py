@@ -167,3 +167,10 @@ def test_a_column_with_thousands_keeps_its_place(tmp_path):
 def test_the_true_cause_is_named(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read(text, tmp_path, sample_rate=RATE if "besides" in cause else None)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"), [("V(out)", "V"), ("Ic(Q1)", "A"), ("V(mV)", "mV"), ("Force [kN]", "kN")]
+)
+def test_the_unit_in_a_heading(name, unit, tmp_path):
+    assert read(stamped(f"time,{name}", TIMES), tmp_path).unit == unit

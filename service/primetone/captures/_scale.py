@@ -17,6 +17,8 @@ _ZERO_CODE = re.compile(r"y(ref(erence)?|off)")
 _ZERO_LEVEL = re.compile(r"y(org|origin|zero)|addoffset")
 _UNIT = re.compile(r"(y|vert(ical)?)?units?(label|string)?")
 _SPELLED = {"volt": "V", "volts": "V", "amp": "A", "amps": "A", "ampere": "A", "amperes": "A"}
+# A simulator's V(out) or I(R1) has a node or a part in its brackets, and no unit.
+_PROBE = re.compile(r"(?:([vV])|[iI][a-z]?)\((?![pnu\u00b5\u03bcmk]?(?:[VA]|Volts?|Amps?)\)).+\)")
 # GW Instek's oscilloscopes save screen positions in 8 bits, of which this many make a division.
 _CODES_IN_DIVISION, _HIGHEST_SCREEN_CODE = 25, 256
 _LOOKED_AT = 4096  # samples that tell codes from volts
@@ -37,6 +39,8 @@ def tidy_unit(unit: str | None) -> str | None:
 
 
 def _unit_in(name: str) -> str | None:
+    if probe := _PROBE.fullmatch(name):
+        return "V" if probe[1] else "A"
     match = re.search(r"[(\[]([^()\[\]\d][^()\[\]]*)[)\]]\s*$", name)
     return match[1] if match else _SPELLED.get(name.lower())
 
