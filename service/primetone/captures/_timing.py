@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from ..signals._instants import usual_rate
-from ..signals._lazy import LazySamples
+from ..signals._lazy import part_of
 from ._capture import Found, Wanted
 from ._spacing import Line, are_bursts, breaks_in, follow_stamps, longest_part, parts_of
 from ._stamps import Seconds
@@ -33,9 +33,7 @@ def _at_sample(row: int) -> str:
 
 
 def _cut(found: Found, rows: Any) -> Found:
-    samples = found.samples
-    is_lazy = isinstance(samples, LazySamples) and isinstance(rows, slice)
-    return found._replace(samples=samples.part(rows) if is_lazy else samples[rows])
+    return found._replace(samples=part_of(found.samples, rows))
 
 
 def _only_part(found: Found, rows: slice) -> Found:

@@ -4,13 +4,11 @@ import re
 from functools import partial
 from typing import Any
 
-import numpy as np
 import orjson
 
 from .. import Adc, Capture, InputError, find_bank_tones
-from ..signals._instants import usual_rate
 from ..tones._answers import capture_answer
-from ..tones._uneven import checked_times
+from ..tones._find import as_capture
 from ._body import Body
 from ._engine import Alone, Work
 from ._problems import over
@@ -63,9 +61,7 @@ def _described_work(message: Message, query: TonesQuery, settings: Settings) -> 
         if signal.kind != "samples":
             raise InputError("times go with samples only")
         (samples,) = message.vectors([signal])
-        times = checked_times(request.times, len(samples))
-        capture = Capture(samples, rate or usual_rate(np.sort(times)), centre, times=times)
-        return _record_work(capture, request, settings)
+        return _record_work(as_capture(samples, rate, centre, request.times), request, settings)
     if rate is None:
         raise InputError("sample_rate is needed, in hertz")
     if signal.kind == "samples":

@@ -53,3 +53,9 @@ class LazySamples(NDArrayOperatorsMixin):
 
     def __repr__(self) -> str:
         return f"<{self.size:,} mapped samples of {self.dtype}>"
+
+
+def part_of(samples: Any, rows: Any) -> Any:
+    """Some rows of a vector. A slice of a lazy one stays lazy."""
+    is_lazy = isinstance(samples, LazySamples) and isinstance(rows, slice)
+    return samples.part(rows) if is_lazy else samples[rows]

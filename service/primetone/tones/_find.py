@@ -17,7 +17,7 @@ from ..captures._capture import Capture
 from ..grids._grid import Grid
 from ..signals._array import Array
 from ..signals._instants import usual_rate
-from ..signals._lazy import LazySamples
+from ..signals._lazy import part_of
 from ..signals._streams import Streams
 from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES
 from ._frames import DenseFrames
@@ -29,7 +29,7 @@ from ._uneven import at_instants, checked_times
 _BATCH_SAMPLES, _MOST_FRAMES, _LONG_FRAMES = 2**20, 1024, 64
 
 
-def _capture(
+def as_capture(
     x: Any, sample_rate: float | None, center_frequency: float | None, times: Any = None
 ) -> Capture:
     record = x if isinstance(x, Capture) else Capture(x, 1.0)
@@ -54,10 +54,8 @@ def _capture(
 
 
 def _part(record: Capture, rows: slice) -> Capture:
-    samples = record.samples
-    samples = samples.part(rows) if isinstance(samples, LazySamples) else samples[rows]
     times = None if record.times is None else record.times[rows]
-    return replace(record, samples=samples, times=times, warnings=())
+    return replace(record, samples=part_of(record.samples, rows), times=times, warnings=())
 
 
 def _describe(found: Spectrum, record: Capture) -> None:
@@ -112,7 +110,7 @@ class TonePlan:
         given = list(as_rows(records))
 
         def start(place: int) -> Job:
-            record = given[place] = _capture(given[place], sample_rate, None)
+            record = given[place] = as_capture(given[place], sample_rate, None)
             signal = (
                 record.samples if isinstance(record.samples, Streams) else Array(record.samples)
             )
@@ -144,7 +142,7 @@ class TonePlan:
 
         `first` and `count` pick some of the frames, by number.
         """
-        record, frame = _capture(x, None, None), self._tones.settings.bandwidth
+        record, frame = as_capture(x, None, None), self._tones.settings.bandwidth
         samples, times = record.samples, record.times
         if len(samples) < frame:
             raise InputError(
@@ -213,7 +211,7 @@ def find_tones(
     >>> t.frequencies.round(6), t.amplitudes.round(6)
     (array([50.25]), array([3.]))
     """
-    record = _capture(x, sample_rate, center_frequency, times)
+    record = as_capture(x, sample_rate, center_frequency, times)
     if isinstance(record.samples, Streams):
         raise InputError("streams do not state their record's length; give them to a TonePlan")
     plan = TonePlan(
@@ -247,7 +245,7 @@ def track_tones(
 
     Each result has its `start_time`, to which its phases refer. A last, partial frame is left out.
     """
-    record = _capture(x, sample_rate, center_frequency, times)
+    record = as_capture(x, sample_rate, center_frequency, times)
     plan = TonePlan(
         whole("frame", frame, SHORTEST, 2**40),
         k,
