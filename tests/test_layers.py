@@ -18,6 +18,7 @@ TOP_DOWN = [
     "signals",
     "_result",
     "grids",
+    "_caveats",
     "_errors",
 ]
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._caveats import Caveat, warning_fields
 from .grids._grid import Grid
 
 RESULT_FORMAT = 1
@@ -29,7 +30,7 @@ class Spectrum:
             under which a tone is not detected.
         reason: For "unverified", what is wrong and what to change.
         further_grids: For streams that did not suffice, the grids to sample as well.
-        warnings: Sentences on whatever was assumed, mended or left out.
+        warnings: Sentences on whatever was assumed, mended or left out. Each has a `code`.
 
     From `find_tones` only:
         offset: The signal's DC level.
@@ -40,6 +41,8 @@ class Spectrum:
         amplitude_uncertainties, phase_uncertainties: Standard deviations; the second in radians.
         explained: The share of the record's power, DC apart, that these tones account for.
         unit: Of the amplitudes, where a capture states it.
+        more_lines: Whether lines were found beyond the `k` that are returned.
+        widths: The RMS spread of each line about its frequency, in hertz; 0 for a steady tone.
 
     With `damped=True`, where `x ~ sum of Re(c * exp((2*pi*i*f - rate) * t))`:
         decay_rates, decay_uncertainties: Of the amplitude, in 1/s.
@@ -71,13 +74,15 @@ class Spectrum:
     amplitude_uncertainties: NDArray[np.float64] | None = None
     phase_uncertainties: NDArray[np.float64] | None = None
     explained: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     unit: str | None = None
     decay_rates: NDArray[np.float64] | None = None
     decay_uncertainties: NDArray[np.float64] | None = None
     onset: float | None = None
     gains: NDArray[np.float64] | None = None
     phase_differences: NDArray[np.float64] | None = None
+    more_lines: bool | None = None
+    widths: NDArray[np.float64] | None = None
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -141,9 +146,11 @@ class Spectrum:
             "reason": self.reason,
             "further_grids": list(map(grid_to_dict, self.further_grids)),
             "format": RESULT_FORMAT,
+            **warning_fields(self.warnings),
+            "more_lines": self.more_lines,
         }
         if self.offset is None:
-            return answer | {"warnings": list(self.warnings)}
+            return answer
         extras = {
             "amplitude": self.amplitudes,
             "phase": self.phases,
@@ -153,6 +160,7 @@ class Spectrum:
             "absolute_frequency": self.absolute_frequencies,
             "amplitude_uncertainty": self.amplitude_uncertainties,
             "phase_uncertainty": self.phase_uncertainties,
+            "width": self.widths,
         }
         for name, column in extras.items():
             if column is not None:
@@ -166,7 +174,6 @@ class Spectrum:
             "center_frequency": self.center_frequency,
             "start_time": self.start_time,
             "explained": self.explained,
-            "warnings": list(self.warnings),
             "unit": self.unit,
         }
 

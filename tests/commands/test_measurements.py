@@ -51,7 +51,8 @@ def test_new_columns_are_on_the_right(run, phases):
         rows_of(run("tones", phases, "--channel", "ring", "--csv", *more))
         for more in ([], ["--damped"])
     )
-    assert list(damped)[: len(plain)] == list(plain)
+    assert list(damped)[:17] == [*list(plain)[:16], "decay_rate"]
+    assert list(damped)[-3:] == list(plain)[16:] == ["warning_codes", "more_lines", "width"]
     assert (float(damped["decay_rate"]), float(damped["q_factor"])) == pytest.approx(
         (4, 30 * np.pi)
     )

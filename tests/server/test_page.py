@@ -100,6 +100,23 @@ def test_a_dropped_file(page, wav):
     page.fill("#capture [name=k]", "1")
     page.click("#capture button")
     expect(page.locator("#warnings")).to_contain_text("more than 1 lines")
+    expect(page.locator("#account")).to_contain_text("There are more lines.")
+    expect(page.get_by_role("columnheader", name="Width")).to_have_count(0)
+    headings, row = csv.reader(saved(page, "CSV"))
+    assert headings[-3:] == ["warning_codes", "more_lines", "width"]
+    assert row[-3:] == ["more_lines", "true", "0"]
+
+
+def test_warnings_of_one_code_are_shown_once(page, tmp_path):
+    x = np.cos(0.7 * np.arange(4000))
+    x[[77, 2500]] = 900
+    np.save(path := tmp_path / "clicks.npy", x)
+    page.goto("/")
+    page.fill("#capture [name=sample_rate]", "1k")
+    page.fill("#capture [name=frame]", "1k")
+    page.set_input_files("#file", path)
+    expect(page.locator("#warnings li")).to_have_count(1)
+    expect(page.locator("#warnings")).to_contain_text("In 2 of 4 frames, for example: A click")
 
 
 def test_a_files_text_stays_text(page):
@@ -165,6 +182,7 @@ def test_channels_decay_and_distortion(page, phases):
     expect(page.locator("#warnings")).to_contain_text("choose “Decay and Q”")
     page.select_option("#measure", "damped")
     assert numbers(page, "Q") == pytest.approx([30 * np.pi])
+    assert numbers(page, "Width, Hz") == pytest.approx([4 / (2 * np.pi)], abs=0.01)
     page.select_option("#measure", "tones")
     page.fill("#capture [name=channel]", "Va,Vb")
     page.click("#capture button")

@@ -31,6 +31,21 @@ class Plan:
         return dict(self._saved)
 
 
+class _Caveat(str):
+    """A warning's sentence, with its `code`."""
+
+    code: str
+
+
+def _caveats(answer: dict[str, Any]) -> tuple[_Caveat, ...]:
+    """An older server gives no codes, and its sentences get the general one."""
+    caveats = tuple(map(_Caveat, answer.get("warnings", ())))
+    codes = answer.get("warning_codes") or ["other"] * len(caveats)
+    for caveat, code in zip(caveats, codes, strict=True):
+        caveat.code = code
+    return caveats
+
+
 def _read(name: str) -> Any:
     return property(lambda self: self._answer.get(name))
 
@@ -61,6 +76,7 @@ class Spectrum:
     channel: str | None = _read("channel")
     channels: list[str] | None = _read("channels")
     explained: float | None = _read("explained")
+    more_lines: bool | None = _read("more_lines")
     unit: str | None = _read("unit")
     scale: float | None = _read("scale")
     onset: float | None = _read("onset")
@@ -100,7 +116,9 @@ class Spectrum:
         self.q_uncertainties = _endless(column("q_uncertainty")) if is_damped else None
         self.gains = column("gain") if is_channel else None
         self.phase_differences = column("phase_difference") if is_channel else None
-        self.warnings: tuple[str, ...] = tuple(answer.get("warnings", ()))
+        has_widths = self.more_lines is not None  # a transform and an older server give neither
+        self.widths = column("width") if has_widths else None
+        self.warnings = _caveats(answer)
         self.bytes_sent = 0
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caveats import Caveat
 from .._errors import InputError, shown
 from ..signals._lazy import LazySamples
 from ._capture import Found, Wanted, choose, require_whole
@@ -86,7 +87,7 @@ def scaled(stored: NDArray[Any], middle: float = 0) -> Any:
     return LazySamples(stored, lambda pairs: _joined(decode(pairs)), step)
 
 
-def whole_frames(wanted: Wanted, size: int, frame: int) -> tuple[int, tuple[str, ...]]:
+def whole_frames(wanted: Wanted, size: int, frame: int) -> tuple[int, tuple[Caveat, ...]]:
     return size // frame, require_whole(wanted, "bytes of samples", -(-size // frame) * frame, size)
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caveats import Caveat, as_caveats
 from .._errors import InputError, LimitError, shown
 
 T = TypeVar("T")
@@ -30,7 +31,7 @@ class Capture:
             `sample_rate` is the usual one.
         unit: Of the samples, where it is known. "FS" is a converter's full scale, and "codes" are
             its own numbers.
-        warnings: Sentences on whatever was assumed, mended or left out.
+        warnings: Sentences on whatever was assumed, mended or left out. Each has a `code`.
     """
 
     samples: Any
@@ -42,6 +43,10 @@ class Capture:
     times: NDArray[np.float64] | None = None
     unit: str | None = None
     warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.warnings:
+            object.__setattr__(self, "warnings", as_caveats(self.warnings))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -101,9 +106,9 @@ class Found(NamedTuple):
     center_frequency: float | None = None
     times: NDArray[np.float64] | None = None
     unit: str | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
-    def warned(self, *sentences: str) -> "Found":
+    def warned(self, *sentences: Caveat) -> "Found":
         return self._replace(warnings=(*self.warnings, *sentences))
 
 
@@ -150,13 +155,18 @@ def truncated(
     )
 
 
-def require_whole(wanted: Wanted, what: str, stated: int, present: int) -> tuple[str, ...]:
+def require_whole(wanted: Wanted, what: str, stated: int, present: int) -> tuple[Caveat, ...]:
     """For a file of which a part can be read. Gives the warning that goes with that."""
     if present >= stated:
         return ()
     if not wanted.partial:
         raise truncated(what, stated, present, "set partial (--partial) to read what is there")
-    return (f"The file is truncated: it should hold {stated:,} {what} but has {present:,}.",)
+    return (
+        Caveat(
+            "truncated",
+            f"The file is truncated: it should hold {stated:,} {what} but has {present:,}.",
+        ),
+    )
 
 
 def require_room(wanted: Wanted, size: int) -> None:

@@ -4,15 +4,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._caveats import Caveat
 from .._errors import InputError, LimitError, shown
 from ._capture import Found, Wanted
 
 MOST_CHANNELS = 64
-LAST_CHANNEL = (
+LAST_CHANNEL = Caveat(
+    "last_channel",
     "More than one channel was named, and only the last is read; to fit several together, name "
-    "them in channels (--channels A,B)."
+    "them in channels (--channels A,B).",
 )
-_CUTS = ("left out", "Only ")  # in the warnings of a channel that is not all of the file's rows
+_CUTS = ("missing_samples", "part_read")  # warned of where a channel lacks some of the file's rows
 
 Read = Callable[[Wanted], Found]
 Take = Callable[[Read, Wanted], list[Found]]
@@ -23,7 +25,7 @@ def one_channel(read: Read, wanted: Wanted) -> list[Found]:
 
 
 def _require_one_clock(first: Found, other: Found) -> None:
-    cuts = [{s for s in each.warnings if any(cut in s for cut in _CUTS)} for each in (first, other)]
+    cuts = [{s for s in each.warnings if s.code in _CUTS} for each in (first, other)]
     for what, agrees in (
         ("lengths", len(first.samples) == len(other.samples)),
         ("rates", abs((first.sample_rate or 1) / (other.sample_rate or 1) - 1) < 1e-12),
@@ -55,7 +57,9 @@ def _all_channels(read: Read, wanted: Wanted) -> list[Found]:
             _require_one_clock(first, other := read(wanted._replace(channel=number)))
             rows.append(other)
         except InputError as error:
-            rows[0] = rows[0].warned(f"Channel {shown(name)} is not among them: {error}.")
+            rows[0] = rows[0].warned(
+                Caveat("channel_skipped", f"Channel {shown(name)} is not among them: {error}.")
+            )
     return rows
 
 

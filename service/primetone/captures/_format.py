@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from .._caveats import Caveat
 from ._capture import Found, Wanted
 
 HEAD_BYTES = 8192
@@ -63,7 +64,7 @@ class Format(NamedTuple):
     fit: Callable[[Head], Fit]
     read: Callable[[Path, Wanted], Found] | None
     pair: tuple[str, ...] = ()  # the suffixes of a recording that is two files
-    unpack: Callable[[Path, Wanted, Path], tuple[Path, tuple[str, ...]]] | None = None
+    unpack: Callable[[Path, Wanted, Path], tuple[Path, tuple[Caveat, ...]]] | None = None
 
 
 def signature(pattern: bytes, fit: Fit = Fit.SIGNATURE) -> Callable[[Head], Fit]:

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from .._caveats import Caveat
 from ._binary import RAW_TYPES
 from ._capture import Found, Wanted
 
@@ -24,11 +25,16 @@ class Named(NamedTuple):
         """Adds what neither the file nor the user has said."""
         if self.rate and not (found.sample_rate or wanted.sample_rate):
             found = found._replace(sample_rate=self.rate)
-            found = found.warned(f"The rate, {self.rate:.10g} Hz, is from the file's name.")
+            found = found.warned(
+                Caveat("rate_from_name", f"The rate, {self.rate:.10g} Hz, is from the file's name.")
+            )
         if self.centre and found.center_frequency is None and found.samples.dtype.kind == "c":
             found = found._replace(center_frequency=self.centre)
             found = found.warned(
-                f"The centre frequency, {self.centre:.10g} Hz, is from the file's name."
+                Caveat(
+                    "center_from_name",
+                    f"The centre frequency, {self.centre:.10g} Hz, is from the file's name.",
+                )
             )
         return found
 

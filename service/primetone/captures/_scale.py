@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._caveats import Caveat
 from ..signals._lazy import LazySamples
 from ._capture import Found
 from ._stated import PREFIXES, key_of, quantity_in
@@ -25,8 +26,9 @@ _LOOKED_AT = 4096  # samples that tell codes from volts
 
 
 def as_codes(found: Found) -> Found:
-    sentence = (
-        "The samples are the instrument's own codes, since the file states no scale for them."
+    sentence = Caveat(
+        "unscaled",
+        "The samples are the instrument's own codes, since the file states no scale for them.",
     )
     return found._replace(unit="codes").warned(sentence)
 
@@ -87,5 +89,7 @@ def scaled_as_stated(
 
     found = found._replace(samples=LazySamples(found.samples, decode, gain))
     return found.warned(
-        f"The samples are codes, and were scaled by the file's {gain:.6g} for each."
+        Caveat(
+            "scaled", f"The samples are codes, and were scaled by the file's {gain:.6g} for each."
+        )
     )

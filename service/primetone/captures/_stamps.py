@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caveats import Caveat
 from ._stated import seconds_in
 
 Seconds = NDArray[np.float64]
@@ -43,7 +44,7 @@ def clock_seconds(stamps: Any) -> Seconds:
     return seconds
 
 
-def _unwrapped(ticks: Seconds, step: float) -> tuple[Seconds, tuple[str, ...]]:
+def _unwrapped(ticks: Seconds, step: float) -> tuple[Seconds, tuple[Caveat, ...]]:
     """A counter has wrapped if it falls by a power of two, less about one step."""
     (falls,) = (ticks[1:] < ticks[:-1]).nonzero()
     sizes = ticks[falls] - ticks[falls + 1]
@@ -51,7 +52,9 @@ def _unwrapped(ticks: Seconds, step: float) -> tuple[Seconds, tuple[str, ...]]:
         wraps = falls[(sizes < 2**bits) & (sizes > 2**bits - min(100 * step, 2**bits / 16))]
         if len(wraps):
             turns = np.searchsorted(wraps, np.arange(len(ticks)))
-            sentence = f"The clock is a {bits}-bit counter that wraps, and was unwrapped."
+            sentence = Caveat(
+                "clock_wraps", f"The clock is a {bits}-bit counter that wraps, and was unwrapped."
+            )
             return ticks + turns * 2.0**bits, (sentence,)
     return ticks, ()
 
@@ -60,29 +63,35 @@ def _is_round(number: float) -> bool:
     return abs(float(f"{number:.2g}") / number - 1) < 1e-4
 
 
-def _guessed_unit(first: float, step: float, is_whole: bool, name: str) -> tuple[float | None, str]:
+def _guessed_unit(
+    first: float, step: float, is_whole: bool, name: str
+) -> tuple[float | None, Caveat | None]:
     """With a sentence, unless the unit is as good as certain."""
     for unit, spelled in _EPOCHS.items():
         # A 32-bit count of microseconds passes through the same numbers as seconds since 1970.
         if _UNIX_SECONDS[0] < first * unit < _UNIX_SECONDS[1] and (unit < 1 or step <= 60):
-            return unit, f"The time stamps were taken for {spelled} since 1970." * is_whole
+            told = Caveat("time_unit", f"The time stamps were taken for {spelled} since 1970.")
+            return unit, told if is_whole else None
     if is_whole:
-        return None, ""
+        return None, None
     if _DAY_NUMBERS[0] < first < _DAY_NUMBERS[1] and step > 0:
         is_usual = any(abs(step * 86400 / period - 1) < 1e-2 for period in _LOGGING_PERIODS)
         if "date" in name.lower() or (is_usual and not _is_round(step)):
-            return 86400.0, "The time stamps were taken for a spreadsheet's day numbers."
-        if not (_is_round(step) or _is_round(1 / step)):
-            return 1.0, (
-                "The time stamps were taken for seconds, but may be a spreadsheet's day numbers; "
-                'if so, head them "Time (days)".'
+            return 86400.0, Caveat(
+                "time_unit", "The time stamps were taken for a spreadsheet's day numbers."
             )
-    return 1.0, ""
+        if not (_is_round(step) or _is_round(1 / step)):
+            return 1.0, Caveat(
+                "time_unit",
+                "The time stamps were taken for seconds, but may be a spreadsheet's day numbers; "
+                'if so, head them "Time (days)".',
+            )
+    return 1.0, None
 
 
 def in_seconds(
     stamps: NDArray[Any], units: Iterable[str], name: str
-) -> tuple[Seconds | None, tuple[str, ...]]:
+) -> tuple[Seconds | None, tuple[Caveat, ...]]:
     """None for whole numbers that could count anything. `units` are the texts that may name one."""
     some = stamps[:_LOOKED_AT]
     some = some[np.isfinite(some)]
@@ -96,7 +105,7 @@ def in_seconds(
     )
     known = ticks[:_LOOKED_AT][np.isfinite(ticks[:_LOOKED_AT])]
     step, is_whole = float(np.median(abs(np.diff(known)))), not (some % 1).any()
-    unit, sentence = next(filter(None, map(seconds_in, units)), None), ""
+    unit, sentence = next(filter(None, map(seconds_in, units)), None), None
     if unit is None:
         mean = abs(float(known[-1])) / (len(known) - 1)
         usual = mean if abs(mean - step) < 0.1 * mean else step

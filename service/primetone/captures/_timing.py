@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caveats import Caveat
 from .._errors import InputError
 from ..signals._instants import usual_rate
 from ..signals._lazy import part_of
@@ -39,7 +40,9 @@ def _cut(found: Found, rows: Any) -> Found:
 def _only_part(found: Found, rows: slice) -> Found:
     read, count = rows.stop - rows.start, len(found.samples)
     return _cut(found, rows).warned(
-        f"Only the longest unbroken part was read: {read:,} of {count:,} samples."
+        Caveat(
+            "part_read", f"Only the longest unbroken part was read: {read:,} of {count:,} samples."
+        )
     )
 
 
@@ -54,19 +57,21 @@ def _with_rate(found: Found, line: Line) -> Found:
     digits = f"{line.step:.9e}".partition("e")[0].rstrip("0").replace(".", "").ljust(2, "0")
     tick = line.step / int(digits)
     if line.spread < tick / 100 and -0.5 < (1 / stated - line.step) / tick < 1:
-        sentence = (
+        sentence = Caveat(
+            "rate_conflict",
             f"The time stamps count a rounded period, which would give {fitted:.9g} Hz; the file's "
-            f"stated {stated:.9g} Hz was taken."
+            f"stated {stated:.9g} Hz was taken.",
         )
         return found.warned(sentence) if miss > _WORTH_TELLING / 100 else found
-    sentence = (
+    sentence = Caveat(
+        "rate_conflict",
         f"The file states {stated:.9g} Hz, but its time stamps give {fitted:.9g} Hz, which was "
-        "taken."
+        "taken.",
     )
     return (found.warned(sentence) if miss > _WORTH_TELLING else found)._replace(sample_rate=fitted)
 
 
-def _at_instants(found: Found, times: Seconds, sentence: str) -> Found:
+def _at_instants(found: Found, times: Seconds, sentence: Caveat) -> Found:
     order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
     times = times[order] - times.min()
     found = found._replace(samples=np.asarray(found.samples)[order], times=times)
@@ -119,15 +124,18 @@ def _by_stamps(found: Found, times: Seconds, wanted: Wanted, where: Where) -> Fo
         if not (line.spread > least * line.step and follow_stamps(found.samples, times)):
             return _with_rate(found, line)
         if not wanted.uneven:
-            sentence = f"The sampling jitters, but was taken for even; {_FIT_AT_INSTANTS}."
+            sentence = Caveat(
+                "jitter", f"The sampling jitters, but was taken for even; {_FIT_AT_INSTANTS}."
+            )
             return _with_rate(found, line).warned(sentence)
     if not tick:
         raise InputError("the time stamps do not advance; give sample_rate (--sample-rate)")
     (falls,) = (np.diff(times) < -_DISORDER * max(tick, line.step)).nonzero()
     followed = None if len(falls) else follow_stamps(found.samples, times)
     if not len(falls) and are_bursts(times, line, followed):
-        sentence = (
-            "The time stamps are coarse or late, and the samples were taken to be evenly spaced."
+        sentence = Caveat(
+            "coarse_stamps",
+            "The time stamps are coarse or late, and the samples were taken to be evenly spaced.",
         )
         return _with_rate(found, line).warned(sentence)
     if wanted.partial and len(breaks):
@@ -144,9 +152,10 @@ def _by_stamps(found: Found, times: Seconds, wanted: Wanted, where: Where) -> Fo
         raise _refusal(times, breaks, tick, line, where)
     is_coarse = followed is False or (not followed and (np.diff(times[:4096]) == 0).mean() > 0.1)
     steps = np.diff(times)
-    sentence = (
+    sentence = Caveat(
+        "uneven",
         f"The samples are not evenly spaced, with steps from {max(steps.min(), 0):.3g} to "
-        f"{steps.max():.3g} s; the tones were fitted at their true instants."
+        f"{steps.max():.3g} s; the tones were fitted at their true instants.",
     )
     return _at_instants(found, _smoothed(times, breaks, tick) if is_coarse else times, sentence)
 
@@ -173,7 +182,7 @@ def timed(found: Found, times: Seconds | None, wanted: Wanted, where: Where = _a
         and (np.diff(times[:: 1 + len(times) // 1000]) < 0).sum() > min(len(times), 500) * 0.9
     ):
         found = _cut(found, np.s_[::-1]).warned(
-            "The rows run from the newest to the oldest, and were reversed."
+            Caveat("reversed", "The rows run from the newest to the oldest, and were reversed.")
         )
         last, given = len(times) - 1, where
         times, where = times[::-1], lambda row: given(last - row)
@@ -192,9 +201,10 @@ def _without_bad(
         raise InputError("the channel has no values; choose another with channel (--channel)")
     count, (holes,) = len(found.samples), (np.diff(rows) > 1).nonzero()
     first = int(np.setdiff1d(np.arange(len(rows) + 1), rows)[0])
-    left_out = (
+    left_out = Caveat(
+        "missing_samples",
         f"Of {count:,} samples, {count - len(rows):,} were empty or over range and were left out, "
-        f"the first at {where(first)}."
+        f"the first at {where(first)}.",
     )
     if len(holes) and not (wanted.partial or wanted.uneven):
         raise InputError(
@@ -251,8 +261,9 @@ def in_pieces(
         )
     rate = wanted.sample_rate or found.sample_rate or 1.0
     times = (np.arange(count) + np.repeat(lost, counts)) / rate
-    sentence = (
+    sentence = Caveat(
+        "gaps",
         f"The recording has gaps, the first at sample {at:,}; the tones were fitted at their true "
-        "instants."
+        "instants.",
     )
     return _at_instants(found, times, sentence)._replace(sample_rate=found.sample_rate)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._caveats import Caveat
 from .._errors import InputError
 from ..signals._lazy import LazySamples
 from ._capture import Found, Wanted, choose
@@ -147,6 +148,6 @@ def select(
     if seconds is None:
         seconds, assumed = (
             stamps.astype(float),
-            ("The time stamps state no unit, and were taken for seconds.",),
+            (Caveat("time_unit", "The time stamps state no unit, and were taken for seconds."),),
         )
     return timed(found.warned(*assumed), seconds, wanted)

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from .. import Capture, InputError
@@ -13,11 +13,11 @@ from ..tones._answers import frame_answers
 from ..tones._framer import Framer
 from ._job import Job
 from ._tables import frame_rows, write_csv
-from ._text import Answer, tell
+from ._text import Answer, tell, warnings_by_kind
 
 _PIECE = 2**20
 _COLUMN = 14  # characters; a live table cannot wait to see its widest cell
-_MOST_TOLD = 8  # different warnings
+_MOST_TOLD = 8  # kinds of warning
 
 
 def _dtype(options: Any) -> str | None:
@@ -55,12 +55,13 @@ def _batches(job: Job, options: Any, framer: Framer, about: Answer) -> Iterator[
         )
 
 
-def _print_rows(frames: list[Answer], unit: str | None, is_headed: bool) -> bool:
+def _print_rows(frames: list[Answer], unit: str | None, headings: list[str]) -> None:
+    """A row that brings a new column adds it to the `headings`, which are then printed."""
     for row in frame_rows({"frames": frames, "unit": unit}):
-        for cells in (row.values(),) if is_headed else (row, row.values()):
-            print(" ".join(cell.rjust(_COLUMN) for cell in cells))
-        is_headed = True
-    return is_headed
+        if new := [name for name in row if name not in headings]:
+            headings += new
+            print(" ".join(name.rjust(_COLUMN) for name in headings))
+        print(" ".join(row.get(name, "-").rjust(_COLUMN) for name in headings))
 
 
 def live(job: Job, options: Any) -> int:
@@ -76,22 +77,23 @@ def live(job: Job, options: Any) -> int:
         "channels": ["0"],
     }
     about |= {"file_format": "raw", "samples": 0, "unit": sample_unit(dtype), "file": file}
-    told: set[str] = set()
+    told: set[Hashable] = set()
+    headings: list[str] = []
     has_begun = False
     try:
         for frames in _batches(job, options, Framer(dtype, options.frame, job.hop), about):
-            for sentence in (s for frame in frames for s in frame["warnings"] if s not in told):
-                if len(told) < _MOST_TOLD:
-                    told.add(sentence)
+            for kind, sentence in (w for each in frames for w in warnings_by_kind(each).items()):
+                if kind not in told and len(told) < _MOST_TOLD:
+                    told.add(kind)
                     tell(f"warning: {file}: {sentence}")
             if options.json:
                 lines = ",\n".join(map(json.dumps, frames))
                 print("," if has_begun else '{"frames": [\n', lines, sep="")
             elif options.csv:
                 write_csv(about | {"frames": frames}, header=not has_begun)
-            has_begun = bool(options.json or options.csv) or _print_rows(
-                frames, sample_unit(dtype), has_begun
-            )
+            else:
+                _print_rows(frames, sample_unit(dtype), headings)
+            has_begun = True
             sys.stdout.flush()
     finally:
         if options.json and has_begun:

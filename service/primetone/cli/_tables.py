@@ -25,6 +25,7 @@ _MORE_CSV_COLUMNS = {
         *(name.replace("snr_db", "total_snr_db") for name in FIGURES),
     ),
 }
+_LAST_CSV_COLUMNS = ("warning_codes", "more_lines", "width")
 _FIGURE_NAMES = ("THD, dB", "SNR, dB", "SINAD, dB", "SFDR, dBc", "ENOB, bits")
 _FIGURE_NAMES += ("IMD3, dBc", "TOI, dB", "image, dBc")  # type: ignore[assignment]
 
@@ -45,6 +46,10 @@ def _frequency(tone: Answer) -> Cells:
     spread, absolute = tone["frequency_uncertainty"], tone.get("absolute_frequency")
     cells = {"frequency, Hz": rounded(tone["frequency"], spread), "+/-": f"{spread:.2g}"}
     return cells | ({} if absolute is None else {"absolute, Hz": rounded(absolute, spread)})
+
+
+def _width(tone: Answer) -> Cells:
+    return {"width, Hz": f"{tone['width']:.3g}"} if tone.get("width") else {}
 
 
 def _decay(tone: Answer) -> Cells:
@@ -77,11 +82,8 @@ def _tone_rows(frame: Answer, unit: str | None) -> Iterator[Cells]:
             cells |= _against_first(tone) if "gain" in tone else {}
             cells |= _decay(tone) if "decay_rate" in tone else {}
             cells["SNR, dB"] = f"{tone['snr_db']:.1f}"
-            yield (
-                cells
-                if "decay_rate" in tone
-                else cells | {"steady": "yes" if tone["steady"] else "NO"}
-            )
+            cells |= {} if "decay_rate" in tone else {"steady": "yes" if tone["steady"] else "NO"}
+            yield cells | _width(tone)
 
 
 def figures_of(frame: Answer) -> Cells:
@@ -99,6 +101,7 @@ def _line_rows(answer: Answer) -> Iterator[Cells]:
             | {"aliased from": rounded(true, spread) if is_aliased else "-"}
             | _amplitude(line, answer.get("unit"))
             | {"dBc": f"{line['dbc']:z.2f}", "over the noise": "yes" if line["detected"] else "no"}
+            | _width(line)
         )
 
 
@@ -143,8 +146,9 @@ def _account(answer: Answer) -> str:
     floor = "" if answer["floor"] is None else f", floor {answer['floor']:.3g}"
     share = answer.get("explained")
     explained = f"; {100 * share:.4g}% of the power explained" if share else ""
+    more = "; there are more lines" if answer.get("more_lines") else ""
     read = f"{answer['status']}, by {answer['method']} {source_of(answer)}"
-    return f"{read}; DC {offset if offset.imag else offset.real:.5g}{floor}{explained}"
+    return f"{read}; DC {offset if offset.imag else offset.real:.5g}{floor}{explained}{more}"
 
 
 def table(answer: Answer) -> Iterator[str]:
@@ -155,7 +159,9 @@ def table(answer: Answer) -> Iterator[str]:
         yield from _laid_out(frame_rows(answer))
         statuses = " or ".join(sorted({frame["status"] for frame in frames}))
         empty = f"{sum(not frame['tones'] for frame in frames):,} with no tone"
-        last = f"{empty}; {counted}" if "harmonics" in frames[0] else empty
+        crowded = sum(bool(frame.get("more_lines")) for frame in frames)
+        more = f", {crowded:,} with more lines" if crowded else ""
+        last = f"{empty}; {counted}" if "harmonics" in frames[0] else empty + more
         yield f"{len(frames):,} frames, {statuses}; {last}"
     elif "fundamental" in answer:
         yield from (*_laid_out([figures_of(answer)]), "", *_laid_out(_line_rows(answer)), counted)
@@ -173,12 +179,13 @@ def _inert(cell: Any) -> Any:
 def write_csv(answer: Answer, header: bool) -> None:
     writer, frames = csv.writer(sys.stdout, lineterminator="\n"), frames_of(answer)
     more = (names for field, names in _MORE_CSV_COLUMNS.items() if field in frames[0])
-    columns = sum(more, _CSV_COLUMNS)
+    columns = sum(more, _CSV_COLUMNS) + _LAST_CSV_COLUMNS
     if header:
         writer.writerow(columns)
     for channel in (channel for frame in frames for channel in channels_of(frame)):
         shared = {
             "warnings": " ".join(channel.get("warnings", ())),
+            "warning_codes": " ".join(channel.get("warning_codes", ())),
             "total_snr_db": channel.get("snr_db"),
         }
         for tone in channel["tones"]:

@@ -1,8 +1,8 @@
 """Text for the terminal."""
 
 import sys
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 Answer = dict[str, Any]
@@ -32,26 +32,38 @@ def channels_of(frame: Answer) -> list[Answer]:
     return frame.get("by_channel", [frame])
 
 
-def _sentences_of(frame: Answer) -> Iterator[str]:
-    """One that holds for only some of the channels names them."""
+def warnings_by_kind(frame: Answer) -> dict[Hashable, str]:
+    """Sentences of two frames have one key if they have one code and hold for the same channels.
+    One that holds for only some of the channels names them."""
     channels = channels_of(frame)
-    for sentence in dict.fromkeys(s for each in channels for s in each.get("warnings", ())):
-        some = [each for each in channels if sentence in each["warnings"]]
-        is_common = len(some) == len(channels)
-        yield sentence if is_common else f"in {', '.join(e['channel'] for e in some)}: {sentence}"
+    codes: dict[str, str] = {}
+    for each in channels:
+        sentences: Sequence[str] = each.get("warnings", ())  # an older server gives no codes
+        codes.update(zip(sentences, each.get("warning_codes", sentences), strict=True))
+    told: dict[Hashable, str] = {}
+    repeats: Counter[tuple[str, str]] = Counter()
+    for sentence, code in codes.items():
+        some = [each.get("channel", "") for each in channels if sentence in each["warnings"]]
+        where = f"in {', '.join(some)}: " if len(some) < len(channels) else ""
+        repeats[code, where] += 1
+        told[code, where, repeats[code, where]] = where + sentence
+    return told
 
 
 def warnings_of(answer: Answer) -> Iterator[str]:
-    """Each sentence once, with the number of frames that it holds for."""
-    frames = frames_of(answer)
+    """Each kind once, with the number of frames that it holds for."""
+    frames, kinds = frames_of(answer), defaultdict(list)
     if "frames" in answer:
         yield from answer.get("warnings", ())
-    counts = Counter(sentence for frame in frames for sentence in _sentences_of(frame))
-    for sentence, count in counts.most_common(_MOST_WARNINGS):
-        some = f"in {count:,} of {len(frames):,} frames: " * (count < len(frames))
-        yield some + sentence
-    if len(counts) > _MOST_WARNINGS:
-        yield f"and {len(counts) - _MOST_WARNINGS:,} more; --json and --csv have them all"
+    for frame in frames:
+        for kind, sentence in warnings_by_kind(frame).items():
+            kinds[kind].append(sentence)
+    for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_WARNINGS]:
+        example = ", for example" * (len(set(alike)) > 1)
+        counted = f"in {len(alike):,} of {len(frames):,} frames{example}: "
+        yield counted + alike[0] if example or len(alike) < len(frames) else alike[0]
+    if len(kinds) > _MOST_WARNINGS:
+        yield f"and {len(kinds) - _MOST_WARNINGS:,} more; --json and --csv have them all"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -40,6 +40,7 @@ class FoundTone(BaseModel):
     dbc: float | None = Field(None, description="Against the strongest tone, or an IQ carrier")
     harmonic: int | None = Field(None, description="With trace: its multiple of a fundamental")
     over_floor_db: float | None = Field(None, description="With trace: its height over `floor`")
+    width: float | None = Field(None, description="The line's RMS spread in Hz; 0 if it is steady")
 
 
 class Trace(BaseModel):
@@ -103,6 +104,8 @@ class OneAnswer(DistortionFigures, AboutSamples):
     further_grids: list[Grid]
     format: int
     warnings: list[str]
+    warning_codes: list[str] = Field(description="One for each of the warnings, in their order")
+    more_lines: bool | None = Field(description="Whether there are over k; null for a transform")
     offset: Complex | None = None
     center_frequency: float | None = None
     start_time: float | None = None
@@ -123,6 +126,7 @@ class Frames(AboutSamples):
     format: int
     waterfall: Waterfall | None = None
     warnings: list[str] | None = None
+    warning_codes: list[str] | None = None
 
 
 class PlannedGrids(BaseModel):

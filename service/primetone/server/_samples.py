@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import Grid, InputError, Streams
+from .._caveats import Caveat, warned
 from ..captures._binary import NUMPY_NAMES, TYPE_NAMES, decoded, is_sample_type, scale_of, width_of
 from ..signals._base import require_finite
 from ._schemas import Stream, StreamsSignal, Vector
-from ._work import Answer, Work, warned
+from ._work import Answer, Work
 
 _FLOATS = ("f32", "f64", "cf32", "cf64")
 # Through `str` these are NumPy's own instances, which compare far quicker than their copies.
@@ -37,7 +38,7 @@ _TEXT = re.compile(rb"(?=.*\d[,;\s]+-?\d)[\t\n\r -~]{64}", re.DOTALL)
 class Samples(NamedTuple):
     values: Any
     scale: float | None = None  # of integers: what one step counts as
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     def stated_in(self, work: Work) -> Work:
         """The same work, whose answer says how these samples were taken."""
@@ -108,7 +109,11 @@ def raw_samples(data: NDArray[np.uint8], dtype: str | None, axes: int = 1) -> Sa
         )
     samples = _typed(data, dtype)
     if _TEXT.match(head):
-        return samples._replace(warnings=(f"The body looks like text, but was read as {dtype}.",))
+        return samples._replace(
+            warnings=(
+                Caveat("body_is_text", f"The body looks like text, but was read as {dtype}."),
+            )
+        )
     return samples
 
 

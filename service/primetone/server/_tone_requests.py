@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import orjson
 
 from .. import Adc, Capture, InputError, Spectrum, find_bank_tones
+from .._caveats import warned
 from ..captures._capture import Channels, rows_of
 from ..tones._answers import NO_TRACE, AnyPlan, about_frames, capture_answer, frame_answers
 from ..tones._find import as_capture
@@ -28,7 +29,7 @@ from ._schemas import (
 )
 from ._settings import Settings
 from ._transforms import check_k, tone_plan
-from ._work import Alone, Answer, Work, warned
+from ._work import Alone, Answer, Work
 
 QUICK_LENGTH = 2**17  # samples, and tones, that take a few milliseconds
 _QUICK_K = 50

@@ -17,6 +17,7 @@ from .. import (
     Tones,
     propose_rates,
 )
+from .._caveats import Caveat, warned
 from .._result import grid_to_dict
 from ..signals._base import require_finite
 from ..tones._answers import plan_for
@@ -36,7 +37,7 @@ from ._schemas import (
     completed,
 )
 from ._settings import Settings
-from ._work import Alone, Answer, Work, warned
+from ._work import Alone, Answer, Work
 
 _OPTIONS = ("method", "certify", "sparsity", "seed", "constants", "decay", "decay_rate", "delta")
 _options_of = attrgetter(*_OPTIONS)
@@ -167,7 +168,10 @@ def transform_with_query(
     unused = [name for name in options if name not in TransformOptions.model_fields]
     options = {name: value for name, value in options.items() if name not in unused}
     work = described_transform(completed(request, options), vectors, settings)
-    told = [f"The query's {name:.60} means nothing to a JSON request." for name in unused]
+    told = [
+        Caveat("option_ignored", f"The query's {name:.60} means nothing to a JSON request.")
+        for name in unused
+    ]
     return work.then(lambda answer: warned(answer, *told)) if told else work
 
 

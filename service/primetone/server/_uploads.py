@@ -10,6 +10,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from .. import Capture, InputError
+from .._caveats import Caveat
 from ..captures._capture import changed
 from ..captures._format import is_pair
 from ..captures._read import read_record
@@ -128,10 +129,13 @@ def uploaded(
         with path.open("rb") as file:  # a request behind a comment line reads as a table
             text = file.read({"json": -1, "csv": _HEAD}.get(capture.format, 0))
         if option := _OPTION.search(text):
-            told = f"The body was read as a data file, so its {option[1].decode()} is no option."
+            told = Caveat(
+                "option_ignored",
+                f"The body was read as a data file, so its {option[1].decode()} is no option.",
+            )
             capture = with_warning(capture, told)
     return capture, query
 
 
-def with_warning(capture: Capture, sentence: str) -> Capture:
+def with_warning(capture: Capture, sentence: Caveat) -> Capture:
     return changed(capture, lambda row: replace(row, warnings=(sentence, *row.warnings)))

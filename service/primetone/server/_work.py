@@ -48,7 +48,3 @@ def outcomes_of(works: list[Work], **how: Any) -> list[Any]:
         except Exception as error:
             results[place] = error
     return results
-
-
-def warned(answer: Answer, *sentences: str) -> Answer:
-    return answer | {"warnings": [*sentences, *answer.get("warnings", ())]}

@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from .._caveats import Caveat, warned, warning_fields
 from .._errors import LimitError
 from .._result import RESULT_FORMAT
 from ..backends._driver import poll_stop
@@ -22,7 +23,9 @@ from .view._waveform import waveform_of
 Answer = dict[str, Any]
 AnyPlan = TonePlan | JointPlan
 
-NO_TRACE = "Only a part of the samples was read, so there is no trace of the whole spectrum."
+NO_TRACE = Caveat(
+    "no_trace", "Only a part of the samples was read, so there is no trace of the whole spectrum."
+)
 
 
 def plan_for(length: int, k: int, *, has_channels: bool, trace: bool, **asked: Any) -> AnyPlan:
@@ -60,7 +63,7 @@ def answer_of(found: Any, traced: Capture | None = None) -> Answer:
         if spectrum.method == "dense" and not is_mostly_gaps(row.times):
             own |= {"trace": trace_of(row, spectrum), "waveform": waveform_of(row, spectrum)}
         else:
-            own["warnings"].append(NO_TRACE)
+            own |= warning_fields((*spectrum.warnings, NO_TRACE))
     return answer | answers[0]
 
 
@@ -94,7 +97,7 @@ def about_frames(
     if not trace:
         return about
     if plan.method != "dense":
-        return about | {"warnings": [NO_TRACE]}
+        return warned(about, NO_TRACE)
     starts = frame_starts(len(capture.samples), frame, hop)
     return about | {
         "waterfall": waterfall_of(capture, frame, starts, partial(poll_stop, stop, [0]))

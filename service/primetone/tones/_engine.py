@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caveats import Caveat
 from ..backends._base import Backend, Buffer
 from ._query import Asked, Query, query_for
 from ._spectra import EXPLAINED, FINDINGS, RMS, UNEVEN, Reports, report_words, spectra_of
@@ -103,12 +104,13 @@ def _reports(
     return reports, {n: {*clicks[n], *later.get(row, ())} for row, n in enumerate(numbers)}
 
 
-def clicks_sentence(places: set[int]) -> str:
+def clicks_sentence(places: set[int]) -> Caveat:
     if len(places) == 1:
-        return f"A click at sample {min(places):,} was left out of the fit."
-    return (
+        return Caveat("clicks", f"A click at sample {min(places):,} was left out of the fit.")
+    return Caveat(
+        "clicks",
         f"Clicks were left out of the fit: {len(places)} samples, from sample {min(places):,} to "
-        f"sample {max(places):,}."
+        f"sample {max(places):,}.",
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caveats import Caveat, as_caveats
 from .._errors import not_finite
 from .._result import Spectrum
 from ..captures._capture import Capture
@@ -20,38 +21,47 @@ NOT_FINITE, MORE_LINES, DRIFTING, UNEXPLAINED, UNEVEN, UNRESOLVED = (1 << bit fo
 _DECAYING = 1 << 6
 COUNT, FINDINGS, FLOOR, EXPLAINED, _, _, RMS, CLIPPED, _HEADER = range(9)
 
-DRIFT_SENTENCE = "The record holds a step or a drift, which no tone describes."
-UNEXPLAINED_SENTENCE = (
-    "What the tones leave is not noise: it has far more power than its floor accounts for."
+_DRIFT = Caveat("drift", "The record holds a step or a drift, which no tone describes.")
+UNEXPLAINED_SENTENCE = Caveat(
+    "unexplained",
+    "What the tones leave is not noise: it has far more power than its floor accounts for.",
 )
-_SENTENCES = {
-    MORE_LINES: "There are more than k={k} lines, and the weaker ones are left out; raise k.",
-    DRIFTING: DRIFT_SENTENCE,
-    UNEXPLAINED: UNEXPLAINED_SENTENCE,
-}
+_RIVAL = 0.5  # of the strongest amplitude; a weaker line that is left out is not worth a warning
 
 
 def report_words(k: int) -> int:
     return _HEADER + 8 * k
 
 
-@lru_cache(maxsize=64)
-def _sentences(findings: int, k: int) -> tuple[str, ...]:
-    return tuple(text.format(k=k) for finding, text in _SENTENCES.items() if findings & finding)
-
-
-def more_lines(k: int) -> str:
-    return _SENTENCES[MORE_LINES].format(k=k)
-
-
-def _clipping(share: float) -> str:
-    return (
-        f"The record seems to be clipped: {100 * share:.2g}% of its samples lie flat at an "
-        "extreme. Clipping lowers the tones and adds harmonics."
+def _more_lines(k: int) -> Caveat:
+    return Caveat(
+        "more_lines", f"There are more than k={k} lines, and the weaker ones are left out; raise k."
     )
 
 
-def _warnings(findings: float, clipped: float, k: int) -> tuple[str, ...]:
+def note_left_out(found: Spectrum, amplitudes: NDArray[np.float64], k: int) -> None:
+    """Tells of the lines beyond `k`, which have these amplitudes."""
+    found.more_lines, strongest = len(amplitudes) > 0, amplitudes.max(initial=0)
+    # In an idle channel all the lines are noise, and so of like size.
+    if strongest > (found.floor or 0) and strongest >= _RIVAL * found.amplitudes.max(initial=0):
+        found.warnings += (_more_lines(k),)
+
+
+@lru_cache(maxsize=64)
+def _sentences(findings: int, k: int) -> tuple[Caveat, ...]:
+    told = {MORE_LINES: _more_lines(k), DRIFTING: _DRIFT, UNEXPLAINED: UNEXPLAINED_SENTENCE}
+    return tuple(sentence for finding, sentence in told.items() if findings & finding)
+
+
+def _clipping(share: float) -> Caveat:
+    return Caveat(
+        "clipped",
+        f"The record seems to be clipped: {100 * share:.2g}% of its samples lie flat at an "
+        "extreme. Clipping lowers the tones and adds harmonics.",
+    )
+
+
+def _warnings(findings: float, clipped: float, k: int) -> tuple[Caveat, ...]:
     sentences = _sentences(int(findings), k)
     return (_clipping(clipped), *sentences) if clipped else sentences
 
@@ -69,6 +79,8 @@ def _alike(
         *(unset, floors, unset, repeat(()), offsets if real else map(complex, offsets, imaginary)),
         *(columns[1], columns[2], columns[5] > 0, repeat(asked.sample_rate), unset, unset),
         *(columns[3], columns[4], explained, map(_warnings, findings, clipped, repeat(k))),
+        *(unset, unset, unset, unset, unset, unset),
+        *([int(each) & MORE_LINES > 0 for each in findings], np.zeros((len(findings), count))),
     )
     return map(Spectrum, *fields)
 
@@ -91,8 +103,11 @@ def spectra_of(
         found = spectra[row]
         for frequency in found.frequencies[reports[row, -asked.k :][: len(found.steady)] < 0][:1]:
             found.warnings += (
-                f"The line at {frequency:.5g} Hz decays, so its amplitude is only an average; set "
-                "damped (--damped) to measure its rate, its Q and its first amplitude.",
+                Caveat(
+                    "decaying",
+                    f"The line at {frequency:.5g} Hz decays, so its amplitude is only an average; "
+                    "set damped (--damped) to measure its rate, its Q and its first amplitude.",
+                ),
             )
     return spectra
 
@@ -100,4 +115,5 @@ def spectra_of(
 def describe(found: Spectrum, record: Capture) -> None:
     """Adds what only the capture knows."""
     found.center_frequency, found.unit = record.center_frequency, record.unit
-    found.warnings = record.warnings + found.warnings
+    if record.warnings:
+        found.warnings = as_caveats(record.warnings) + found.warnings

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caveats import Caveat
 from .._errors import InputError, LimitError
 from .._result import Spectrum
 from ..backends._driver import Batch, Step, Steps
@@ -13,7 +14,6 @@ from ..signals._base import as_doubles, as_vector, require_finite
 from ._engine import clicks_sentence
 from ._query import Asked
 from ._settings import SHORTEST, ToneSettings, asked_at
-from ._spectra import DRIFT_SENTENCE
 from ._uneven_fit import UnevenRecord
 from ._uneven_search import Search, covered_share, measured
 from ._waves import Reals
@@ -63,7 +63,7 @@ def _searched(
     least = asked.min_amplitude and asked.min_amplitude / scale
     lines, judged = search.run(Asked(asked.k, length, band, least, asked.dynamic_range))
     found = measured(search, lines, judged)
-    for name in ("frequencies", "frequency_uncertainties"):
+    for name in ("frequencies", "frequency_uncertainties", "widths"):
         setattr(found, name, getattr(found, name) * hertz)
     for name in ("coefficients", "amplitude_uncertainties", "offset", "floor"):
         setattr(found, name, getattr(found, name) * scale)
@@ -87,16 +87,16 @@ def at_true_instants(
     samples = as_doubles(require_finite(np.asarray(values))[rows])
     whole, first = samples, times[0]
     found, residual = _searched(batch, samples, times, asked, precision)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     if len(clicks := _clicks(residual)):
         warnings = (clicks_sentence(set(np.arange(len(values))[rows][clicks].tolist())),)
         samples, times = np.delete(samples, clicks), np.delete(times, clicks)
         found, residual = _searched(batch, samples, times, asked, precision)
-    if DRIFT_SENTENCE in found.warnings:
+    if drifting := [each for each in found.warnings if each.code == "drift"]:
         scale = abs(samples.view(float)).max()
         left = residual if samples.dtype.kind == "c" else residual.real
         drift = scale * np.polynomial.Legendre.fit(times, left, _DRIFT_DEGREE)(times)
-        samples, warnings = samples - drift, (*warnings, DRIFT_SENTENCE)
+        samples, warnings = samples - drift, (*warnings, *drifting)
         found, _ = _searched(batch, samples, times, asked, precision)
     if samples is not whole:
         kept, all_of_it = ((each / abs(whole).max()).var() for each in (samples, whole))
@@ -153,7 +153,10 @@ def at_instants(tones: ToneSettings, signal: Array, times: Reals, rate: float) -
     found = yield step, (times, part if order is None else order[part])
     if len(times) < count:
         found.warnings += (
-            f"The record is mostly gaps, so only the {len(times):,} samples from {times[0]:.9g} s "
-            "on were fitted, and the phases are those of that time.",
+            Caveat(
+                "mostly_gaps",
+                f"The record is mostly gaps, so only the {len(times):,} samples from "
+                f"{times[0]:.9g} s on were fitted, and the phases are those of that time.",
+            ),
         )
     return found

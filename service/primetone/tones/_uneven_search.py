@@ -186,6 +186,7 @@ def measured(search: Search, lines: Lines, found: Spectrum) -> Spectrum:
         coefficients=coefficients[kept],
         snr_db=snr_db[kept],
         steady=found.steady[kept],
+        widths=np.asarray(found.widths)[kept],
         frequency_uncertainties=spreads[0][kept],
         amplitude_uncertainties=spreads[1][kept],
         phase_uncertainties=spreads[2][kept],

@@ -5,6 +5,7 @@ import os
 from functools import partial
 from pathlib import Path
 
+from ..._caveats import Caveat
 from .._capture import Wanted, require_room, require_whole
 from .._format import Fit, Format, Head
 from .._pipes import copy_at_most
@@ -17,7 +18,7 @@ _KINDS = {  # the module, the suffix and the signature
 _BEST_RATIO = 1032  # of deflate; a size beyond it is the chance end of a truncated file
 
 
-def _unpack(kind: str, path: Path, wanted: Wanted, folder: Path) -> tuple[Path, tuple[str, ...]]:
+def _unpack(kind: str, path: Path, wanted: Wanted, folder: Path) -> tuple[Path, tuple[Caveat, ...]]:
     module, suffix, _ = _KINDS[kind]
     if kind == "gzip":
         with path.open("rb") as file:

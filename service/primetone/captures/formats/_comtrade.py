@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError, whole
 from .._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
 from .._format import Fit, Format, Head, beside
@@ -49,7 +50,7 @@ def _whole_rows(settings: Any, data: bytes) -> tuple[int, bytes]:
     return len(rows), re.sub(rb",[ ]*(?=,|\n|$)", b",nan", b"\n".join(rows)) if analog else data
 
 
-def _loaded(path: Path, wanted: Wanted) -> tuple[Any, Any, tuple[str, ...]]:
+def _loaded(path: Path, wanted: Wanted) -> tuple[Any, Any, tuple[Caveat, ...]]:
     """The library's record and configuration, and any warnings."""
     try:
         import comtrade

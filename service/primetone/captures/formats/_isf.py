@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from ...signals._lazy import LazySamples
 from .._binary import mapped
@@ -39,7 +40,7 @@ def _read(path: Path, wanted: Wanted) -> Found:
         raise InputError("the curve is not against time; save the waveform that it was made from")
     name = fields.get("WFI", "").partition(",")[0] or "0"
     choose([name], wanted.channel)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     if curve[1]:
         offset = curve.end() + int(curve[1])
         stated = int(head[curve.end() : offset])
@@ -53,7 +54,12 @@ def _read(path: Path, wanted: Wanted) -> Found:
     gain, zero, level = (float(fields[key]) for key in ("YMU", "YOF", "YZE"))
     width = 2 if fields.get("PT_F", "Y").startswith("ENV") else 1
     if width == 2:
-        warnings += ("The curve is an envelope, and the middle of each of its pairs was taken.",)
+        warnings += (
+            Caveat(
+                "envelope",
+                "The curve is an envelope, and the middle of each of its pairs was taken.",
+            ),
+        )
 
     def decode(stored: Any) -> Any:
         return (stored.mean(axis=-1, dtype=float) - zero) * gain + level

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError, shown
 from .._capture import Found, Wanted, require_room, require_whole
 from .._format import Fit, Format, Head
@@ -59,10 +60,10 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, np.asarray(value)
 
 
-def _lines(text: str, wanted: Wanted) -> tuple[Any, tuple[str, ...]]:
+def _lines(text: str, wanted: Wanted) -> tuple[Any, tuple[Caveat, ...]]:
     """A first line that is unlike the next holds notes on them all."""
     rows, lines = [], text.rstrip().split("\n")
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     for number, line in enumerate(lines, 1):
         try:
             rows += [json.loads(line)] if line.strip() else []
@@ -78,7 +79,7 @@ def _lines(text: str, wanted: Wanted) -> tuple[Any, tuple[str, ...]]:
     return rows, warnings
 
 
-def _parsed(path: Path, wanted: Wanted) -> tuple[dict[str, Any], tuple[str, ...], bool]:
+def _parsed(path: Path, wanted: Wanted) -> tuple[dict[str, Any], tuple[Caveat, ...], bool]:
     """The variables, any warnings, and whether the file is JSON Lines."""
     require_room(wanted, 8 * path.stat().st_size)
     text = as_utf8(path.read_bytes(), wanted.encoding).decode(errors="replace")

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from .._capture import Found, Wanted
 from .._format import Fit, Format, Head
@@ -20,7 +21,7 @@ def _start_and_span(header: bytes) -> tuple[float, float]:
     return begins, float(fields[b"Samples"]) * float(fields[b"Delta_X"])
 
 
-def _joined(data: bytes, starts: list[int], wanted: Wanted) -> tuple[bytes, list[str]]:
+def _joined(data: bytes, starts: list[int], wanted: Wanted) -> tuple[bytes, list[Caveat]]:
     parts, expected, warnings = [data[: starts[0]]], None, []
     for start, end in zip(starts, [*starts[1:], len(data)], strict=True):
         try:
@@ -34,9 +35,18 @@ def _joined(data: bytes, starts: list[int], wanted: Wanted) -> tuple[bytes, list
         gap = 0 if expected is None else (begins - expected + 43200) % 86400 - 43200
         if abs(gap) > 0.02 * span:
             if wanted.sample_rate:
-                warnings.append("The file's segments are separate acquisitions, and are joined.")
+                warnings.append(
+                    Caveat(
+                        "segments_joined",
+                        "The file's segments are separate acquisitions, and are joined.",
+                    )
+                )
             elif wanted.partial:
-                warnings.append(f"Only the {len(parts) - 1} segments before a gap were read.")
+                warnings.append(
+                    Caveat(
+                        "part_read", f"Only the {len(parts) - 1} segments before a gap were read."
+                    )
+                )
                 break
             else:
                 raise InputError(

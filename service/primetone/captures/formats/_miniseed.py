@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from .._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
 from .._format import Format, signature
@@ -14,7 +15,7 @@ from .._timing import in_pieces
 _MARK = rb"MS\x03.{5}.[\x07\x08]|[\d \0]{6}[DRQM][ \0][\w \0-]{12}([\x07\x08].|.[\x07\x08])"
 
 
-def _whole_records(data: bytes, wanted: Wanted) -> tuple[int, tuple[str, ...]]:
+def _whole_records(data: bytes, wanted: Wanted) -> tuple[int, tuple[Caveat, ...]]:
     """Their bytes. Each claims its samples before any are unpacked."""
     from pymseed import MiniSEEDError, MS3Record
 

@@ -7,6 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from .._binary import mapped
 from .._capture import Found, Wanted, require_room, require_whole, truncated
@@ -19,7 +20,7 @@ _PICKLED = "the file holds pickled objects, which are never loaded; save numeric
 
 def _array(
     file: IO[bytes], path: Path | None, start: int, size: int, wanted: Wanted
-) -> tuple[Any, tuple[str, ...]]:
+) -> tuple[Any, tuple[Caveat, ...]]:
     """One that takes `size` bytes; mapped from `start` in `path`, if that is given."""
     reader = np.lib.format
     is_old = reader.read_magic(file) == (1, 0)

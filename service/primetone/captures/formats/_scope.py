@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from .._capture import Found, Wanted, choose, needs_extra, require_room
 from .._format import HEAD_BYTES, Fit, Format, Head
@@ -46,8 +47,11 @@ def _with_lecroy_notes(found: Found, head: bytes) -> Found:
     return found._replace(samples=first).warned(_first_of(segments))
 
 
-def _first_of(count: int) -> str:
-    return f"The file holds {count:,} separate acquisitions, of which the first was read."
+def _first_of(count: int) -> Caveat:
+    return Caveat(
+        "first_segment",
+        f"The file holds {count:,} separate acquisitions, of which the first was read.",
+    )
 
 
 def _read(path: Path, wanted: Wanted) -> Found:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError, shown, whole
 from .._binary import mapped, scaled, unit_of_scaled, whole_frames
 from .._capture import Found, Wanted, choose, require_room, require_whole
@@ -73,7 +74,11 @@ def _recording(metadata: Any, path: Path, offset: int, size: int, wanted: Wanted
     found = Found(samples, names[place], names, rate, centre, None, unit_of_scaled(dtype), warnings)
     if changes:
         found = found.warned(
-            f"The recording is retuned; samples {starts[first]:,} to {starts[end] - 1:,} were read."
+            Caveat(
+                "retuned",
+                f"The recording is retuned; samples {starts[first]:,} to {starts[end] - 1:,} "
+                "were read.",
+            )
         )
 
     segments, starts = segments[first:end], starts[first : end + 1]
@@ -85,7 +90,10 @@ def _recording(metadata: Any, path: Path, offset: int, size: int, wanted: Wanted
         places.append(segment.get("core:sample_start", 0) + lost)
     if _are_apart(segments, places, rate):
         found = found.warned(
-            "The recording's captures were taken at separate times, and are joined."
+            Caveat(
+                "segments_joined",
+                "The recording's captures were taken at separate times, and are joined.",
+            )
         )
     return in_pieces(found, np.diff(starts), [place - places[0] for place in places], wanted)
 
@@ -93,7 +101,7 @@ def _recording(metadata: Any, path: Path, offset: int, size: int, wanted: Wanted
 def _archive(path: Path, wanted: Wanted) -> Found:
     with tarfile.open(path, "r:") as archive:
         members, size = {}, path.stat().st_size
-        warnings: tuple[str, ...] = ()
+        warnings: tuple[Caveat, ...] = ()
         for member in archive:
             if member.isreg() and not member.issparse():
                 members[member.name] = member

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from .._binary import INT24, channel_of, mapped, scaled
 from .._capture import Found, Wanted, require_room, require_whole
@@ -57,7 +58,7 @@ def _read(path: Path, wanted: Wanted) -> Found:
     except soundfile.LibsndfileError as error:
         raise InputError(f"the sound file is damaged or truncated: {error.error_string}") from None
     chunks = _chunks(path)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     if info.subtype in _TYPES and b"data" in chunks:
         dtype, (offset, stated, _) = np.dtype(_TYPES[info.subtype]), chunks[b"data"]
         present = path.stat().st_size - offset
@@ -75,7 +76,11 @@ def _read(path: Path, wanted: Wanted) -> Found:
     if wanted.channel is None and info.channels == 2 and (b"auxi" in chunks or named.iq):
         wanted = wanted._replace(channel="iq")
         told = "its auxi chunk" if b"auxi" in chunks else "its name"
-        warnings += (f"The file's two channels were taken for I and Q, because of {told}.",)
+        warnings += (
+            Caveat(
+                "iq_assumed", f"The file's two channels were taken for I and Q, because of {told}."
+            ),
+        )
     stored, name, names = channel_of(frames, wanted)
     found = Found(scaled(stored), name, names, info.samplerate, None, None, "FS", warnings)
     if name != "iq":

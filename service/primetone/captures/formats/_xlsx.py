@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from ..._caveats import Caveat
 from ..._errors import InputError, shown
 from .._capture import Found, Wanted, needs_extra, require_room
 from .._format import Fit, Format, Head
@@ -73,7 +74,11 @@ def _read(path: Path, wanted: Wanted) -> Found:
     if name == asked or sum(height > 1 for height in heights.values()) < 2:
         return found
     return found.warned(
-        f"The longest sheet, {shown(name)}, was read; for another, set channel to SHEET!COLUMN."
+        Caveat(
+            "sheet_chosen",
+            f"The longest sheet, {shown(name)}, was read; for another, set channel to "
+            "SHEET!COLUMN.",
+        )
     )
 
 

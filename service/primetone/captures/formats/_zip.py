@@ -4,6 +4,7 @@ import re
 import zipfile
 from pathlib import Path, PurePosixPath
 
+from ..._caveats import Caveat
 from ..._errors import InputError, shown
 from .._capture import Wanted, require_room
 from .._format import Format, Head, is_pair, signature
@@ -24,7 +25,7 @@ def members_of(head: Head) -> list[str]:
         return []
 
 
-def _unpack(path: Path, wanted: Wanted, folder: Path) -> tuple[Path, tuple[str, ...]]:
+def _unpack(path: Path, wanted: Wanted, folder: Path) -> tuple[Path, tuple[Caveat, ...]]:
     with zipfile.ZipFile(path) as archive:
         files = [member for member in archive.infolist() if not member.is_dir()]
         files = [member for member in files if not _BESIDE_THE_DATA.search(member.filename)]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._caveats import Caveat
 from .._stamps import STAMP
 from .._stated import PREFIXES
 from ._text import LONGEST_LINE
@@ -98,7 +99,7 @@ class BadCellError(ValueError):
 class Spelled(NamedTuple):
     values: NDArray[Any]
     unit: str = ""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
 
 def _plain(text: str, decimal: str) -> float:
@@ -135,7 +136,10 @@ def _signed(codes: NDArray[np.float64]) -> Spelled:
     signed = np.where(codes >= top / 2, codes - top, codes)
     is_signed = np.nansum(abs(np.diff(signed))) < np.nansum(abs(np.diff(codes))) / 2
     how = f"{int(math.log2(top))}-bit two's complement" if is_signed else "unsigned"
-    sentence = f"The samples are hexadecimal codes with no scale, and were taken to be {how}."
+    sentence = Caveat(
+        "hexadecimal",
+        f"The samples are hexadecimal codes with no scale, and were taken to be {how}.",
+    )
     return Spelled(signed if is_signed else codes, "codes", (sentence,))
 
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError, shown
 from .._capture import Found, Wanted, choose, require_whole
 from .._scale import scaled_as_stated
@@ -60,7 +61,7 @@ def _roles(shape: Shape, peeks: dict[int, Spelled]) -> dict[int, str]:
     return roles
 
 
-def _without_cut_row(data: bytes, shape: Shape, wanted: Wanted) -> tuple[Shape, tuple[str, ...]]:
+def _without_cut_row(data: bytes, shape: Shape, wanted: Wanted) -> tuple[Shape, tuple[Caveat, ...]]:
     start = data.rfind(b"\n", 0, shape.end) + 1
     row = cells_of(data[start : shape.end], shape.separator)
     last = max(shape.kinds)
@@ -111,7 +112,7 @@ def _no_unit(shape: Shape, column: int, stamps: Spelled) -> InputError:
 
 def _seconds(
     shape: Shape, column: int, role: str, stamps: Spelled, rate: float | None
-) -> tuple[Seconds | None, tuple[str, ...]]:
+) -> tuple[Seconds | None, tuple[Caveat, ...]]:
     """None for a column that only counts, where nothing says how fast."""
     name = shape.names[column]
     noted = (
@@ -139,13 +140,13 @@ def _as_iq(found: Found, times: Seconds | None) -> tuple[Found, Seconds | None]:
         times = times[: len(values) : 2] if is_paired else times[: len(values) // 2]
     found = found._replace(samples=values[::2] + 1j * values[1::2], channel="iq")
     return found.warned(
-        "The file's notes say IQ, so its rows were taken for I and Q in turn."
+        Caveat("iq_assumed", "The file's notes say IQ, so its rows were taken for I and Q in turn.")
     ), times
 
 
 def _opened(
     data: bytes, wanted: Wanted, earliest: int
-) -> tuple[Table, dict[int, Spelled], tuple[str, ...]]:
+) -> tuple[Table, dict[int, Spelled], tuple[Caveat, ...]]:
     shape, warnings = _without_cut_row(data, shape_of(data, wanted.decimal, earliest), wanted)
     table = Table(data, shape, reads_all=wanted.kept is not None)
     return table, table.read(list(shape.kinds), _PEEK), warnings
@@ -194,7 +195,11 @@ def read_table(data: bytes, wanted: Wanted, earliest: int = 0) -> Found:
     if times is None and (
         0 < falls < _PEEK / 100 or any(count and count[0] > 1 for count in segments)
     ):
-        found = found.warned("The file's segments are separate acquisitions, and are joined.")
+        found = found.warned(
+            Caveat(
+                "segments_joined", "The file's segments are separate acquisitions, and are joined."
+            )
+        )
     if has_pairs and samples.dtype.kind != "c":
         found, times = _as_iq(found, times)
         return timed(found, times, wanted, lambda row: table.line_of(2 * row))

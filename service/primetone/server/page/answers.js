@@ -29,16 +29,17 @@ export function carrierOf(answer) {
 
 // A row for each tone of each channel; or for distortion by frames, one for each frame.
 export function rowsOf(answer) {
+  const notesOf = ({ warning_codes, more_lines }) => ({ warning_codes: warning_codes.join(" "), more_lines });
   return framesOf(answer).flatMap((frame) => {
     const start = answer.frames ? { start_time: frame.start_time } : {};
     if (answer.frames && frame.fundamental != null) {
       const { fundamental, thd_db, snr_db, sinad_db, sfdr_db, enob, imd3_db, toi_db, image_db } = frame;
       const { frequency_uncertainty } = frame.tones[0];
-      return { ...start, frequency: fundamental, frequency_uncertainty, thd_db, snr_db, sinad_db, sfdr_db, enob, imd3_db, toi_db, image_db };
+      return { ...start, frequency: fundamental, frequency_uncertainty, thd_db, snr_db, sinad_db, sfdr_db, enob, imd3_db, toi_db, image_db, ...notesOf(frame) };
     }
     const channels = channelsOf(frame).map((channel) => {
       const own = frame.by_channel ? { channel: channel.channel, unit: channel.unit } : {};
-      return tonesOf(channel).map((tone) => ({ ...start, ...own, ...tone }));
+      return tonesOf(channel).map((tone) => ({ ...start, ...own, ...tone, ...notesOf(channel) }));
     });
     return frame.tones.flatMap((_, place) => channels.map((tones) => tones[place]));
   });

@@ -53,19 +53,32 @@ export function say(text, kind = "") {
   $("#result").hidden = Boolean(text);
 }
 
-// Each sentence once, with the frames or the channels that it holds for.
-function warningsOf(answer) {
-  const frames = framesOf(answer);
-  const counts = new Map((answer.frames ? answer.warnings ?? [] : []).map((sentence) => [sentence, frames.length]));
-  for (const channels of frames.map(channelsOf)) {
-    for (const sentence of new Set(channels.flatMap((channel) => channel.warnings))) {
-      const some = channels.filter((channel) => channel.warnings.includes(sentence));
-      const told = some.length < channels.length ? `In ${some.map((each) => each.channel).join(", ")}: ${sentence}` : sentence;
-      counts.set(told, (counts.get(told) ?? 0) + 1);
-    }
+// Sentences of two frames have one key if they have one code and hold for the same channels.
+function warningsByKind(frame) {
+  const [channels, told] = [channelsOf(frame), new Map()];
+  const codes = new Map(channels.flatMap((each) => each.warnings.map((sentence, place) => [sentence, each.warning_codes[place]])));
+  for (const [sentence, code] of codes) {
+    const some = channels.filter((channel) => channel.warnings.includes(sentence));
+    const where = some.length < channels.length ? `In ${some.map((each) => each.channel).join(", ")}: ` : "";
+    let kind = where + code;
+    while (told.has(kind)) kind += "+";
+    told.set(kind, where + sentence);
   }
-  const all = [...counts].sort((a, b) => b[1] - a[1])
-    .map(([sentence, count]) => (count < frames.length ? `In ${count} of ${frames.length} frames: ${sentence}` : sentence));
+  return told;
+}
+
+// Each kind once, with the frames or the channels that it holds for.
+function warningsOf(answer) {
+  const [frames, kinds] = [framesOf(answer), new Map()];
+  for (const [kind, sentence] of frames.flatMap((frame) => [...warningsByKind(frame)])) {
+    if (!kinds.has(kind)) kinds.set(kind, []);
+    kinds.get(kind).push(sentence);
+  }
+  const counted = [...kinds.values()].sort((a, b) => b.length - a.length).map((alike) => {
+    const example = new Set(alike).size > 1 ? ", for example" : "";
+    return example || alike.length < frames.length ? `In ${alike.length} of ${frames.length} frames${example}: ${alike[0]}` : alike[0];
+  });
+  const all = [...(answer.frames ? answer.warnings ?? [] : []), ...counted];
   const rest = all.length - MOST_WARNINGS;
   return [...all.slice(0, MOST_WARNINGS), ...(rest > 0 ? [`And ${rest} more, which “Save JSON” keeps.`] : [])];
 }
@@ -74,6 +87,7 @@ function accountOf(answer, total) {
   const [frames, carrier] = [framesOf(answer), !answer.frames && carrierOf(answer)];
   const [first] = frames;
   const read = `Read ${number(first.samples_read, 16)} of ${number(total, 16)} samples (${number((100 * first.samples_read) / total, 2)}%)`;
+  const crowded = first.harmonics ? 0 : frames.filter((frame) => frame.more_lines).length;
   const others = answer.channels?.length - 1;
   return [
     answer.frames ? `${number(frames.length, 16)} frames of ${number(total, 16)} samples in all` : read,
@@ -82,6 +96,7 @@ function accountOf(answer, total) {
     others > 0 && (first.by_channel ? ` Gains and leads are against ${answer.channel}.` : ` This is channel ${answer.channel}, of ${others + 1}.`),
     frames.every((frame) => !frame.tones.length) && ` No tone was found${others > 0 && !first.by_channel ? " in it; try another below" : ""}.`,
     answer.explained > 0 && ` These tones explain ${number(100 * answer.explained, 4)}% of the power.`,
+    crowded && ` There are more lines${answer.frames ? ` in ${number(crowded, 16)} of the frames` : ""}.`,
     carrier && ` The carrier is at ${fixed(decibels(carrier), 2)} ${levelUnit(answer.unit)}.`,
     first.harmonics && ` Harmonics are counted up to number ${first.harmonics}.`,
   ].filter(Boolean).join("");

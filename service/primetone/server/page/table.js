@@ -5,6 +5,7 @@ import { fixed, number, rounded, small } from "./numbers.js";
 
 const DEGREES = 180 / Math.PI;
 const PHASE_ROUNDING = 1e-3; // degrees; finer digits are of no use to anyone
+const LAST_IN_CSV = ["warning_codes", "more_lines", "width"];
 const CYCLES = 16; // digits, which hold any whole frequency
 
 const measured = (value, spread) => `${rounded(value, spread)}${spread ? ` ± ${small(spread)}` : ""}`;
@@ -27,6 +28,7 @@ function columnsOf(answer) {
     ["name", "Line", String],
     ["frequency", answer.sample_rate ? "Frequency, Hz" : "Frequency", hertz],
     ["frequency_uncertainty", "±", small],
+    ["width", "Width, Hz", (value) => (value ? small(value) : null)],
     ["absolute_frequency", "Absolute, Hz", (value, row) => fixed(value, hertz(row.frequency, row).split(".")[1]?.length ?? 0)],
     ["unaliased_frequency", "Aliased from, Hz", (value, row) => (isAliased(value) ? hertz(value, row) : null)],
     ["harmonic", "Harmonic", (value, row) => (row.name ? null : String(value))],
@@ -66,6 +68,7 @@ function csvCell(value) {
 export function csvOf(answer) {
   const figures = "fundamental" in answer ? FIGURES.map(([field]) => [field.replace("snr_db", "total_snr_db"), answer[field]]) : [];
   const rows = rowsOf(answer).map((row) => ({ channel: answer.channel, unit: answer.unit, ...row, ...Object.fromEntries(figures) }));
-  const fields = Object.keys(rows[0] ?? { frequency: 0, amplitude: 0 });
+  const present = Object.keys(rows[0] ?? { frequency: 0, amplitude: 0 });
+  const fields = [...present.filter((field) => !LAST_IN_CSV.includes(field)), ...LAST_IN_CSV.filter((field) => present.includes(field))];
   return [fields, ...rows.map((row) => fields.map((field) => csvCell(row[field])))].map((cells) => `${cells.join(",")}\n`).join("");
 }

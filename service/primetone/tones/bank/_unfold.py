@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._caveats import Caveat
 from ..._errors import LimitError
 from ..._result import Spectrum
-from .._spectra import more_lines
+from .._spectra import note_left_out
 
 Floats = NDArray[np.float64]
 
@@ -183,15 +184,14 @@ def _explained(streams: Sequence[Stream], tones: Sequence[_Tone]) -> float:
     return float(np.median(shares)) if shares else 0.0
 
 
-def _warnings(streams: Sequence[Stream], k: int, has_more: bool) -> tuple[str, ...]:
+def _warnings(streams: Sequence[Stream]) -> tuple[Caveat, ...]:
     """A stream is asked for more lines than the bank, so its word on their number is left out."""
-    own = (
-        f"In the stream at {stream.rate:.9g} Hz: {sentence}"
+    return tuple(
+        Caveat(sentence.code, f"In the stream at {stream.rate:.9g} Hz: {sentence}")
         for stream in streams
         for sentence in stream.found.warnings
-        if sentence != more_lines(len(stream.found.frequencies))
+        if sentence.code != "more_lines"
     )
-    return (*own, *[more_lines(k)] * has_more)
 
 
 def unfold(streams: Sequence[Stream], k: int, low: float, high: float, real: bool) -> Spectrum:
@@ -244,7 +244,7 @@ def unfold(streams: Sequence[Stream], k: int, low: float, high: float, real: boo
     ]
     frequencies, coefficients, deviations, snr_db, steady, of_amplitudes, of_phases = columns
     offsets = np.array([stream.found.offset for stream in streams])
-    return Spectrum(
+    found = Spectrum(
         *(frequencies, coefficients, "unverified" if reason else "checked", math.inf),
         *(sum(stream.found.samples_read for stream in streams), "bank", streams[0].found.backend),
         floor=floor,
@@ -256,5 +256,8 @@ def unfold(streams: Sequence[Stream], k: int, low: float, high: float, real: boo
         amplitude_uncertainties=of_amplitudes,
         phase_uncertainties=of_phases,
         explained=_explained(lively, best),
-        warnings=_warnings(streams, k, len(tones) > k),
+        warnings=_warnings(streams),
+        widths=np.zeros(len(best)),
     )
+    note_left_out(found, np.abs([tone.coefficient for tone in tones[k:]]), k)
+    return found

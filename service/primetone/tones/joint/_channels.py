@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._result import Spectrum
 from .._query import Asked
-from .._spectra import more_lines
+from .._spectra import note_left_out
 from .._waves import Reals
 from ._fit import Fit, free
 from ._record import Record, chosen_lines
@@ -54,17 +55,23 @@ def steady_channels(record: Record, asked: Asked) -> list[Spectrum]:
     waves, ties = record.waves(), free(len(frequencies) + 1, False)
     first = Fit(waves, record.steady_model(frequencies, ties), np.ones(len(seen)))
     fit = record.refit(waves, first.model, 1 / record.noise_of(first).mean[:, 0])
-    lines, has_more = chosen_lines(record, fit, asked, fit.energies())
+    lines, left_out = chosen_lines(record, fit, asked, fit.energies())
     spectra = record.spectra(fit, record.noise_of(fit), lines)
     for row, (found, own) in enumerate(zip(spectra, seen, strict=False)):
         found.steady = is_steady[row, lines - 1]
-        told = (_of_joint_fit(sentence) for sentence in own.warnings if "k=" not in sentence)
-        found.warnings = (*told, *[more_lines(asked.k)] * has_more)
+        found.warnings = tuple(
+            _of_joint_fit(each) if each.code == "clicks" else each
+            for each in own.warnings
+            if each.code != "more_lines"
+        )
+        note_left_out(found, left_out[row], asked.k)
     return spectra
 
 
-def _of_joint_fit(sentence: str) -> str:
-    return sentence.replace("left out of the fit", "found, and counted as noise")
+def _of_joint_fit(clicks: Caveat) -> Caveat:
+    """Keeps the places that it names."""
+    sentence = clicks.replace("left out of the fit", "found, and counted as noise")
+    return Caveat("clicks_as_noise", sentence)
 
 
 def compare(spectra: Sequence[Spectrum]) -> None:

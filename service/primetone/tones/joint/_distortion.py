@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from ..._result import Spectrum, finite_or_none
 from .._query import Asked
-from .._spectra import DRIFT_SENTENCE
 from .._waves import Reals, Waves
 from ._fit import Fit, Model
 from ._noise import Noise
@@ -49,7 +49,7 @@ class Distortion:
         imd3_db, toi_db: For two tones. The first is in dBc; the second is a power, in decibels over
             that of 1 in the samples' unit, RMS.
         image_db: For IQ, the line at -f in dBc.
-        warnings: Sentences on what makes a figure doubtful.
+        warnings: Sentences on what makes a figure doubtful. Each has a `code`.
         harmonics: The highest harmonic that is counted; the fundamental is the first.
         lines: The fundamental, each product and the worst spur.
         spectrum: The same lines, with their phases and uncertainties.
@@ -71,7 +71,7 @@ class Distortion:
     backend: str = ""
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Caveat, ...]:
         return self.spectrum.warnings
 
     @property
@@ -112,7 +112,7 @@ def _lack_in(seen: Spectrum, tones: int) -> str | None:
 def _unmeasured(record: Record, harmonics: int, lack: str) -> Distortion:
     fit = _fit(record, record.waves(), np.zeros(0), [], np.zeros(0))
     (found,) = record.spectra(fit, record.noise_of(fit), np.zeros(0, np.intp))
-    found.warnings = (f"There are no figures, since {lack}.",)
+    found.warnings = (Caveat("no_tone", f"There are no figures, since {lack}."),)
     nan = math.nan
     return Distortion(nan, nan, nan, nan, nan, nan, None, None, None, harmonics, (), found)
 
@@ -161,14 +161,17 @@ def _powers(record: Record, fit: Fit) -> Reals:
     return np.where(is_edge, fit.energies()[0] / fit.waves.weight, powers)[1:] + 1e-300
 
 
-def _warnings(seen: Spectrum, is_steady: bool, last: Line, tones: int) -> list[str]:
-    told = [s for s in seen.warnings if "clipped" in s or s == DRIFT_SENTENCE]
-    if any("click" in sentence.lower() for sentence in seen.warnings):
-        told.append("The record has clicks, which count as noise.")
+def _warnings(seen: Spectrum, is_steady: bool, last: Line, tones: int) -> list[Caveat]:
+    told = [each for each in seen.warnings if each.code in ("clipped", "drift")]
+    if any(each.code == "clicks" for each in seen.warnings):
+        told.append(Caveat("clicks_as_noise", "The record has clicks, which count as noise."))
     if not is_steady:
         told.append(
-            "The fundamental is not steady, and its wandering counts as noise and as spurs; use "
-            "shorter frames."
+            Caveat(
+                "unsteady_fundamental",
+                "The fundamental is not steady, and its wandering counts as noise and as spurs; "
+                "use shorter frames.",
+            )
         )
     if last.name == "spur" and last.is_detected and last.dbc > _SECOND_TONE and is_steady:
         order = abs(last.frequency / seen.frequencies[0])
@@ -177,7 +180,12 @@ def _warnings(seen: Spectrum, is_steady: bool, last: Line, tones: int) -> list[s
             "for a two-tone test, set tones (--tones) to 2" if tones == 1 else "it is a third tone"
         )
         cure = f"raise harmonics (--harmonics) to {round(order)}" if is_harmonic else cure
-        told.append(f"The strong line at {last.frequency:.6g} Hz counts as noise; {cure}.")
+        told.append(
+            Caveat(
+                "strong_spur",
+                f"The strong line at {last.frequency:.6g} Hz counts as noise; {cure}.",
+            )
+        )
     return told
 
 
@@ -258,6 +266,7 @@ def distortion_of(record: Record, wanted: Wanted, is_frame: bool) -> Distortion:
     is_steady = np.all(np.asarray(seen.steady)[:count]) and wandering <= _WANDERING
     spectrum.steady = (np.arange(len(lines)) >= count) | is_steady
     spectrum.warnings = (*_warnings(seen, bool(is_steady), lines[-1], count), *folds)
+    spectrum.more_lines = len(powers) > len(lines)  # spurs other than the worst
 
     kinds = np.array([each.kind for each in products] + ["spur"] * (len(powers) - len(products)))
     signal, unit_db = powers[:count].sum(), 20 * math.log10(record.scales[0, 0])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._caveats import Caveat
 from .._waves import Reals
 from ._record import Record
 
@@ -44,7 +45,7 @@ def products_of(tones: int, harmonics: int, real: bool) -> list[Product]:
 
 def placed(
     products: list[Product], tones: Reals, record: Record, fold_aliases: bool
-) -> tuple[list[Product], list[str]]:
+) -> tuple[list[Product], list[Caveat]]:
     """Those that can be measured, and warnings of those that fall on another line."""
     at = np.array([product.orders for product in products]) @ tones / record.hertz
     shown, half = record.folded(at, record.length)[0], record.length / 2
@@ -63,8 +64,9 @@ def placed(
     listed = ", ".join(told[:_MOST_TOLD]) + f" and {len(told) - _MOST_TOLD} more" * (
         len(told) > _MOST_TOLD
     )
-    sentence = (
+    sentence = Caveat(
+        "lines_fold",
         f"Lines fold together, and each such pair is measured as its second: {listed}. A slightly "
-        "different test frequency would part them."
+        "different test frequency would part them.",
     )
     return kept, [sentence] * bool(told)

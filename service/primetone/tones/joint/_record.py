@@ -106,6 +106,8 @@ class Record:
                 amplitude_uncertainties=spread.amplitude[row, lines] * scale,
                 phase_uncertainties=spread.phase[row, lines],
                 explained=float(share),
+                more_lines=False,
+                widths=np.zeros(len(lines)),
                 decay_rates=-model.exponents.real[lines] * hertz if model.ties.real.any() else None,
                 decay_uncertainties=spread.decay[lines] * hertz if model.ties.real.any() else None,
             )
@@ -126,8 +128,9 @@ def _explained(fit: Fit, lines: NDArray[np.intp]) -> Reals:
 
 def chosen_lines(
     record: Record, fit: Fit, asked: Asked, energies: Reals
-) -> tuple[NDArray[np.intp], bool]:
-    """The k in the band that hold most of the rows' `energies`; and whether there are more."""
+) -> tuple[NDArray[np.intp], Reals]:
+    """The k in the band that hold most of the rows' `energies`; and for each row, the
+    amplitudes of the others in the band."""
     waves, energies = fit.waves, energies[:, 1:]
     totals = energies.sum(axis=1) + fit.squares + record.least
     shares = (energies / totals[:, None]).sum(axis=0)
@@ -136,4 +139,4 @@ def chosen_lines(
     low, high = asked.band or (-math.inf, math.inf)
     order = np.argsort(-shares, kind="stable")
     order = order[(hertz[order] >= low) & (hertz[order] <= high) & (shares[order] > 0)]
-    return order[: asked.k] + 1, len(order) > asked.k
+    return order[: asked.k] + 1, abs(fit.model.sizes[:, order[asked.k :] + 1]) * record.scales

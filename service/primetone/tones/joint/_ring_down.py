@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from ..._result import Spectrum
 from .._query import Asked
-from .._spectra import UNEXPLAINED_SENTENCE, more_lines
+from .._spectra import UNEXPLAINED_SENTENCE, note_left_out
 from .._waves import Waves
 from ._modes import Left, modes_in, powers_at_modes
 from ._noise import Noise
@@ -16,7 +17,9 @@ MOST_MODES = 64
 _SPARE_MODES = 8  # beyond k, which are fitted so that they do not bend the others
 _STEADY_DEVIATIONS = 3
 _PULSE = 2  # samples; a line whose life is shorter has no frequency to speak of
-_PULSE_SENTENCE = "The record holds a pulse that is too short to ring, and is no mode."
+_PULSE_SENTENCE = Caveat(
+    "pulse", "The record holds a pulse that is too short to ring, and is no mode."
+)
 _NOT_NOISE = 6  # times its floor's power, in what is left
 _WORTH_A_WARNING = 1e-4  # of the record's power
 
@@ -42,17 +45,23 @@ class _RingDown:
         self.fit = self.left.fit
 
 
-def _warnings(record: Record, found: _RingDown, noise: Noise, row: int) -> list[str]:
+def _warnings(record: Record, found: _RingDown, noise: Noise, row: int) -> list[Caveat]:
     told, rate = [], record.rate
     if found.onset:
         told.append(
-            f"The ring-down begins at sample {found.onset:,} ({found.onset / rate:.6g} s); "
-            "amplitudes and phases are those of that instant."
+            Caveat(
+                "late_onset",
+                f"The ring-down begins at sample {found.onset:,} ({found.onset / rate:.6g} s); "
+                "amplitudes and phases are those of that instant.",
+            )
         )
     if found.end < record.count:
         told.append(
-            f"The record is struck again after sample {found.end:,} ({found.end / rate:.6g} s); "
-            "only the part before that was fitted."
+            Caveat(
+                "struck_again",
+                f"The record is struck again after sample {found.end:,} "
+                f"({found.end / rate:.6g} s); only the part before that was fitted.",
+            )
         )
     left = noise.mean[row, 0]
     if left > max(
@@ -74,7 +83,7 @@ def ring_down(record: Record, asked: Asked) -> list[Spectrum]:
         found = later if later.onset and is_better else found
     fit, _, noise = found.left
     rings = -fit.model.exponents.real < fit.waves.length / _PULSE
-    lines, has_more = chosen_lines(record, fit, asked, fit.own_energies() * rings)
+    lines, left_out = chosen_lines(record, fit, asked, fit.own_energies() * rings)
     pulse = [] if rings.all() else [_PULSE_SENTENCE]
     seen = record.tones_in(record.rows, Asked(1))
     lines = lines[np.argsort(-abs(fit.model.sizes[:, lines]).sum(axis=0), kind="stable")]
@@ -86,9 +95,10 @@ def ring_down(record: Record, asked: Asked) -> list[Spectrum]:
         modes.steady = abs(modes.decay_rates) < np.maximum(
             _STEADY_DEVIATIONS * modes.decay_uncertainties, slight
         )
+        modes.widths = np.where(modes.steady, 0, abs(modes.decay_rates) / (2 * np.pi))
         modes.onset, modes.samples_read = found.onset / record.rate, found.end
         modes.start_time = modes.onset or None
-        clipping = (sentence for sentence in seen[row].warnings if "clipped" in sentence)
-        told = *clipping, *_warnings(record, found, noise, row), *pulse
-        modes.warnings = (*told, *[more_lines(asked.k)] * has_more)
+        clipping = (each for each in seen[row].warnings if each.code == "clipped")
+        modes.warnings = *clipping, *_warnings(record, found, noise, row), *pulse
+        note_left_out(modes, left_out[row], asked.k)
     return spectra

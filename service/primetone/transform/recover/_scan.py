@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._caveats import Caveat
 from ..._errors import InputError
 from ..._result import Spectrum
 from ...backends._base import Buffer
@@ -38,7 +39,7 @@ _MOST_TONES_AFTER_DENSE = 128  # a search for events with more would take far lo
 
 class _Scan(NamedTuple):
     rms: float  # of the differences
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
 
 class _Comparer:
@@ -92,18 +93,21 @@ def _events(comparer: _Comparer, blocks: list[int]) -> list[list[float]]:
     return events
 
 
-def _sentences(events: list[list[float]], scale: float, goes_on: bool) -> tuple[str, ...]:
+def _sentences(events: list[list[float]], scale: float, goes_on: bool) -> tuple[Caveat, ...]:
     named = [
-        (
-            f"Element {first:,.0f} differs"
-            if first == last
-            else f"Elements {first:,.0f} to {last:,.0f} differ"
+        Caveat(
+            "outliers",
+            (
+                f"Element {first:,.0f} differs"
+                if first == last
+                else f"Elements {first:,.0f} to {last:,.0f} differ"
+            )
+            + f" from the tones by up to {scale * math.sqrt(most):.3g}, far more than the rest.",
         )
-        + f" from the tones by up to {scale * math.sqrt(most):.3g}, far more than the rest."
         for first, last, most in events[:_MOST_EVENTS]
     ]
     if goes_on or len(events) > _MOST_EVENTS:
-        named.append("There are more such places further on.")
+        named.append(Caveat("outliers", "There are more such places further on."))
     return tuple(named)
 
 
