@@ -119,6 +119,32 @@ def test_warnings_of_one_code_are_shown_once(page, tmp_path):
     expect(page.locator("#warnings")).to_contain_text("In 2 of 4 frames, for example: A click")
 
 
+def test_a_span(page, tmp_path):
+    times = np.arange(8000) / 1000
+    np.save(path := tmp_path / "x.npy", np.cos(2 * np.pi * np.where(times < 6, 50, 120) * times))
+    page.goto("/")
+    page.click("#more summary")
+    page.fill("#capture [name=sample_rate]", "1k")
+    page.fill("#capture [name=from]", "0.1min")
+    page.set_input_files("#file", path)
+    assert numbers(page, "Frequency") == [120]
+    expect(page.locator("#account")).to_contain_text(
+        "2,000 samples (100%) at 1,000 Hz, starting at 6 s"
+    )
+    assert min(drawn(page, "#waveform")["samples"]["x"]) >= 6
+    assert next(csv.DictReader(saved(page, "CSV")))["start_time"] == "6"
+    for start, end, told in (("", "soon", "“To” must be a time"), ("9", "", "record is 8 s long")):
+        page.fill("#capture [name=from]", start)
+        page.fill("#capture [name=to]", end)
+        page.click("#capture button")
+        expect(page.locator("#message")).to_contain_text(told)
+    page.fill("#capture [name=from]", "0")
+    page.fill("#capture [name=to]", "500 ms")
+    page.click("#capture button")
+    expect(page.locator("#account")).to_contain_text("Read 500 of 500")
+    assert numbers(page, "Frequency") == [50]
+
+
 def test_a_files_text_stays_text(page):
     page.set_viewport_size({"width": 390, "height": 700})
     page.goto("/")

@@ -13,6 +13,7 @@ from ._errors import BusyError, InputError, NetworkError, PrimetoneError, Server
 from ._protocol import Talk
 from ._results import Distortion, Plan, Spectrum
 from ._signals import Adc
+from ._spans import span_as_text
 from ._wire import Request
 
 T = TypeVar("T")
@@ -139,9 +140,9 @@ class Calls:
 
         `x` is an array, a memmap, a function `sampler(instants)` over a record of `length`
         samples, or the path of a file, which is uploaded whole. `options` are `center_frequency`,
-        `min_amplitude`, `band`, `dynamic_range`, `times`, `damped`, `trace`, and for a file those
-        of `primetone.read_capture`, such as `channel`. With `times`, `damped` or `trace` an array
-        is sent whole. A matrix is taken as by `sfft`.
+        `min_amplitude`, `band`, `dynamic_range`, `span`, `times`, `damped`, `trace`, and for a
+        file those of `primetone.read_capture`, such as `channel`. With `times`, `damped` or `trace`
+        an array is sent whole. A matrix is taken as by `sfft`.
         """
         if options.get("frame") is not None:
             raise InputError("find_tones takes no frame; use track_tones")
@@ -153,6 +154,7 @@ class Calls:
         if not _batches.is_matrix(x):
             return one(x)
         shared = _protocol.with_rate(x, options)[1] | {"task": "tones"}
+        shared["span"] = span_as_text(options.get("span"))
         return _batches.rows(x, one, shared, backend, limit, return_errors)
 
     def _track_tones(

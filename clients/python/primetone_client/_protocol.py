@@ -15,6 +15,7 @@ import numpy as np
 from ._errors import InputError, LimitError, ServerError
 from ._results import Distortion, Plan, Spectrum, grids_of
 from ._signals import Adc, Expression, Grid, Instants, Streams, Tones
+from ._spans import Part, part_to_send, span_as_text
 from ._wire import Request, as_vector, counted, described, enveloped, sent_as, size_of, upload
 
 _SMALL = 2**16  # bytes that cost less to send than a plan costs to fetch
@@ -78,6 +79,17 @@ class _Source(NamedTuple):
     @classmethod
     def of_array(cls, array: Any) -> "_Source":
         return cls(len(array), partial(_gather, array), True, array)
+
+    def cut(self, part: Part, limit: int) -> "_Source":
+        """A part that is too long to send is not sliced, which would load it from a dataset."""
+        rows = part.rows
+        if self.array is not None and len(rows) * sent_as(self.array.dtype).itemsize <= limit:
+            return _Source.of_array(part.of(self.array))
+
+        def sampler(where: Instants) -> Any:
+            return self.sampler(Instants(where.indices + rows.start, self.length))
+
+        return _Source(len(rows), sampler, True)
 
 
 def _sparsely(
@@ -224,32 +236,45 @@ def with_rate(x: Any, options: Options) -> tuple[Any, Options]:
     return x.samples if is_capture else x, options | stated
 
 
-def _record(route: str, x: Any, options: Options) -> Request:
-    """A file, or all of an array."""
+def _file(route: str, path: Any, options: Options) -> Request:
+    return upload(route, Path(path), options | {"span": span_as_text(options.get("span"))})
+
+
+def _array(route: str, x: Any, options: Options) -> Talk[Options]:
+    array = as_vector("the signal", x)
+    part, options = part_to_send(len(array), options)
+    return part.placed((yield _whole(route, options, part.of(array))))
+
+
+def _record(route: str, x: Any, options: Options) -> Talk[Options]:
+    """The answer for a file, or for every sample of an array's span."""
     if isinstance(x, str | os.PathLike):
-        return upload(route, Path(x), options)
-    x, options = with_rate(x, options)
-    return _whole(route, options, as_vector("the signal", x))
+        return (yield _file(route, x, options))
+    return (yield from _array(route, *with_rate(x, options)))
 
 
 def tones(x: Any, length: int | None, options: Options, backend: str, limit: int) -> Talk[Spectrum]:
     if isinstance(x, str | os.PathLike):
-        return on_backend(backend, Spectrum((yield _record("v1/tones", x, options))))
+        return on_backend(backend, Spectrum((yield _file("v1/tones", x, options))))
     x, options = with_rate(x, options)
     if options.get("times") is not None or options.get("damped") or options.get("trace"):
-        request = _whole("v1/tones", options, as_vector("the signal", x))
-        return on_backend(backend, Spectrum((yield request)))
+        return on_backend(backend, Spectrum((yield from _array("v1/tones", x, options))))
     if callable(x):
         source = _Source(_integer("length, which a sampler needs,", length), x, True)
     else:
         source = _Source.of_array(as_vector("the signal", x))
+    part, options = part_to_send(source.length, options)
+    source = source if part.start is None else source.cut(part, limit)
     plan = {
         "task": "tones",
         "length": source.length,
         "k": options["k"],
         "method": options["method"],
     }
-    return on_backend(backend, (yield from _sparsely("v1/tones", options, plan, source, limit)))
+    found = yield from _sparsely("v1/tones", options, plan, source, limit)
+    if part.start is not None:
+        found = Spectrum(part.placed(found.to_dict()), source.length)
+    return on_backend(backend, found)
 
 
 def _frames_of(answer: Options) -> list[Options]:
@@ -258,28 +283,29 @@ def _frames_of(answer: Options) -> list[Options]:
 
 
 def frames(x: Any, options: Options) -> Talk[list[Spectrum]]:
-    return list(map(Spectrum, _frames_of((yield _record("v1/tones", x, options)))))
+    return list(map(Spectrum, _frames_of((yield from _record("v1/tones", x, options)))))
 
 
 def channel_tones(rows: Any, options: Options, backend: str) -> Talk[list[Spectrum]]:
     if isinstance(rows, str | os.PathLike):
         names = options.get("channels") or "all"
         names = names if isinstance(names, str) else ",".join(map(str, names))
-        request = upload("v1/tones", Path(rows), options | {"channels": names})
+        answer = yield _file("v1/tones", rows, options | {"channels": names})
     else:
         stated = [with_rate(row, options) for row in rows]
         if any(own != stated[0][1] for _, own in stated) or not stated:
             raise InputError("rows must be one or more channels, with one rate and one clock")
         vectors = [as_vector(f"row {number}", row) for number, (row, _) in enumerate(stated)]
+        part, options = part_to_send(max(map(len, vectors)), stated[0][1])
+        vectors = list(map(part.of, vectors))
         signal = {"kind": "channels", "streams": list(map(counted, vectors))}
-        request = enveloped("v1/tones", stated[0][1] | {"signal": signal}, vectors)
-    answer = yield request
+        answer = part.placed((yield enveloped("v1/tones", options | {"signal": signal}, vectors)))
     about = {"channels": answer["channels"]}
     return [on_backend(backend, Spectrum(each | about)) for each in answer["by_channel"]]
 
 
 def distortion(x: Any, options: Options, backend: str) -> Talk[Any]:
-    answer = yield _record("v1/distortion", x, options)
+    answer = yield from _record("v1/distortion", x, options)
     found = list(map(Distortion, _frames_of(answer) if "frames" in answer else [answer]))
     on_backend(backend, found[0].spectrum)
     return found if "frames" in answer else found[0]

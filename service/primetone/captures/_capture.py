@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -43,6 +43,8 @@ class Capture:
     times: NDArray[np.float64] | None = None
     unit: str | None = None
     warnings: tuple[str, ...] = ()
+    # Of a span: when its first sample was taken, in seconds from that of the whole record.
+    _start: float | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if self.warnings:
@@ -57,7 +59,7 @@ class Channels(Capture):
 
     @classmethod
     def of(cls, rows: Sequence[Capture]) -> "Channels":
-        first = {field.name: getattr(rows[0], field.name) for field in fields(Capture)}
+        first = {each.name: getattr(rows[0], each.name) for each in fields(Capture)}
         return cls(**first, rows=tuple(rows))
 
 

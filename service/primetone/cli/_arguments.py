@@ -7,10 +7,12 @@ from typing import Any
 
 from .. import __version__
 from ..backends._choose import BACKENDS
+from ..captures._stated import seconds_in
 from ..transform.plan._settings import METHODS
 
 _POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
-_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?([kKMGT]?)"
+_DECIMAL = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?"
+_NUMBER = _DECIMAL + "([kKMGT]?)"
 
 
 def hertz(text: str) -> float:
@@ -19,6 +21,13 @@ def hertz(text: str) -> float:
             f"{text!r} is not a frequency, such as 48000, 2.4e6 or 10M"
         )
     return float(Decimal(match[1]).scaleb(_POWERS[match[2]]))
+
+
+def seconds(text: str) -> float:
+    match = re.fullmatch(_DECIMAL + r"([^\W\d]*)", text)
+    if not match or not (unit := seconds_in(match[2] or "s")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time, such as 45, 250ms, 2min or 1h")
+    return float(Decimal(match[1]) * Decimal(str(unit)))
 
 
 def count(text: str) -> int:
@@ -42,6 +51,8 @@ def _add_record(command: argparse.ArgumentParser) -> None:
     add("files", nargs="+", metavar="FILE", help="or - for standard input")
     add("--frame", type=count, metavar="N", help="samples in a frame, for an answer over time")
     add("--hop", type=count, metavar="N", help="samples between frames (default: the frame)")
+    add("--from", dest="start", type=seconds, metavar="TIME", help="where to start, such as 250ms")
+    add("--to", dest="end", type=seconds, metavar="TIME", help="where to end, such as 90s or 2min")
 
     add = command.add_argument_group("reading the file").add_argument
     add(

@@ -9,6 +9,7 @@ from ..captures._read import read_record
 from ..tones._answers import AnyPlan, about_frames, capture_answer, frame_answers, plan_for
 from ..tones._measure import distortion_plan
 from ..tones._settings import SHORTEST
+from ..tones._span import Span, within
 from ._text import Answer
 
 READING = ("channel", "sample_rate", "format", "dtype", "encoding", "decimal", "partial")
@@ -41,12 +42,15 @@ class Job(NamedTuple):
     fold_aliases: bool | None
     full_scale: float | None
     tones: int | None
+    span: Span | None
 
     @classmethod
     def of(cls, options: Any) -> "Job":
         """`--band` makes a bank, so this band is `--within`."""
         given = vars(options) | {"band": options.within, "channel": (options.channel or [None])[-1]}
         given["trace"] = options.trace or bool(options.plot) or None
+        if (span := (options.start, options.end)) != (None, None):
+            given["span"] = span
         return cls(*(given.get(name) for name in cls._fields))
 
     @property
@@ -69,7 +73,8 @@ class Job(NamedTuple):
 
     def read(self, path: str) -> Capture:
         reading = {name: getattr(self, name) for name in READING}
-        return read_record(path, self.channels, self.center_frequency, uneven=True, **reading)
+        record = read_record(path, self.channels, self.center_frequency, uneven=True, **reading)
+        return within(record, self.span)
 
     def frame_count(self, capture: Capture) -> int:
         frame = self.frame or len(capture.samples)

@@ -6,11 +6,13 @@ from collections.abc import Hashable, Iterator
 from typing import Any
 
 from .. import Capture, InputError
+from .._errors import finite
 from .._result import RESULT_FORMAT
 from ..captures._binary import NUMPY_NAMES, RAW_TYPES, sample_unit
 from ..captures._pipes import is_pipe, open_pipe
 from ..tones._answers import frame_answers
 from ..tones._framer import Framer
+from ..tones._span import ends_of, samples_before
 from ._job import Job
 from ._tables import frame_rows, write_csv
 from ._text import Answer, tell, warnings_by_kind
@@ -35,23 +37,27 @@ def is_live(options: Any) -> bool:
 
 
 def _batches(job: Job, options: Any, framer: Framer, about: Answer) -> Iterator[list[Answer]]:
-    plan, rate = job.plan(framer.frame), about["sample_rate"]
+    plan, rate = job.plan(framer.frame), finite("sample_rate", about["sample_rate"], above=0)
     how, size = {"backend": options.backend, "workers": options.workers}, 0
+    ends = ends_of(job.span or (None, None))
+    skipped, last = (samples_before(at, rate, sys.maxsize) for at in ends)
+    width = framer.width
     with open_pipe(options.files[0]) as pipe:
-        while piece := pipe.read1(_PIECE):
-            framer.add(piece)
-            about["samples"] = (size := size + len(piece)) // framer.width
+        while piece := pipe.read1(min(_PIECE, last * width - size)):
+            framer.add(piece[max(skipped * width - size, 0) :])
+            about["samples"] = max((size := size + len(piece)) // width - skipped, 0)
             while framer.ready:
                 samples, first = framer.take()
                 capture = Capture(samples, rate, job.center_frequency, unit=about["unit"])
                 cut = capture, plan, framer.frame, framer.hop
                 yield [
-                    each | {"start_time": n * framer.hop / rate + each.get("onset", 0)}
+                    each | {"start_time": (skipped + n * framer.hop) / rate + each.get("onset", 0)}
                     for n, each in enumerate(frame_answers(*cut, bool(job.trace), **how), first)
                 ]
     if not framer.done:
+        read = f" in the span, of the {size // width / rate:.9g} s that were read" * bool(job.span)
         raise InputError(
-            f"frame is {framer.frame:,} samples, but the pipe gave only {about['samples']:,}"
+            f"frame is {framer.frame:,} samples, but the pipe gave only {about['samples']:,}{read}"
         )
 
 

@@ -185,7 +185,8 @@ def _draw_frames(axes: Any, answer: Answer) -> None:
         levels = _decibels(fall["amplitudes"]).T
         low = max(np.percentile(levels, 5), levels.max() - _DEEPEST)
         if len(rows := fall["times"]) == 1:
-            rows, levels = [rows[0], answer["samples"] / answer["sample_rate"]], levels.repeat(2, 1)
+            end = rows[0] + answer["samples"] / answer["sample_rate"]
+            rows, levels = [rows[0], end], levels.repeat(2, 1)
         colours = axes.pcolormesh(rows, fall["frequencies"], levels, vmin=low, rasterized=True)
         axes.plot(times, places, ".", ms=2 if len(times) > 300 else 4, color="C3", label="tone")
     else:

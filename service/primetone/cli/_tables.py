@@ -133,7 +133,10 @@ def _heading(answer: Answer) -> str:
     else:
         others = f" (of {', '.join(names[:8])}{', ...' * (len(names) > 8)})" * (len(names) > 1)
         heading += f"channel {answer['channel']}{others}"
-    return f"{heading}, {answer['samples']:,} samples at {answer['sample_rate']:.9g} Hz"
+    heading += f", {answer['samples']:,} samples at {answer['sample_rate']:.9g} Hz"
+    first = frames_of(answer)[0]
+    began = (first.get("start_time") or 0) - first.get("onset", 0)
+    return f"{heading}, from {began:.9g} s on" if began else heading
 
 
 def source_of(answer: Answer) -> str:

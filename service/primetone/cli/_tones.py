@@ -39,6 +39,8 @@ def _bank_answer(job: Job, options: Any, how: dict[str, Any]) -> Answer:
         raise InputError("--band does not go with --server, --scheduler, --frame or --within")
     if job.damped or job.channels or options.trace:
         raise InputError("--band does not go with --damped, --channels or --trace")
+    if job.span:
+        raise InputError("--band does not go with --from or --to")
     rates, delays = (
         options.rates or [job.sample_rate] * len(files),
         options.delays or [0] * len(files),

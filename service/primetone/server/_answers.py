@@ -108,7 +108,9 @@ class OneAnswer(DistortionFigures, AboutSamples):
     more_lines: bool | None = Field(description="Whether there are over k; null for a transform")
     offset: Complex | None = None
     center_frequency: float | None = None
-    start_time: float | None = None
+    start_time: float | None = Field(
+        None, description="Of a frame or a span: the instant that the phases refer to, in s"
+    )
     explained: float | None = Field(None, description="The share of the power in these tones")
     onset: float | None = Field(None, description="With damped: when the ring-down begins, in s")
     trace: Trace | None = None

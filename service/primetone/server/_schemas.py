@@ -30,6 +30,17 @@ def _pair(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else value
 
 
+def _ends(value: Any) -> Any:
+    """As a pair, but text may leave either end blank."""
+    if not isinstance(value, str):
+        return _pair(value)
+    try:
+        start, end = (float(each) if each.strip() else None for each in value.split(","))
+    except ValueError:
+        raise ValueError("must be START,END in seconds, such as 45,90 or 45, or ,90") from None
+    return start, end
+
+
 Whole = Annotated[int, BeforeValidator(_integral)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_integral)]
 Positive = Annotated[float, Field(gt=0)]
@@ -40,6 +51,18 @@ Within = Annotated[
     BeforeValidator(_pair),
     WithJsonSchema({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}),
     Field(description="Low and high, in Hz; in a query, `LOW,HIGH`. Only tones in it count"),
+]
+_End = Annotated[float, Field(allow_inf_nan=True)] | None  # refused with the record's length
+Span = Annotated[
+    tuple[_End, _End] | None,
+    BeforeValidator(_ends),
+    WithJsonSchema(
+        {"type": "array", "items": {"type": ["number", "null"]}, "minItems": 2, "maxItems": 2}
+    ),
+    Field(
+        description="Start and end, in seconds from the first sample; in a query, `START,END`. "
+        "Either may be null, or blank"
+    ),
 ]
 Method = Literal["auto", "peel", "majority", "randomized", "dense"]
 _DTYPE = "A NumPy name, such as int16, for numbers as they are; or such as s16, for full scale 1"
@@ -186,6 +209,7 @@ class RecordOptions(Document):
     frame: Count | None = Field(None, description="Samples in a frame, for an answer over time")
     hop: Count | None = None
     trace: bool = Field(False, description="Add the spectrum and the waveform, or a waterfall")
+    span: Span = None
 
 
 class ToneOptions(RecordOptions):

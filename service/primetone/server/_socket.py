@@ -103,6 +103,8 @@ class _Conversation:
     def __init__(self, socket: WebSocket, engine: Engine) -> None:
         self._socket, self._engine = socket, engine
         self._query = parsed_query(SocketQuery, socket.scope["query_string"])
+        if self._query.span:
+            raise InputError("a stream takes no span; send only the samples that are wanted")
         self._framer = _Framer(self._query)
         self._news, self._room = asyncio.Event(), asyncio.Event()
 

@@ -13,6 +13,7 @@ from ..captures._capture import Channels, rows_of
 from ..tones._answers import NO_TRACE, AnyPlan, about_frames, capture_answer, frame_answers
 from ..tones._find import as_capture
 from ..tones._measure import as_channels, distortion_plan
+from ..tones._span import within
 from ..tones.joint._plans import JointPlan
 from ._problems import over
 from ._samples import Samples, Vectors
@@ -112,6 +113,8 @@ def _bank_work(
         raise InputError("a bank states its band in signal.band, and takes no other, nor a frame")
     if request.damped or request.trace:
         raise InputError("damped and trace need every sample of one record, and this is a bank")
+    if request.span:
+        raise InputError("span is a part of one record, and this is a bank")
     samples, (low, high) = vectors.all(signal.streams), signal.band
     streams = zip(samples.values, signal.streams, strict=True)
     adcs = [Adc(values, stream.sample_rate, stream.delay) for values, stream in streams]
@@ -144,12 +147,13 @@ def _streams_work(
 def capture_of(
     samples: Samples, options: RecordOptions, times: list[float] | None = None
 ) -> Capture:
-    rate, centre = options.sample_rate, options.center_frequency
+    rate, centre, span = options.sample_rate, options.center_frequency, options.span
     if times is not None:
-        return replace(as_capture(samples.values, rate, centre, times), unit=samples.unit)
+        return replace(as_capture(samples.values, rate, centre, times, span), unit=samples.unit)
     if rate is None:
         raise InputError("sample_rate is needed, in hertz")
-    return Capture(samples.values, rate, centre, unit=samples.unit, warnings=samples.warnings)
+    whole = Capture(samples.values, rate, centre, unit=samples.unit, warnings=samples.warnings)
+    return within(whole, span)
 
 
 def _channels_of(samples: Samples, request: TonesRequest) -> Channels:

@@ -14,6 +14,7 @@ from .._caveats import Caveat
 from ..captures._capture import changed
 from ..captures._format import is_pair
 from ..captures._read import read_record
+from ..tones._span import within
 from ._body import Body, disk_errors
 from ._schemas import FileQuery
 from ._settings import Settings
@@ -106,7 +107,7 @@ class _Form:
 def uploaded(
     body: Body, content_type: str, query: FileQuery, settings: Settings
 ) -> tuple[Capture, FileQuery]:
-    """The capture, and the options with a form's own. A mapping outlives its file's name."""
+    """The capture's span, and the options with a form's own. A mapping outlives its file's name."""
     with (
         disk_errors(),
         tempfile.TemporaryDirectory(prefix="primetone-", dir=settings.spool_dir) as folder,
@@ -134,7 +135,7 @@ def uploaded(
                 f"The body was read as a data file, so its {option[1].decode()} is no option.",
             )
             capture = with_warning(capture, told)
-    return capture, query
+    return within(capture, query.span), query
 
 
 def with_warning(capture: Capture, sentence: Caveat) -> Capture:

@@ -68,7 +68,12 @@ def answer_of(found: Any, traced: Capture | None = None) -> Answer:
 
 
 def capture_answer(capture: Capture, trace: bool, found: Any) -> Answer:
-    return answer_of(found, capture if trace else None) | about_capture(capture)
+    answer = answer_of(found, capture if trace else None)
+    if trace and capture._start:
+        for each in answer.get("by_channel", [answer]):
+            if waveform := each.get("waveform"):
+                waveform["times"] = [capture._start + time for time in waveform["times"]]
+    return answer | about_capture(capture)
 
 
 def frame_answers(

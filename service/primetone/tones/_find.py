@@ -22,6 +22,7 @@ from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES
 from ._frames import DenseFrames, frame_of, frame_starts, start_time_of
 from ._routes import recover_tones
 from ._settings import SHORTEST, asked_at, checked_tone_settings, first_tone_stage
+from ._span import Span, within
 from ._spectra import describe
 from ._uneven import at_instants, checked_times
 from .joint._plans import JointPlan
@@ -31,7 +32,11 @@ _BATCH_SAMPLES, _MOST_FRAMES, _LONG_FRAMES = 2**20, 1024, 64
 
 
 def as_capture(
-    x: Any, sample_rate: float | None, center_frequency: float | None, times: Any = None
+    x: Any,
+    sample_rate: float | None,
+    center_frequency: float | None,
+    times: Any = None,
+    span: Span | None = None,
 ) -> Capture:
     record = x if isinstance(x, Capture) else Capture(x, 1.0)
     rate = record.sample_rate if sample_rate is None else sample_rate
@@ -39,19 +44,27 @@ def as_capture(
     samples = record.samples
     if not isinstance(samples, Streams):
         samples = as_samples(samples)
+    is_rate_guessed = times is not None and sample_rate is None
     if times is not None:
         times = checked_times(times, len(samples))
-        rate = usual_rate(np.sort(times)) if sample_rate is None else rate
+        rate = usual_rate(np.sort(times)) if is_rate_guessed else rate
     elif record.times is not None:
         times = checked_times(record.times, len(samples))
-    return Capture(
+    record = Capture(
         samples,
         finite("sample_rate", rate, above=0),
         None if centre is None else finite("center_frequency", centre),
         times=times,
         unit=record.unit,
         warnings=record.warnings,
+        _start=record._start,
     )
+    if span is None:
+        return record
+    part = within(record, span)
+    if is_rate_guessed and part.times is not None:
+        return replace(part, sample_rate=usual_rate(np.sort(part.times)))
+    return part
 
 
 class TonePlan:
@@ -122,6 +135,7 @@ class TonePlan:
         for result, record in zip(results, given, strict=True):
             if isinstance(result, Spectrum):
                 describe(result, record)
+                result.start_time = record._start
         return results
 
     def frames(
@@ -134,12 +148,13 @@ class TonePlan:
         backend: str = "auto",
         workers: int | None = None,
         stop: Callable[[int], bool] | None = None,
+        span: Span | None = None,
     ) -> Iterator[Spectrum]:
         """`track_tones` with this plan's length as the frame, a batch at a time.
 
-        `first` and `count` pick some of the frames, by number.
+        `first` and `count` pick some of the frames, by their number in the `span`.
         """
-        record, frame = as_capture(x, None, None), self._tones.settings.bandwidth
+        record, frame = as_capture(x, None, None, span=span), self._tones.settings.bandwidth
         if self._joint:
             how = {"backend": backend, "workers": workers, "stop": stop}
             yield from self._joint.frames(record, hop, first=first, count=count, **how)
@@ -176,6 +191,7 @@ def find_tones(
     dynamic_range: float | None = None,
     times: Any = None,
     damped: bool = False,
+    span: Span | None = None,
 ) -> Spectrum:
     """The `k` strongest tones of a record, at any frequency: `x ~ sum of c * exp(2*pi*i*f*t)`.
 
@@ -198,13 +214,15 @@ def find_tones(
             sought up to half of `sample_rate`, which by default is that of the usual step.
         damped: Fit a decay for each line, as for a ring-down: `x ~ sum of c * exp((2*pi*i*f - rate)
             * t)`. The number of modes is found, and so is an `onset` after the first sample.
+        span: `(start, end)` in seconds from the first sample; either may be None. The answer is
+            that for the samples in `[start, end)` alone, and time is zero at its `start_time`.
 
     >>> x = 3 * numpy.cos(2 * numpy.pi * 50.25 * numpy.arange(1000) / 1000)
     >>> t = primetone.find_tones(x, k=5, sample_rate=1000)
     >>> t.frequencies.round(6), t.amplitudes.round(6)
     (array([50.25]), array([3.]))
     """
-    record = as_capture(x, sample_rate, center_frequency, times)
+    record = as_capture(x, sample_rate, center_frequency, times, span)
     if isinstance(record.samples, Streams):
         raise InputError("streams do not state their record's length; give them to a TonePlan")
     plan = TonePlan(
@@ -235,12 +253,14 @@ def track_tones(
     dynamic_range: float | None = None,
     times: Any = None,
     damped: bool = False,
+    span: Span | None = None,
 ) -> list[Spectrum]:
     """`find_tones` on frames of `frame` samples, one every `hop` (by default, end to end).
 
     Each result has its `start_time`, to which its phases refer. A last, partial frame is left out.
+    With `span`, the frames begin at its start, and their times still count from the record's.
     """
-    record = as_capture(x, sample_rate, center_frequency, times)
+    record = as_capture(x, sample_rate, center_frequency, times, span)
     plan = TonePlan(
         whole("frame", frame, SHORTEST, 2**40),
         k,

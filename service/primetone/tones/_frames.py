@@ -33,9 +33,10 @@ def frame_of(record: Capture, start: int, frame: int) -> Capture:
 
 
 def start_time_of(record: Capture, start: int, frame: int) -> float:
+    began, rate = record._start, record.sample_rate
     if record.times is None:
-        return start / record.sample_rate
-    return float(record.times[start : start + frame].min())
+        return (start + round(began * rate) if began else start) / rate
+    return float(record.times[start : start + frame].min()) + (began or 0)
 
 
 class DenseFrames:

@@ -10,6 +10,7 @@ from ..captures._capture import Capture, Channels
 from ..captures._channels import MOST_CHANNELS
 from ._find import as_capture
 from ._settings import SHORTEST, checked_tone_settings
+from ._span import Span
 from .joint._distortion import Distortion, Wanted
 from .joint._plans import JointPlan
 
@@ -48,13 +49,17 @@ def distortion_plan(
 
 
 def as_channels(
-    rows: Iterable[Any], sample_rate: float | None, centre: float | None, times: Any
+    rows: Iterable[Any],
+    sample_rate: float | None,
+    centre: float | None,
+    times: Any,
+    span: Span | None = None,
 ) -> Channels:
     listed = list(as_rows(rows))
     if listed and not isinstance(listed[0], Capture) and not hasattr(listed[0], "__len__"):
         raise InputError("rows must be a matrix or a list of arrays, with a channel in each row")
     whole("the number of rows, one for each channel,", len(listed), 1, MOST_CHANNELS)
-    captures = [as_capture(row, sample_rate, centre, times) for row in listed]
+    captures = [as_capture(row, sample_rate, centre, times, span) for row in listed]
     for what, of in (
         ("lengths", lambda row: len(row.samples)),
         ("sample rates", lambda row: row.sample_rate),
@@ -77,6 +82,7 @@ def find_channel_tones(
     damped: bool = False,
     backend: str = "auto",
     workers: int | None = None,
+    span: Span | None = None,
 ) -> list[Spectrum]:
     """`find_tones` for channels that share a clock, with one set of frequencies fitted to them all.
 
@@ -90,7 +96,7 @@ def find_channel_tones(
     >>> second.gains.round(6), numpy.degrees(second.phase_differences).round(4)
     (array([2.]), array([-90.]))
     """
-    record = as_channels(rows, sample_rate, center_frequency, times)
+    record = as_channels(rows, sample_rate, center_frequency, times, span)
     plan = channel_plan(len(record.samples), k, band=band, damped=damped)
     return list(plan.run_many([record], backend=backend, workers=workers)[0])
 
@@ -137,12 +143,13 @@ def measure_distortion(  # type: ignore[misc]
     times: Any = None,
     backend: str = "auto",
     workers: int | None = None,
+    span: Span | None = None,
 ) -> Distortion | list[Distortion]:
     """THD, SNR, SINAD, SFDR and ENOB of a record's strongest tone. It needs no window, and the
     record need not hold a whole number of cycles.
 
     Args:
-        x, sample_rate, center_frequency, times, backend, workers: As for `find_tones`.
+        x, sample_rate, center_frequency, times, span, backend, workers: As for `find_tones`.
         harmonics: The highest harmonic to count; the fundamental is the first.
         fold_aliases: Whether harmonics beyond the Nyquist limit are measured where they alias to.
             If not, they count as noise.
@@ -154,7 +161,7 @@ def measure_distortion(  # type: ignore[misc]
     >>> round(primetone.measure_distortion(numpy.cos(t) + 0.01 * numpy.cos(3 * t)).thd_db, 4)
     -40.0
     """
-    record = as_capture(x, sample_rate, center_frequency, times)
+    record = as_capture(x, sample_rate, center_frequency, times, span)
     if frame is None and hop is not None:
         raise InputError("hop needs frame as well")
     length = len(record.samples) if frame is None else whole("frame", frame, SHORTEST, 2**40)

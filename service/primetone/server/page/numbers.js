@@ -2,6 +2,7 @@
 
 const POWERS = { "": 0, k: 3, K: 3, M: 6, G: 9, T: 12 };
 const TYPED = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d+))? ?([kKMGT]?)(?:Hz|Sa?\/s)?$/;
+const TYPED_TIME = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d+))? ?(?:([mu\u00b5\u03bcnp]?)s|(min|h))?$/;
 const MOST_DIGITS = 11;
 const twoDigits = new Intl.NumberFormat("en", { minimumSignificantDigits: 2, maximumSignificantDigits: 2 });
 
@@ -9,6 +10,15 @@ const twoDigits = new Intl.NumberFormat("en", { minimumSignificantDigits: 2, max
 export function parsed(text) {
   const match = TYPED.exec(text.trim());
   return match ? Number(`${match[1]}e${Number(match[2] ?? 0) + POWERS[match[3]]}`) : NaN;
+}
+
+// Such as "45", "250 ms" or "2min"; NaN for anything else.
+export function parsedSeconds(text) {
+  const match = TYPED_TIME.exec(text.trim());
+  if (!match) return NaN;
+  const power = match[3] ? { m: -3, n: -9, p: -12 }[match[3]] ?? -6 : 0;
+  const seconds = Number(`${match[1]}e${Number(match[2] ?? 0) + power}`);
+  return match[4] ? Number((seconds * { min: 60, h: 3600 }[match[4]]).toPrecision(15)) : seconds;
 }
 
 export const number = (value, digits) => value.toLocaleString("en", { maximumSignificantDigits: digits });

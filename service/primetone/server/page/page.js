@@ -1,6 +1,6 @@
 // The two forms: they send a file or a formula to the server.
 
-import { parsed } from "./numbers.js";
+import { parsed, parsedSeconds } from "./numbers.js";
 import { $, labelOf, say, show } from "./result.js";
 
 const capture = $("#capture");
@@ -10,7 +10,14 @@ let pending = new AbortController();
 
 class Mistyped extends Error {}
 
+function secondsOf(field) {
+  const seconds = parsedSeconds(field.value);
+  if (Number.isNaN(seconds)) throw new Mistyped(`“${labelOf(field)}” must be a time, such as 45, 250ms or 2min.`);
+  return String(seconds);
+}
+
 function valueOf(field) {
+  if ("time" in field.dataset && field.value.trim()) return secondsOf(field);
   if (!("number" in field.dataset) || !field.value.trim()) return field.value.trim();
   const numbers = field.value.split(field.name === "band" ? /,|;| to / : /\n/).map(parsed);
   if (numbers.some(Number.isNaN)) throw new Mistyped(`“${labelOf(field)}” must be a number, such as 48000, 9k or 2.4M.`);
@@ -43,10 +50,11 @@ function sendFiles() {
   if (!files.length) return say("Choose a file first.", "error");
   $("#chosen").textContent = files.map((file) => file.name).join(", ");
   const fields = [...capture.elements].filter((field) => field.name && !field.disabled);
-  const { channel, ...options } = Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]));
+  const { channel, from, to, ...options } = Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]));
   const isSeveral = !isDistortion() && !channels.includes(channel) && (channel === "all" || channel.includes(","));
   Object.assign(options, { [isSeveral ? "channels" : "channel"]: channel, trace: true });
   Object.assign(options, { damped: { damped: true }, "two-tone": { tones: 2 } }[$("#measure").value]);
+  if (from || to) options.span = `${from},${to}`;
   const form = new FormData();
   for (const [name, value] of Object.entries(options)) form.append(name, value);
   for (const file of files) form.append("file", file);

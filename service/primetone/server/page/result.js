@@ -88,10 +88,12 @@ function accountOf(answer, total) {
   const [first] = frames;
   const read = `Read ${number(first.samples_read, 16)} of ${number(total, 16)} samples (${number((100 * first.samples_read) / total, 2)}%)`;
   const crowded = first.harmonics ? 0 : frames.filter((frame) => frame.more_lines).length;
+  const began = (first.start_time ?? 0) - (first.onset ?? 0);
   const others = answer.channels?.length - 1;
   return [
     answer.frames ? `${number(frames.length, 16)} frames of ${number(total, 16)} samples in all` : read,
     answer.sample_rate && ` at ${number(answer.sample_rate, 9)} Hz`,
+    began && `, starting at ${number(began, 9)} s`,
     `, on the ${first.backend === "cpu" ? "CPU" : "GPU"}.`,
     others > 0 && (first.by_channel ? ` Gains and leads are against ${answer.channel}.` : ` This is channel ${answer.channel}, of ${others + 1}.`),
     frames.every((frame) => !frame.tones.length) && ` No tone was found${others > 0 && !first.by_channel ? " in it; try another below" : ""}.`,

@@ -67,7 +67,8 @@ function csvCell(value) {
 
 export function csvOf(answer) {
   const figures = "fundamental" in answer ? FIGURES.map(([field]) => [field.replace("snr_db", "total_snr_db"), answer[field]]) : [];
-  const rows = rowsOf(answer).map((row) => ({ channel: answer.channel, unit: answer.unit, ...row, ...Object.fromEntries(figures) }));
+  const start = answer.start_time == null ? {} : { start_time: answer.start_time };
+  const rows = rowsOf(answer).map((row) => ({ channel: answer.channel, unit: answer.unit, ...row, ...Object.fromEntries(figures), ...start }));
   const present = Object.keys(rows[0] ?? { frequency: 0, amplitude: 0 });
   const fields = [...present.filter((field) => !LAST_IN_CSV.includes(field)), ...LAST_IN_CSV.filter((field) => present.includes(field))];
   return [fields, ...rows.map((row) => fields.map((field) => csvCell(row[field])))].map((cells) => `${cells.join(",")}\n`).join("");

@@ -73,6 +73,8 @@ class JointPlan:
             for spectrum, row in zip(spectra_in(found), rows_of(capture), strict=True):
                 describe(spectrum, row)
                 spectrum.backend = batch.backend.name
+                if row._start is not None:
+                    spectrum.start_time = row._start + (spectrum.onset or 0)
         return results
 
     def job(self, capture: Capture, is_frame: bool = False) -> Job:
