@@ -27,7 +27,7 @@ class StoppedError(PrimetoneError):
 
 
 class BackendWarning(UserWarning):
-    """`backend="auto"` could not use a GPU."""
+    """`backend="auto"` could not use a GPU, though there is an NVIDIA driver or CuPy."""
 
 
 def shown(value: object) -> str:

@@ -1,6 +1,7 @@
 """Which back end takes a job, and what happens when a GPU fails."""
 
 import os
+import sys
 import warnings
 
 import numpy as np
@@ -59,7 +60,39 @@ def test_auto_leaves_a_gpu_that_computes_wrongly(auto, emulator, fresh_choice, m
             small_job(backend="cuda")
 
 
-def test_without_a_driver_auto_warns_once_and_cuda_fails(auto, fresh_choice, monkeypatch):
+@pytest.fixture
+def no_cupy(monkeypatch):
+    """Makes CuPy, and the package that imports it, fail to import."""
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    for name in [name for name in sys.modules if name.startswith("primetone.backends._cuda")]:
+        monkeypatch.delitem(sys.modules, name)
+
+
+def test_with_neither_a_driver_nor_cupy_nothing_is_said(
+    auto, fresh_choice, no_cupy, monkeypatch, run, wav
+):
+    monkeypatch.setattr(_choose, "_has_driver", lambda: False)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert small_job() == large_job() == "cpu"
+        assert _choose.gpus_for(_choose.choose_backend("auto", None)) == 0  # as a server asks
+    assert not caught
+    _choose.warn_once.cache_clear()
+    _choose.forget()
+    assert not run("tones", wav).err
+    with pytest.raises(primetone.BackendError, match="no NVIDIA driver"):
+        small_job(backend="cuda")
+
+
+def test_with_only_a_driver_auto_says_what_to_install(auto, fresh_choice, no_cupy, monkeypatch):
+    monkeypatch.setattr(_choose, "_has_driver", lambda: True)
+    with pytest.warns(primetone.BackendWarning, match="pip install"):
+        assert large_job() == "cpu"
+
+
+def test_with_only_cupy_auto_warns_once_and_cuda_fails(auto, fresh_choice, monkeypatch, tmp_path):
+    (tmp_path / "cupy.py").write_text("raise AssertionError('it need not be imported')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
     monkeypatch.setattr(_choose, "_has_driver", lambda: False)
     with pytest.warns(primetone.BackendWarning, match="driver"):
         assert small_job() == "cpu"

@@ -1,7 +1,7 @@
 """Picks a back end for each piece of work, and proves a GPU against the CPU before trusting it."""
 
 import ctypes
-import importlib
+import importlib.util
 import os
 import sys
 import threading
@@ -49,6 +49,11 @@ def _has_driver() -> bool:
     except OSError:
         return False
     return True
+
+
+def _has_cupy() -> bool:
+    """Without its slow import."""
+    return bool(sys.modules.get("cupy") or importlib.util.find_spec("cupy"))
 
 
 def _start_cuda() -> Any:
@@ -189,7 +194,10 @@ def _chosen(name: object, workers: object) -> Choice:
 
 @cache
 def warn_once(reason: str) -> None:
-    """The warning names the caller's own line."""
+    """The warning names the caller's own line. With neither a driver nor CuPy, nobody expects a
+    GPU, so nothing is said."""
+    if reason == _NO_DRIVER and not _has_cupy():
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("primetone."):
         level, frame = level + 1, frame.f_back
