@@ -17,6 +17,7 @@ TOP_DOWN = [
     "backends",
     "signals",
     "_result",
+    "_synthesis",
     "grids",
     "_caveats",
     "_errors",

@@ -48,7 +48,6 @@ KERNEL(subtract_tones, const double* table, const double* samples, double* work,
         }
         for (i64 i = 0; i < smaller(record.state->lines, (i64)MOST_SYNTHESISED); ++i) {
             const Line line = record.line[i];
-            if (line.flags & BROAD) continue;
             const double step = line.at / (double)query.length;
             SYNC();
             VECTOR
@@ -130,8 +129,7 @@ KERNEL(find_clicks, const double* table, double* work, const i64* chosen, const 
     EACH(i, events ? count : 0) {
         cplx value = {0, 0};
         for (i64 l = 0; l < smaller(record.state->lines, (i64)MOST_SYNTHESISED); ++l)
-            if (!(record.line[l].flags & BROAD))
-                value = value + line_at(query, record.line[l], clicks.place[i]);
+            value = value + line_at(query, record.line[l], clicks.place[i]);
         clicks.value[i] = value * (1 / record.state->unit);
     }
     if (LANE != 0) return;

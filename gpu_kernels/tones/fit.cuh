@@ -21,8 +21,7 @@ constexpr double DEPENDENT = 1e-22;
 enum Weighing {
     AS_THEY_ARE,  // efficient in white noise
     DETRENDED,    // blind to what leaks in from afar
-    TAPERED,      // under a Hann window, so blind to the record's ends as well
-    PRETAPERED,   // likewise, for bins that were measured under that window
+    PRETAPERED,   // for bins that were measured under a Hann window
 };
 
 struct Fit {
@@ -255,13 +254,12 @@ OUTLINE void refit(const Query& query, Fit& fit, Weighing weighing, int rounds =
 // How much of a weighted sum of the parameters.
 struct Weights {
     double re, im, at;  // of one line's size and frequency
-    double other_at;    // of a second line's frequency
 };
 
 // The variance of such a sum, for noise of unit power in each bin, in two parts: with the
 // frequencies known, and from their errors. The fit must have taken a step. `work` has 3 *
 // MOST_NEAR.
-DEVICE cplx variance_of(const Fit& fit, int line, int other, Weights weights, double* work) {
+DEVICE cplx variance_of(const Fit& fit, int line, Weights weights, double* work) {
     const int n = fit.lines;
     double *re = work, *im = work + MOST_NEAR, *at = work + 2 * MOST_NEAR;
     cplx variance = {0, 0};
@@ -275,7 +273,7 @@ DEVICE cplx variance_of(const Fit& fit, int line, int other, Weights weights, do
         variance.re += (re[i] * re[i] * fit.norms[0][i] + im[i] * im[i] * fit.norms[1][i]) / 2;
     }
     for (int i = 0; i < n; ++i) {
-        at[i] = (i == line ? weights.at : 0) + (i == other ? weights.other_at : 0);
+        at[i] = i == line ? weights.at : 0;
         for (int shape = 0; shape < n; ++shape)
             at[i] -= fit.shares[0][shape][n + i] * fit.line[i].size.re * re[shape] +
                      fit.shares[1][shape][n + i] * fit.line[i].size.im * im[shape];

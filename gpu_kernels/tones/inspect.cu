@@ -91,7 +91,8 @@ KERNEL(open_record, const double* table, const cplx* bins, double* work) {
     state.unit = unit;
     state.least = faintest * faintest / query.rarity;
     state.swing = query.real ? larger(high - mean.re, mean.re - low) : (high - low) / 2;
-    state.lines = state.changed = extent(mean) < LARGEST;
+    state.lines = extent(mean) < LARGEST;
+    state.changed = state.lines * NEW_BINS;
     state.clipped = has_between ? (i64)(clipped_at(top, values) + clipped_at(bottom, values)) : 0;
     record.line[0] = {query.real ? cplx{mean.re / 2, 0} : mean, 0, LARGEST, 0, PINNED};
 }

@@ -1,15 +1,11 @@
 // Turns the survey's candidates into lines.
 
-// Lines are fitted until this many more than k are stronger than what is left: one says that there
-// are more, and one allows for the error in a candidate's power.
-constexpr int SPARE_LINES = 2;
 constexpr double TIED = 1.1;  // a candidate's power is known to 0.1 dB, and noise adds to that
 constexpr double DISTURBING = 0.03;      // of a line's power, in another within its fit
 constexpr int TRIALS_FOR_EACH_LINE = 4;  // of the capacity; the rest of the candidates wait
 constexpr int OUT_OF_BAND_LINES = 24;    // the strongest are fitted, so that they do not leak in
 constexpr int FAILED_SEARCHES = 3;       // each costs as much as twenty lines
-constexpr double ALIKE =
-    2;  // in power; beside a line that is stronger still, a peak may be its own
+constexpr double TAIL_ERROR = 1e-8;      // of a moving line's power, in the bins beyond its patch
 constexpr int MOST_SWEEPS = 8;
 constexpr int MOST_HARMONICS = 40;
 constexpr double STRONG_HARMONIC = 1e-3;  // of the record's power
@@ -57,6 +53,10 @@ DEVICE void add_harmonics(const Query& query, const Record& record, Fit& fit, do
 // Notes the record's power, and fits the harmonics of a wave with few cycles.
 DEVICE void begin_lines(const Query& query, const Record& record, Fit& fit, const double* samples) {
     const double total = residual_power(query, record), low = low_power(query, record, SPAN);
+    // A real record has only one bin on its Nyquist limit, which the cells count twice.
+    const bool has_limit = query.real && query.length % 2 == 0;
+    const double on_limit =
+        has_limit ? power(record.bins[query.stored - 1] * record.state->unit) : 0;
     const double fair = 2.0 * SPAN / (double)query.length;
     const bool is_low = low > total * larger(smaller(LOW_EXCESS * fair, 0.5), LEAST_LOW_SHARE);
     const bool is_worth =
@@ -64,8 +64,8 @@ DEVICE void begin_lines(const Query& query, const Record& record, Fit& fit, cons
     const double cycles = is_worth ? cycles_in(query, record, samples) : 0;
     SYNC();
     if (LANE == 0) {
-        record.state->total = total;
-        record.state->periodic = cycles > 0;
+        record.state->total = total - on_limit;
+        record.state->cycles = cycles;
         record.state->searches = FAILED_SEARCHES;
     }
     if (cycles > 0) add_harmonics(query, record, fit, cycles);
@@ -88,7 +88,7 @@ OUTLINE void try_candidate(const Query& query, const Record& record, Fit& fit, i
     const int place = (int)(bin - fit.first);
     // Lines that were fitted since the survey may have taken it.
     if (tapered_power(fit, place) < 0.1 * peak) return;
-    const bool is_lone = stronger_neighbour(query, fit, (double)bin, ALIKE * peak, DRIFT_REACH) < 0;
+    const bool is_lone = stronger_neighbour(query, fit, (double)bin, 2 * peak, 2 * CLOSE) < 0;
     const bool may_search = is_wanted && is_lone && record.state->searches > 0;
     const int start = strongest_bin(fit, larger(place - 1, 0), smaller(place + 2, fit.count));
     double floor;
@@ -112,6 +112,23 @@ DEVICE bool is_in_contention(const Query& query, const Record& record, double bi
     return beside > 0 && lines_over(query, record, beside) <= query.k;
 }
 
+// Whether something of this power, from `begin` to `end`, may be what a followed patch has left.
+// Its rivals had the bins of its flanks to explain, and its tails are drawn a little wrong beyond.
+DEVICE bool is_leftover(const Query& query, const Record& record, double begin, double end,
+                        double held, double share_in_flanks) {
+    bool found = false;
+    EACH(i, record.state->past) {
+        const Patch& patch = record.patch[i];
+        const double half = 0.5 * (double)(patch.last - patch.first);
+        const double gap = fabs(gap_between(query, (begin + end) / 2, (double)patch.first + half)) -
+                           (end - begin) / 2;
+        const double skirt = query.rarity * patch.floor * (end - begin + 1);
+        found |= gap < 3 * half &&
+                 held < larger(skirt, patch.power * (gap < half ? share_in_flanks : TAIL_ERROR));
+    }
+    return team_any(found);
+}
+
 DEVICE void try_candidates(const Query& query, const Record& record, Fit& fit) {
     const double* peaks = record.peaks;
     const i64 blocks = blocks_of(query);
@@ -125,6 +142,7 @@ DEVICE void try_candidates(const Query& query, const Record& record, Fit& fit) {
         const double peak = peaks[record.order[i]];
         const i64 bin = record.order[i] * PEAK_BLOCK + place_of(peak);
         if (!in_band(query, (double)bin, SPAN / 2) && outside-- <= 0) continue;
+        if (is_leftover(query, record, (double)bin, (double)bin, peak, LARGEST)) continue;
         const i64 stronger = lines_over(query, record, peak);
         if (stronger >= query.k + SPARE_LINES) {
             if (lines_over(query, record, peak / DISTURBING) >= query.k) break;
@@ -154,7 +172,7 @@ INLINE bool has_faded(const Query& query, const Record& record, const Fit& fit) 
 DEVICE void remove_line(const Record& record, i64 i) {
     if (LANE == 0) {
         record.line[i] = record.line[--record.state->lines];
-        record.state->changed = 1;
+        record.state->changed = NEW_LINES;
     }
     SYNC();
 }
@@ -165,6 +183,7 @@ DEVICE void settle_lines(const Query& query, const Record& record, Fit& fit) {
         gained = 0;
         for (i64 i = record.state->lines - 1; i >= 0; --i) {
             const double at = record.line[i].at, before = record.line[i].misfit;
+            if (record.line[i].flags & FOLLOWED) continue;
             const double noise = AT_NOISE * wide_floor(query, record, at);
             if (before < noise && power(record.line[i].size) > query.rarity * before) continue;
             open_fit(query, record, fit, at, i);
@@ -183,7 +202,7 @@ KERNEL(find_lines, const double* table, const double* samples, const cplx* bins,
     SHARED Fit fit;
     const Query& query = query_of(table);
     const Record record = record_at(query, work, bins, ITEM);
-    const bool is_first = record.state->surveyed == 0, is_due = record.state->changed;
+    const bool is_first = record.state->surveyed == 0, is_due = record.state->changed != 0;
     SYNC();
     if (!is_due) return;
     if (LANE == 0) {

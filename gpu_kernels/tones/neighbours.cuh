@@ -23,10 +23,10 @@ INLINE bool is_inside(const Query& query, const Fit& fit, double at, double marg
     return low && high;
 }
 
-// Loads the bins around `centre`. Lines within `near` of it are to be fitted; the record's line
+// Loads the bins around `centre`. Lines near it are to be fitted; the record's line
 // `focus`, if there is one, comes first.
-OUTLINE void open_fit(const Query& query, const Record& record, Fit& fit, double centre, i64 focus,
-                      double near = NEAR) {
+OUTLINE void open_fit(const Query& query, const Record& record, Fit& fit, double centre,
+                      i64 focus) {
     const int count = (int)smaller((i64)SPAN, query.stored);
     i64 first = (i64)nearest(centre + 0.5) - count / 2;
     if (query.real) first = larger(0LL, smaller(first, query.stored - count));
@@ -47,8 +47,8 @@ OUTLINE void open_fit(const Query& query, const Record& record, Fit& fit, double
         const Line& line = record.line[i];
         if (i == focus || !reaches(query, line, first, count, NEGLIGIBLE_IN_FIT * wide)) continue;
         const bool seen = fabs(gap_between(query, line.at, (double)first + half)) < half + 0.5;
-        const bool is_near = i == 0 || fabs(gap_between(query, line.at, centre)) < near;
-        if (seen && is_near && lines < MOST_KNOWN) {
+        const bool is_near = i == 0 || fabs(gap_between(query, line.at, centre)) < NEAR;
+        if (seen && is_near && lines < MOST_KNOWN && !(line.flags & FOLLOWED)) {
             adopt(i);
         } else {
             subtract_line(query, line, first, count, fit.data[0], fit.data[1]);
@@ -88,7 +88,7 @@ OUTLINE void close_fit(const Query& query, const Record& record, Fit& fit, doubl
             if (record.state->lines == query.capacity || !is_inside(query, fit, line.at, EDGE))
                 continue;
             place = record.state->lines++;
-            record.state->changed = 1;
+            record.state->changed = NEW_LINES;
         }
         if (fit.place[i] < 0 || fabs(gap_between(query, line.at, centre)) < NEAR / 2)
             line.misfit = fabs(gap_between(query, line.at, centre)) < NEAR ? misfit : LARGEST;
@@ -109,14 +109,17 @@ INLINE int strongest_bin(const Fit& fit, int begin, int end) {
     return best;
 }
 
-// The frequency of the line that would peak at bin `j` of the residual, from three bins (Jacobsen).
+// How far from the middle one of three bins the line lies that would peak there (Jacobsen).
+INLINE double peak_shift(cplx below, cplx peak, cplx above) {
+    const cplx curve = peak * 2 - below - above;
+    const double shift = ((below - above) * conjugate(curve)).re / larger(power(curve), 1e-300);
+    return larger(-0.6, smaller(shift, 0.6));
+}
+
 INLINE double peak_frequency(const Fit& fit, int j) {
     const double bin = (double)(fit.first + j);
     if (j == 0 || j == fit.count - 1) return bin;
-    const cplx below = residual_at(fit, j - 1), above = residual_at(fit, j + 1);
-    const cplx curve = residual_at(fit, j) * 2 - below - above;
-    const double shift = ((below - above) * conjugate(curve)).re / larger(power(curve), 1e-300);
-    return bin + larger(-0.6, smaller(shift, 0.6));
+    return bin + peak_shift(residual_at(fit, j - 1), residual_at(fit, j), residual_at(fit, j + 1));
 }
 
 INLINE double tapered_power(const Fit& fit, int j) {

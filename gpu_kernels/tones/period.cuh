@@ -12,6 +12,9 @@ constexpr double REPEATS = 0.03;
 // A faster wave has too few points in its period to repeat so well, until several have passed.
 constexpr double NEARLY_REPEATS = 0.25;
 
+// One that fills a part of the record differs from itself by a cycle at each end of that part.
+constexpr double PARTLY_REPEATS = 0.6;
+
 struct Outline {
     double raw[2][OUTLINE_POINTS], re[OUTLINE_POINTS], im[OUTLINE_POINTS];
     double difference[OUTLINE_POINTS];
@@ -41,6 +44,34 @@ DEVICE void trace_outline(const Query& query, const Record& record, const double
         outline.im[point] = im[0] + 4 * im[1] + 6 * im[2] + 4 * im[3] + im[4];
     }
     SYNC();
+}
+
+// Whether the stretch that is most like what follows a period later lasts for a period at least,
+// repeats, and holds half of the outline's variance.
+DEVICE bool repeats_in_part(const Outline& outline, int points, double period) {
+    const int lag = (int)period;
+    const auto value = [&](int j) { return cplx{outline.re[j], outline.im[j]}; };
+    const auto difference = [&](int j) {
+        const cplx step = value(j + lag + 1) - value(j + lag);
+        return power(value(j + lag) + step * (period - lag) - value(j));
+    };
+    const auto variance = [&](int begin, int end) {
+        cplx sum = {0, 0};
+        double squares = 0;
+        for (int j = begin; j < end; ++j) sum = sum + value(j), squares += power(value(j));
+        return squares - power(sum) / (end - begin);
+    };
+    const double all = variance(0, points), allowed = 2 * REPEATS * all / points;
+    double best = 0, sum = 0;
+    int begin = 0, end = 0;
+    for (int j = 0, start = 0; j + lag + 1 < points; ++j) {
+        if (sum <= 0) sum = 0, start = j;
+        sum += allowed - difference(j);
+        if (sum > best) best = sum, begin = start, end = j + 1;
+    }
+    if (end - begin < lag) return false;
+    const double differs = allowed * (end - begin) - best;
+    return variance(begin, end + lag) > all / 2 && differs < REPEATS * variance(begin, end);
 }
 
 // The cycles in the record, or 0 if it has no period in the range. This is the difference function
@@ -76,7 +107,9 @@ OUTLINE double cycles_in(const Query& query, const Record& record, const double*
         const double shift = (before - after) / (2 * curve);
         const double least = here - curve * shift * shift / 2, cycles = points / (lag + shift);
         if (cycles > MOST_CYCLES && least < NEARLY_REPEATS) return 0;
-        if (least < REPEATS) return cycles;
+        if (least < REPEATS || (least < PARTLY_REPEATS && cycles <= MOST_CYCLES &&
+                                repeats_in_part(outline, points - 4, lag + shift)))
+            return cycles;
     }
     return 0;
 }

@@ -4,14 +4,18 @@
 // squares stay in range, and a power is that of one bin of the FFT divided by the length.
 
 constexpr int SPAN = 32;           // bins that a fit sees: 98% of what is known of a frequency
-constexpr int CELL = 4;            // bins whose power is summed for finding broad lines
+constexpr int CELL = 4;            // bins whose power is summed for finding patches
 constexpr int PEAK_BLOCK = 16;     // bins that put forward one candidate, which a fit then covers
 constexpr int STRETCH = 128;       // bins that share one wide floor, known to 0.6 dB
 constexpr int TILE_STRETCHES = 4;  // in one work item of the survey
 constexpr int WIDEST_TILE = (TILE_STRETCHES + 1) * STRETCH;  // the last takes what is left over
 constexpr int SAMPLE_TILE = 4096;  // samples in one work item of the kernels that read samples
 constexpr int TREND_TERMS = 3;     // what leaks in from afar is a parabola over a fit's bins
-constexpr int HUMP_SCALES = 40;
+constexpr int SCALES = 40;         // of cells, each twice as wide as the last
+
+// Lines are fitted until this many more than k are stronger than what is left: one says that there
+// are more, and one allows for the error in a candidate's power.
+constexpr int SPARE_LINES = 2;
 
 // Written by tones/_query.py.
 struct Query {
@@ -23,7 +27,7 @@ struct Query {
     double low, high;               // the band that counts towards k
     double hertz;                   // of one bin
     double least_amplitude, depth;  // min_amplitude, and dynamic_range as a ratio; or 0
-    double hump_bars[HUMP_SCALES];
+    double hump_bars[SCALES];
     double trend[TREND_TERMS][SPAN];  // orthonormal polynomials, or zeros if there are few bins
     double cosines[WIDEST_TILE + 4], sines[WIDEST_TILE + 4];  // of pi j / length
 };
@@ -32,19 +36,18 @@ INLINE const Query& query_of(const double* table) { return *(const Query*)table;
 
 enum LineFlag {
     PINNED = 1,    // its frequency is zero or the Nyquist limit, and does not move
-    BROAD = 2,     // no steady tone describes it: a ring-down, a burst, a sweep
-    BLURRED = 4,   // it is several lines, too close for the noise
-    HARMONIC = 8,  // of a wave with few cycles in the record
-    BRIEF = 16,    // it is broad, and lasts for a small part of the record
-    LATE = 32,     // it was found as a broad one, but is a narrow line that had not been fitted
+    HARMONIC = 2,  // of a wave with few cycles in the record
+    FOLLOWED = 4,  // its patch has been explained, and it is not fitted again
+    MOVING = 8,    // it has an envelope, which has been taken out of the record's bins
 };
 
-// x[n] = size * exp(2 pi i at (n - middle) / length), plus its conjugate in a real record.
+// x[n] = size * exp(2 pi i at (n - middle) / length), plus its conjugate in a real record. A moving
+// line has the size of its power, and its mean frequency.
 struct Line {
     cplx size;
     double at;
     double misfit;  // per free bin, around it, when it was last fitted; LARGEST if that is overdue
-    double spread;  // power of its own that the steady tone leaves out
+    i64 outcome;    // of a followed line: its place in the record's `followed`
     i64 flags;
 };
 
@@ -55,6 +58,17 @@ struct Measured {
     double of_frequency, of_amplitude, of_phase;  // deviations
     double held;                                  // the power that it accounts for
     bool steady, decays;
+    double width;
+    i64 stored_at;  // a moving line's envelope, among the words that the host is sent; or 0
+};
+
+// Bins that steady lines do not explain. All ranges end before their second number.
+struct Patch {
+    i64 begin, end;       // the core, which holds the line's power
+    i64 first, last;      // the core with its flanks, which no other patch of the round has
+    double power, floor;  // once it has been followed, the floor is what it left beside its core
+    i64 window;           // how many instants its rivals are drawn on, or 0 if it has none
+    i64 outcome;  // the place of its `Outcome` among the record's words in the round's store
 };
 
 // What one tile of samples says of clipping.
@@ -66,28 +80,36 @@ struct Survey {
     double correlation[4];  // of the residual's bins one apart and two apart, as complex numbers
 };
 
+enum Change { NEW_LINES = 1, NEW_BINS = 2 };
+
 struct RecordState {
-    double unit;   // what the samples are multiplied by
-    double least;  // the power under which a bin is rounding error
-    double total;  // the record's power, DC apart
-    double swing;  // of the sample furthest from DC
-    i64 lines;     // the first is DC
-    i64 clipped;   // samples
-    i64 surveyed;  // how often
-    i64 changed;   // whether the lines differ from those of the last survey
-    i64 searches;  // for crowded lines that may still fail
-    i64 periodic;  // whether it is a wave of few cycles
+    double unit;               // what the samples are multiplied by
+    double least;              // the power under which a bin is rounding error
+    double total;              // the record's power, DC apart
+    double swing;              // of the sample furthest from DC
+    i64 lines;                 // the first is DC
+    i64 clipped;               // samples
+    i64 surveyed;              // how often
+    i64 changed;               // since the last survey: 0, NEW_LINES or NEW_BINS
+    i64 searches;              // for crowded lines that may still fail
+    double cycles;             // of a wave with few in the record, or 0
+    double comb;               // the bins on each side of DC that are a wave's harmonics
+    i64 reported;              // lines, of which `order` has the places among the tones
+    i64 patches, past;         // all that are marked, and those that have been followed
+    i64 followed, subtracted;  // lines that patches gave, and how many before the last round
 };
 
 struct Record {
     RecordState* state;
     Line* line;
-    Measured* tones;
+    Measured *tones, *followed;
+    Patch* patch;
     Extreme* extremes;  // top and bottom of each tile of samples
     Survey* surveys;
-    double* floors;  // the wide floor of each stretch
-    double* peaks;   // each block's candidate, or 0
-    double* cells;   // the residual's power, then its sums by twos, fours and so on
+    double* floors;   // the wide floor of each stretch
+    double* peaks;    // each block's candidate, or 0
+    double* cells;    // the residual's power, then its sums by twos, fours and so on
+    double* tapered;  // likewise, under a Hann window
     i64* order;
     const cplx* bins;
 };
@@ -95,19 +117,25 @@ struct Record {
 INLINE i64 blocks_of(const Query& query) { return (query.stored + PEAK_BLOCK - 1) / PEAK_BLOCK; }
 INLINE i64 cells_of(const Query& query) { return (query.stored + CELL - 1) / CELL; }
 
+// Of patches, and of their lines: one cluster may have 32, beside the k that are wanted.
+INLINE i64 most_followed(const Query& query) { return query.capacity - SPAN; }
+
 // `_scratch_words` in tones/_query.py adds up the same parts.
 INLINE Record record_at(const Query& query, double* work, const cplx* bins, i64 number) {
     work += number * query.words;
     Record record;
     record.state = carve<RecordState>(work, 1);
     record.line = carve<Line>(work, query.capacity);
-    record.tones = carve<Measured>(work, query.capacity);
+    record.tones = carve<Measured>(work, query.k + SPARE_LINES);
     record.extremes = carve<Extreme>(work, 2 * query.sample_tiles);
     record.surveys = carve<Survey>(work, query.tiles);
     record.floors = carve<double>(work, query.stretches);
     record.peaks = carve<double>(work, blocks_of(query));
-    record.cells = carve<double>(work, 2 * cells_of(query) + HUMP_SCALES + PEAK_BLOCK);
+    record.cells = carve<double>(work, 2 * cells_of(query) + SCALES);
+    record.tapered = carve<double>(work, 2 * cells_of(query) + SCALES);
     record.order = carve<i64>(work, larger(blocks_of(query), query.capacity));
+    record.patch = carve<Patch>(work, most_followed(query));
+    record.followed = carve<Measured>(work, most_followed(query));
     record.bins = bins + number * query.stored;
     return record;
 }
@@ -128,13 +156,24 @@ INLINE bool in_band(const Query& query, double at, double margin = 0) {
     return bins >= query.low - margin && bins <= query.high + margin;
 }
 
-// What lines are ranked by: a steady one's power, a brief one's too, and any other's spectral peak.
-INLINE double strength_of(const Line& line) {
-    return line.flags & BRIEF ? line.spread : power(line.size);
+// The bins of one work item.
+struct BinTile {
+    i64 first, stretch;  // the second is the number of its first stretch
+    int count, stretches;
+};
+
+INLINE BinTile tile_of(const Query& query, i64 number) {
+    const i64 stretch = number * TILE_STRETCHES, first = stretch * STRETCH;
+    return {first, stretch,
+            (int)(number + 1 == query.tiles ? query.stored - first : TILE_STRETCHES * STRETCH),
+            (int)smaller(query.stretches - stretch, (i64)TILE_STRETCHES)};
 }
 
-INLINE double held_by(const Line& line) {
-    return line.flags & BROAD ? line.spread : power(line.size) + line.spread;
+INLINE double lowest_floor(const Record& record, const BinTile& tile) {
+    double lowest = LARGEST;
+    for (int s = 0; s < tile.stretches; ++s)
+        lowest = smaller(lowest, record.floors[tile.stretch + s]);
+    return lowest;
 }
 
 INLINE double wide_floor(const Query& query, const Record& record, double at) {

@@ -7,27 +7,32 @@ enum Finding {
     UNEXPLAINED = 8,  // the residual has far more power than its floor
     UNEVEN = 16,      // the residual may be a few clicks
     UNRESOLVED = 32,  // a line of a strided read could not be placed
-    DECAYING = 64,    // some line is a ring-down; its `steady` is -1
+    RIVALLED = 64,    // a line that is left out rivals those that are returned
+    DECAYING = 128,   // some line is a ring-down; its `steady` is -1
 };
 
 struct Summary {
     double count, findings, floor, explained;
     cplx offset;
-    double rms, clipped;  // DC apart; and the share of the samples
+    double rms, clipped;             // DC apart; and the share of the samples
+    double patches, words, scratch;  // to be followed before there is an answer, and their memory
+    double unweighed;                // 1 if `explained` is still to be worked out
 };
 
 struct ToneReport {
     Summary* summary;
     cplx* coefficient;
-    double *frequency, *snr_db, *of_frequency, *of_amplitude, *of_phase, *steady;
+    double *frequency, *snr_db, *of_frequency, *of_amplitude, *of_phase, *width, *stored_at,
+        *steady;
 };
 
 INLINE ToneReport tone_report_at(const double* reports, i64 number, i64 k) {
     const i64 header = sizeof(Summary) / sizeof(double);
-    double* at = (double*)reports + number * (header + 8 * k);
+    double* at = (double*)reports + number * (header + 10 * k);
     double* columns = at + header + 2 * k;
     return {(Summary*)at,    (cplx*)(at + header), columns,         columns + k,
-            columns + 2 * k, columns + 3 * k,      columns + 4 * k, columns + 5 * k};
+            columns + 2 * k, columns + 3 * k,      columns + 4 * k, columns + 5 * k,
+            columns + 6 * k, columns + 7 * k};
 }
 
 // `scale` turns a size into the record's own units.
@@ -39,7 +44,18 @@ INLINE void write_tone(const ToneReport& report, i64 place, const Measured& tone
     report.of_frequency[place] = tone.of_frequency * hertz;
     report.of_amplitude[place] = tone.of_amplitude * scale;
     report.of_phase[place] = tone.of_phase;
+    report.width[place] = tone.width * hertz;
+    report.stored_at[place] = (double)tone.stored_at;
     report.steady[place] = tone.decays ? -1 : tone.steady;
+}
+
+// The findings on lines beyond the k that were written, of which the strongest has this power. It
+// rivals them with half the amplitude of the first.
+INLINE i64 findings_beyond(const Measured* tones, const i64* order, i64 count, i64 k,
+                           double left_out) {
+    if (count > k) left_out = larger(left_out, power(tones[order[k]].coefficient));
+    if (left_out == 0 || count < k) return 0;
+    return MORE_LINES + (4 * left_out > power(tones[order[0]].coefficient)) * RIVALLED;
 }
 
 // Writes the strongest `k` of the tones, strongest first. Returns the power that they hold.

@@ -1,4 +1,4 @@
-// The bins of a line, in closed form. This is all that the other kernels know of the model.
+// The bins of a steady line, in closed form.
 //
 // Bin m is turned by exp(-pi i m / N). A line of size a at f then gives a K(f, m), with the real
 //
@@ -121,7 +121,7 @@ INLINE void subtract_line(const Query& query, const Line& line, i64 first, int c
 
 // Whether a line adds more than the power `negligible` to any of these bins.
 INLINE bool reaches(const Query& query, const Line& line, i64 first, int count, double negligible) {
-    if (line.flags & BROAD) return false;
+    if (line.flags & MOVING) return false;
     const double half = 0.5 * (count - 1);
     const double distance = fabs(gap_between(query, line.at, (double)first + half)) - half;
     if (distance < 0.5) return true;

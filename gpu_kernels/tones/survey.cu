@@ -19,31 +19,28 @@ constexpr double NEGLIGIBLE_IN_SURVEY = 0.02;
 // The correlation from bin to bin is taken over this many bins of a tile, at most.
 constexpr int LAG_BINS = 256;
 
-struct TileBins {
+struct TileBins : BinTile {
     alignas(32) double re[WIDEST_TILE + 4], im[WIDEST_TILE + 4];  // with two more on each side
     double tapered[WIDEST_TILE + PEAK_BLOCK + 2];                 // with one more on each side
     double level[WIDEST_TILE / PEAK_BLOCK];  // each block's mean log2 of `tapered`
     double floors[TILE_STRETCHES];
-    i64 first;
-    int count, stretches;
 };
 
 // A candidate is its power, with its place in the block in the lowest bits.
 INLINE int place_of(double candidate) { return (int)(ordinal_of(candidate) % PEAK_BLOCK); }
 
 // False if no line reaches the tile, whose last survey then stands.
-DEVICE bool load_residual(const Query& query, const Record& record, TileBins& tile, i64 stretch) {
+DEVICE bool load_residual(const Query& query, const Record& record, TileBins& tile) {
     const i64 first = tile.first - 2;
     const int count = tile.count + 4;
-    const bool is_first = record.state->surveyed == 0;
-    double negligible = LARGEST;
-    for (int s = 0; s < tile.stretches && !is_first; ++s)
-        negligible = smaller(negligible, NEGLIGIBLE_IN_SURVEY * record.floors[stretch + s]);
+    const bool is_new = record.state->changed == NEW_BINS;
+    const double negligible =
+        record.state->surveyed ? NEGLIGIBLE_IN_SURVEY * lowest_floor(record, tile) : LARGEST;
     i64 next = 0;
     while (next < record.state->lines &&
            !reaches(query, record.line[next], first, count, negligible))
         ++next;
-    if (next == record.state->lines && !is_first) return false;
+    if (next == record.state->lines && !is_new) return false;
     load_bins(query, record, first, count, tile.re, tile.im);
     // A line shows once in a length of bins, so a tile that goes right round is done in two parts.
     const int most = (int)smaller((i64)count, query.length);
@@ -58,22 +55,19 @@ DEVICE bool load_residual(const Query& query, const Record& record, TileBins& ti
     return true;
 }
 
-DEVICE void sum_cells(TileBins& tile, double* __restrict__ cells) {
-    const double *re = tile.re + 2, *im = tile.im + 2;
-    const int whole = tile.count / CELL;
-    double* __restrict__ powers = tile.tapered;
-    VECTOR
-    for (int j = (int)LANE; j < tile.count; j += LANES) powers[j] = power({re[j], im[j]});
+DEVICE void sum_cells(const double* __restrict__ powers, int count, double* __restrict__ cells) {
+    const int whole = count / CELL;
     SYNC();
     VECTOR
     for (int cell = (int)LANE; cell < whole; cell += LANES) {
         const double* four = powers + CELL * cell;
         cells[cell] = (four[0] + four[1]) + (four[2] + four[3]);
     }
-    if (LANE != 0 || tile.count % CELL == 0) return;
-    double sum = 0;
-    for (int j = CELL * whole; j < tile.count; ++j) sum += power({re[j], im[j]});
-    cells[whole] = sum;
+    if (LANE == 0 && count % CELL) {
+        cells[whole] = 0;
+        for (int j = CELL * whole; j < count; ++j) cells[whole] += powers[j];
+    }
+    SYNC();
 }
 
 // The correlation of bins `lag` apart, which is that Fourier coefficient of the residual's power
@@ -167,20 +161,19 @@ KERNEL(survey_residual, const double* table, const cplx* bins, double* work) {
     const Query& query = query_of(table);
     const Record record = record_at(query, work, bins, ITEM / query.tiles);
     if (!record.state->changed) return;
-    const i64 number = ITEM % query.tiles, stretch = number * TILE_STRETCHES;
-    if (LANE == 0) {
-        tile.first = stretch * STRETCH;
-        tile.stretches = (int)smaller(query.stretches - stretch, (i64)TILE_STRETCHES);
-        const bool is_last = number + 1 == query.tiles;
-        tile.count = (int)(is_last ? query.stored - tile.first : TILE_STRETCHES * STRETCH);
-    }
+    const i64 number = ITEM % query.tiles;
+    if (LANE == 0) (BinTile&)tile = tile_of(query, number);
     SYNC();
-    if (!load_residual(query, record, tile, stretch)) return;
-    sum_cells(tile, record.cells + tile.first / CELL);
+    if (!load_residual(query, record, tile)) return;
+    VECTOR
+    for (int j = (int)LANE; j < tile.count; j += LANES)
+        tile.tapered[j] = power({tile.re[j + 2], tile.im[j + 2]});
+    sum_cells(tile.tapered, tile.count, record.cells + tile.first / CELL);
     correlate(tile, 1, record.surveys[number].correlation);
     correlate(tile, 2, record.surveys[number].correlation + 2);
     taper_powers(tile, record.state->least);
+    sum_cells(tile.tapered + 1, tile.count, record.tapered + tile.first / CELL);
     estimate_floors(tile, record.state->least);
     pick_peaks(query, tile, record.peaks + tile.first / PEAK_BLOCK);
-    EACH(s, tile.stretches) record.floors[stretch + s] = tile.floors[s];
+    EACH(s, tile.stretches) record.floors[tile.stretch + s] = tile.floors[s];
 }

@@ -7,15 +7,15 @@
 // A tone this many times a row's floor is found in every row: it clears the floor by three
 // deviations.
 constexpr double SURE = 1.45;
-constexpr double MISMATCH = 5;  // deviations by which a row may differ from the rest
-// What an unsteady line may differ by as well, relative to itself; and any line, through rounding.
-constexpr double UNSTEADY_MISMATCH = 0.1, ROUNDING_MISMATCH = 1e-6;
+constexpr double MISMATCH = 5;              // deviations by which a row may differ from the rest
+constexpr double ROUNDING_MISMATCH = 1e-6;  // what a line may differ by as well, relative to itself
 
 // Written by tones/_strides.py.
 struct Strides {
     i64 length, stride, real, rows;  // the length is a row's
     i64 row_k, k;
     double low, high, hertz;  // the band in cycles per sample, and the sample rate
+    double unseen;            // the share of the record that lies after the rows
     i64 shift[16];
 };
 
@@ -68,24 +68,31 @@ OUTLINE Measured unfold_tone(const Strides& strides, const double* rows, i64 i, 
         sum = sum + sighting(r, bins) * cis(-cycles * (double)strides.shift[r]);
     const cplx mean = sum * (1 / count);
     // A line of a real row that lies on its Nyquist limit shows one part only, and fails here.
-    const double slack =
-        MISMATCH * first.of_amplitude[i] * unit +
-        (first.steady[i] ? ROUNDING_MISMATCH : UNSTEADY_MISMATCH) * sqrt(power(mean));
+    const double slack = MISMATCH * first.of_amplitude[i] * unit +
+                         (first.width[i] > 0 ? UNSTEADY : ROUNDING_MISMATCH) * sqrt(power(mean));
+    // The turn of a line that is known no better could be taken for that of another frequency.
+    if (slack * slack > STEADY_SPREAD * power(mean) && !first.steady[i]) return {};
     for (i64 r = 0; r < strides.rows; ++r)
         if (power(sighting(r, bins) * cis(-cycles * (double)strides.shift[r]) - mean) >
             slack * slack)
             return {};
     const cplx coefficient = mean * cis(-alias * (double)(strides.length / 2));
-    const bool is_image = strides.real && cycles < 0, steady = first.steady[i] != 0;
-    const double gain = steady ? 1 / sqrt(count) : 1;  // the rows share a line's wandering
-    return {is_image ? conjugate(coefficient) : coefficient,
-            is_image ? -cycles : cycles,
-            first.snr_db[i],
-            gain * first.of_frequency[i] / (length * (double)strides.stride),
-            gain * first.of_amplitude[i] * unit,
-            gain * first.of_phase[i],
-            power(mean) / (1 + (double)strides.real),
-            steady};
+    const bool is_image = strides.real && cycles < 0, steady = first.steady[i] > 0;
+    const double gain =
+        first.width[i] > 0 ? 1 : 1 / sqrt(count);  // the rows share a line's wandering
+    return {
+        is_image ? conjugate(coefficient) : coefficient,
+        is_image ? -cycles : cycles,
+        first.snr_db[i],
+        hypot(gain * first.of_frequency[i], 2 * strides.unseen * first.width[i]) /
+            (length * (double)strides.stride),
+        hypot(gain * first.of_amplitude[i] * unit, steady ? 0 : strides.unseen * sqrt(power(mean))),
+        gain * first.of_phase[i],
+        power(mean) / (1 + (double)strides.real),
+        steady,
+        first.steady[i] < 0,
+        first.width[i] / (length * (double)strides.stride),
+        (i64)first.stored_at[i] * (is_image ? -1 : 1)};
 }
 
 // One item for each record. `rows` holds its rows' reports, whose frequencies are in bins.
@@ -102,7 +109,7 @@ KERNEL(unfold_aliases, const double* table, const double* rows, double* work, do
     Summary summary = *first.summary;
     i64 findings = 0;
     summary.offset = {0, 0};
-    summary.floor = summary.clipped = 0;
+    summary.floor = summary.clipped = summary.patches = 0;
     for (i64 r = 0; r < strides.rows; ++r) {
         const ToneReport row = tone_report_at(rows, r, strides.row_k);
         const bool is_full = (i64)row.summary->findings & MORE_LINES && row.summary->count > 0;
@@ -110,6 +117,7 @@ KERNEL(unfold_aliases, const double* table, const double* rows, double* work, do
         findings |= (i64)row.summary->findings;
         summary.floor = larger(summary.floor, SURE * larger(row.summary->floor, weakest));
         summary.offset = summary.offset + row.summary->offset * (1 / count);
+        summary.patches += row.summary->patches;
         summary.clipped += row.summary->clipped / count;
     }
 
@@ -138,9 +146,9 @@ KERNEL(unfold_aliases, const double* table, const double* rows, double* work, do
     const ToneReport report = tone_report_at(reports, ITEM, strides.k);
     const double held = write_tones(report, tones, kept, strides.k, order, strides.hertz, 1 / unit);
     if (LANE != 0) return;
-    findings &= NOT_FINITE | DRIFTING | UNEXPLAINED;
-    summary.findings =
-        (double)(findings + has_strays * UNRESOLVED + (kept > strides.k) * MORE_LINES);
+    findings &= NOT_FINITE | DRIFTING | UNEXPLAINED | DECAYING;
+    summary.findings = (double)(findings + has_strays * UNRESOLVED +
+                                findings_beyond(tones, order, kept, strides.k, 0));
     summary.count = (double)smaller(kept, strides.k);
     summary.explained = smaller(held, 1.0);
     *report.summary = summary;

@@ -1,13 +1,15 @@
 """The answer of every transform."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._caveats import Caveat, warning_fields
+from ._errors import InputError
+from ._synthesis import Timeline, sum_of_lines
 from .grids._grid import Grid
 
 RESULT_FORMAT = 1
@@ -28,7 +30,7 @@ class Spectrum:
         sparsity: The number of tones that a certificate assumes at most; None after a scan.
         floor: What all else is taken to add to one bin at most. From `find_tones`, the amplitude
             under which a tone is not detected.
-        reason: For "unverified", what is wrong and what to change.
+        reason: For "unverified", and where `find_tones` finds none, why, and what to change.
         further_grids: For streams that did not suffice, the grids to sample as well.
         warnings: Sentences on whatever was assumed, mended or left out. Each has a `code`.
 
@@ -39,7 +41,7 @@ class Spectrum:
         steady: Whether each tone keeps its amplitude and frequency through the record.
         sample_rate, center_frequency, start_time: Of the record, in hertz and seconds.
         amplitude_uncertainties, phase_uncertainties: Standard deviations; the second in radians.
-        explained: The share of the record's power, DC apart, that these tones account for.
+        explained: The share of the record's variance that subtracting `synthesize()` removes.
         unit: Of the amplitudes, where a capture states it.
         more_lines: Whether lines were found beyond the `k` that are returned.
         widths: The RMS spread of each line about its frequency, in hertz; 0 for a steady tone.
@@ -83,6 +85,7 @@ class Spectrum:
     phase_differences: NDArray[np.float64] | None = None
     more_lines: bool | None = None
     widths: NDArray[np.float64] | None = None
+    _timeline: Timeline | None = field(default=None, repr=False)
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -114,6 +117,28 @@ class Spectrum:
             return None
         shares = np.asarray(self.decay_uncertainties) / np.maximum(self.decay_rates, 1e-150)
         return np.multiply(q_factors, shares, q_factors, where=self.decay_rates > 0)
+
+    def synthesize(self) -> NDArray[Any]:
+        """The returned lines, with their envelopes and DC, at the record's own instants."""
+        if self._timeline is None:
+            raise InputError(
+                "only the tones of a record, as `find_tones` gives, can be synthesized"
+            )
+        count, times, _ = self._timeline
+        wave = self._at(np.arange(count) / (self.sample_rate or 1) if times is None else times)
+        return wave if isinstance(self.offset, complex) else wave.real.copy()
+
+    def _at(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """At these seconds from the first sample. A real record is its real part."""
+        exponents, starts = 2j * np.pi * self.frequencies, np.full(len(self.frequencies), -np.inf)
+        if self.decay_rates is not None:
+            exponents = exponents - self.decay_rates
+            starts[~np.asarray(self.steady)] = -0.5 / (self.sample_rate or 1)
+        envelopes = self._timeline.envelopes if self._timeline else ()
+        lines = sum_of_lines(
+            times - (self.onset or 0), exponents, self.coefficients, starts, envelopes
+        )
+        return lines + (self.offset or 0)
 
     def _add_modes_and_gains(self, answer: dict[str, Any]) -> None:
         for name, column in (

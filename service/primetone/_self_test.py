@@ -58,6 +58,7 @@ def _cases() -> dict[str, Callable[[], Job]]:
     array = np.cos(2 * np.pi * 777 * np.arange(5000) / 5000)
     record = np.cos(0.7 * np.arange(2**16)) + np.random.default_rng(0).normal(0, 0.01, 2**16)
     clicked = record[:1000] + 100 * (np.arange(1000) == 300)
+    swept = np.cos(np.arange(1000) * np.linspace(2, 2.01, 1000)) + record[:1000] / 2
     noisy = Tones([-(10**9), 12345], [1, 2j], noise=0.01)
     single = Streams(np.exp(1j * Grid(length, 0, 5000).phases(77)) for length in (70, 73))
     return {
@@ -69,6 +70,7 @@ def _cases() -> dict[str, Callable[[], Job]]:
         "scanning an array": partial(_scan, Array(array)),
         "the dense method": partial(_transform, Array(array), 5000, "dense"),
         "the tones of a short record": partial(_tones, clicked, "dense"),
+        "a line that moves": partial(_tones, swept, "dense"),
         "the tones of a long record": partial(_tones, record, "peel"),
         "the tones of a plan's runs": partial(_tones, record, "peel", as_runs=True),
         "a damped mode": partial(_modes, record[:300] * np.exp(-np.arange(300) / 300)),

@@ -40,8 +40,12 @@ def test_steady_tones_match_and_unsteady_ones_are_flagged(entries):
             miss = abs(found.frequencies[nearest] - tone["frequency_hz"])
             spread = tone["quarter_spread_db"]
             if not tone["note"] and spread is not None and spread < 1:
-                assert miss < 0.1 * width, (entry["file"], tone)
-                assert found.amplitudes[nearest] == pytest.approx(tone["amplitude"], rel=0.02)
+                # The manifest has the peak of each line, and its mean may lie a little way off.
+                assert miss < 0.1 * width + found.widths[nearest] / 2, (entry["file"], tone)
+                within = 0.02 * tone["amplitude"] + 2 * found.amplitude_uncertainties[nearest]
+                assert found.amplitudes[nearest] == pytest.approx(
+                    tone["band_amplitude"], abs=within
+                )
             elif rank == 0 and re.search("differs|wider", tone["note"] or ""):
                 assert miss < max(2 * width, 0.01 * abs(tone["frequency_hz"])), entry["file"]
                 assert not found.steady[nearest], entry["file"]
@@ -59,3 +63,16 @@ def test_instruments_own_formats(captures):
         assert np.sqrt(np.mean(samples**2.0)) == pytest.approx(entry["rms"], rel=1e-4), entry[
             "file"
         ]
+
+
+def test_explained_is_what_a_subtraction_removes(entries):
+    for entry, capture in entries:
+        found, x = find_tones(capture), np.asarray(capture.samples)
+        removed = 1 - np.var(x - found.synthesize()) / np.var(x.astype(complex))
+        assert found.explained == pytest.approx(removed, abs=0.01), entry["file"]
+
+
+def test_the_mains_has_the_amplitude_of_its_power(captures):
+    found = find_tones(read_capture(captures / "mains_50hz_enf_400sps.wav"))
+    assert found.amplitudes[0] == pytest.approx(0.515, rel=0.01)
+    assert 0.01 < found.widths[0] < 0.05

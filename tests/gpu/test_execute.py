@@ -30,7 +30,14 @@ def launches(device):
     """The first and the last launch of each kernel, and every launch of those that search."""
     device.recording = []
     run_every_kernel("cuda")
-    searching = ("peel", "choose_grids", "count_fit", "find_lines", "report_tones")
+    searching = (
+        "peel",
+        "choose_grids",
+        "count_fit",
+        "find_lines",
+        "report_tones",
+        "follow_patches",
+    )
     searches = [launch for launch in device.recording if launch[0] in searching]
     return list(
         dict.fromkeys(

@@ -120,7 +120,7 @@ def test_a_tone_at_either_end_of_the_band(bins):
         (0.05 * cosine(N, 900.3) + turns(N), "a drift"),
         (np.clip(cosine(N, 90.3) + noise(N, 1e-3), -0.9, 0.9), "clipped"),
         (np.minimum(cosine(N, 90.3) + noise(N, 1e-3), 0.7), "clipped"),
-        (sum(cosine(N, 211.3 * n) / n for n in range(1, 8)), "more than k=5"),
+        (sum(cosine(N, 211.3 * n) * (1 - n / 20) for n in range(1, 8)), "more than k=5"),
     ],
     ids=["step", "ramp", "clipped", "clipped above", "many lines"],
 )

@@ -93,6 +93,6 @@ def test_frames_take_a_fixed_number_of_launches_and_only_tones_come_back(device)
         x = np.tile(cosine(512, 100.3), frames) + noise(512 * frames, 0.01)
         found = primetone.track_tones(x, 2, frame=512, sample_rate=512, backend="cuda")
         assert [each.frequencies[0] for each in found] == pytest.approx([100.3] * frames, abs=0.01)
-        assert device.downloads[-1].nbytes == 8 * 24 * frames
+        assert device.downloads[-1].nbytes == 8 * 32 * frames
         counts.append([device.counts[name] for name in ("parcel", "launch", "download")])
     assert counts[0] == counts[1] == [1, 10, 1]

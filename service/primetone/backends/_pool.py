@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_MOST_KEPT = 2**25  # bytes, for each thread
+_MOST_KEPT = 40 * 2**20  # bytes, for each thread
 
 
 class Pool(threading.local):

@@ -25,7 +25,17 @@ def frames_of(answer: Answer) -> list[Answer]:
 
 def reasons_of(answer: Answer) -> list[str]:
     """Why it, or any of its frames, is unverified."""
-    return list(dict.fromkeys(frame["reason"] for frame in frames_of(answer) if frame["reason"]))
+    unverified = (frame for frame in frames_of(answer) if frame["status"] == "unverified")
+    return list(dict.fromkeys(frame["reason"] for frame in unverified if frame["reason"]))
+
+
+def absence_of(answer: Answer) -> str | None:
+    """Why no frame has a tone, unless that is told as a warning or as what is unverified."""
+    frames = frames_of(answer)
+    if not frames or any(frame["tones"] for frame in frames) or reasons_of(answer):
+        return None
+    reason: str | None = frames[0]["reason"]
+    return None if reason in frames[0].get("warnings", ()) else reason
 
 
 def channels_of(frame: Answer) -> list[Answer]:

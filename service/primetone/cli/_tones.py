@@ -14,7 +14,7 @@ from ._live import is_live, live
 from ._plot import check_plot, plot
 from ._progress import progress
 from ._tables import table, write_csv
-from ._text import Answer, reasons_of, tell, warnings_of
+from ._text import Answer, absence_of, reasons_of, tell, warnings_of
 
 _OF_PLOT = ("trace", "waveform", "waterfall")
 
@@ -109,6 +109,8 @@ def tones(options: Any) -> int:
             answer = outcome | {"file": file}
             for reason in reasons_of(answer):
                 tell(f"unverified: {file}: {reason}")
+            if sentence := absence_of(answer):
+                tell(f"no tones: {file}: {sentence}")
             for sentence in warnings_of(answer):
                 tell(f"warning: {file}: {sentence}")
             if options.csv:

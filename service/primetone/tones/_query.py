@@ -11,16 +11,15 @@ from numpy.typing import NDArray
 FALSE_ALARMS = 1e-4  # records of noise in which a line is found
 # Between bins there are more places for noise to peak: sqrt(pi * bar / 3) for each bin (Rice).
 _TESTS_FOR_EACH_BIN = 4.5
-# A band must rise this much over both flanks, or it is the shape of the noise and not a line.
-_PROMINENCE = 4.0
+# A band must rise this much over both flanks, or it is the shape of the noise or a side lobe.
+_PROMINENCE = 6.0
 _SPARE_CAPACITY = 64  # lines beyond 2k: DC, those out of the band, and a slow wave's harmonics
 PHASE_ROUNDING = 4e-16  # of a sample, for each sample in the record
 
 # As in record.cuh.
 _SPAN, _CELL, _PEAK_BLOCK, _STRETCH, _TILE_STRETCHES, _SAMPLE_TILE = 32, 4, 16, 128, 4, 4096
-_TREND_TERMS, _HUMP_SCALES = 3, 40
-_STATE_WORDS, _LINE_WORDS = 10, 6
-MEASURED_WORDS = 10
+_TREND_TERMS, _SCALES = 3, 40
+MEASURED_WORDS = 12
 _FEWEST_FOR_TREND = 24  # bins; a fit of fewer sees the whole spectrum, and has none to spare
 
 
@@ -87,19 +86,20 @@ def _tables(length: int, stored: int) -> tuple[float, bytes]:
     # A scale has a test for each of its cells, and all scales together get the false alarms of one.
     bars = [
         _hump_bar(2 * _CELL << scale, math.log(2 * stored / _CELL / FALSE_ALARMS))
-        for scale in range(_HUMP_SCALES)
+        for scale in range(_SCALES)
     ]
     angles = np.arange((_TILE_STRETCHES + 1) * _STRETCH + 4) * (math.pi / length)
     arrays = (bars, _trend(min(stored, _SPAN)).ravel(), np.cos(angles), np.sin(angles))
     return rarity, np.concatenate(arrays).tobytes()
 
 
-def _scratch_words(stored: int, capacity: int, stretches: int, tiles: int, samples: int) -> int:
+def _scratch_words(stored: int, k: int, stretches: int, tiles: int, samples: int) -> int:
     """What `record_at` carves up, in its order."""
-    blocks, cells = -(-stored // _PEAK_BLOCK), -(-stored // _CELL)
+    blocks, sums = -(-stored // _PEAK_BLOCK), 2 * -(-stored // _CELL) + _SCALES
+    capacity = 2 * k + _SPARE_CAPACITY
     parts = (
-        *(_STATE_WORDS, _LINE_WORDS * capacity, MEASURED_WORDS * capacity, 8 * samples, 4 * tiles),
-        *(stretches, blocks, 2 * cells + _HUMP_SCALES + _PEAK_BLOCK, max(blocks, capacity)),
+        *(16, 6 * capacity, MEASURED_WORDS * (k + 2), 8 * samples, 4 * tiles, stretches, blocks),
+        *(sums, sums, max(blocks, capacity), (8 + MEASURED_WORDS) * (capacity - _SPAN)),
     )
     return sum(words + words % 2 for words in parts)
 
@@ -111,7 +111,7 @@ def query_for(length: int, real: bool, precision: float, asked: Asked) -> Query:
     capacity = 2 * asked.k + _SPARE_CAPACITY
     stretches, sample_tiles = max(1, stored // _STRETCH), -(-length // _SAMPLE_TILE)
     tiles = -(-stretches // _TILE_STRETCHES)
-    words = _scratch_words(stored, capacity, stretches, tiles, sample_tiles)
+    words = _scratch_words(stored, asked.k, stretches, tiles, sample_tiles)
     rarity, arrays = _tables(length, stored)
     head = struct.pack(
         "=9q7d",

@@ -19,14 +19,14 @@ from ..transform.recover._budget import Tally, ask_for
 from ..transform.recover._check_residual import CLEARANCE
 from ..transform.recover._peel import measured, peel_bins
 from ..transform.recover._tone_list import NOT_FINITE, Report, pack, report_of
-from ._engine import download_reports
+from ._following import download_reports
 from ._query import MEASURED_WORDS, Asked, query_for
 from ._settings import LARGEST_PRIME, ToneSettings, dense_is_cheaper, tapered_stage
-from ._spectra import report_words, spectra_of
+from ._spectra import Route, report_words, spectra_of
 
 Indices = NDArray[np.int64]
 
-_PATCH = 6  # bins on each side of a peak that are fitted, as in gpu_kernels/tones/patches.cu
+_PATCH = 6  # bins on each side of a peak that are fitted, as in gpu_kernels/tones/runs.cu
 _AROUND = np.arange(-_PATCH, _PATCH + 1)
 _PATCHES_HEADER, _PATCH_WORDS = 6, 2 + 2 * len(_AROUND)
 _SCALLOPING = 0.85  # of a Hann window, for a tone midway between bins
@@ -125,9 +125,9 @@ def _peel_and_fit(batch: Batch, stage: Stage, asked: Asked, resume: bool) -> lis
     work = backend.empty(count * (most + 1) * (2 * MEASURED_WORDS + 2), "f8")
     found = backend.empty(count * report_words(asked.k), "f8")
     inputs = backend.table(query.table), *backend.upload(words.ravel())
-    backend.launch("fit_patches", count, count * most * 5e3, *inputs, work, found, most + 1)
+    backend.launch("fit_peaks", count, count * most * 5e3, *inputs, work, found, most + 1)
     reports = download_reports(backend, found, count)
-    answers = spectra_of(reports, asked, traits.real, "checked", "peel", 0)
+    answers = spectra_of(reports, asked, Route(length, traits.real, "checked", "peel"))
     return list(map(_Peeled, fits, answers, clear))
 
 
@@ -155,10 +155,17 @@ def by_runs(tally: Tally, tones: ToneSettings, asked: Asked, stage: Stage) -> St
         tally.fit, floor = fit, halves * _floor(fit)
         answer.samples_read = min(tally.reads, tally.settings.bandwidth)
         wanted = asked.weakest_wanted(answer.amplitudes.max(initial=0))
+        is_unplaced = any(each.code == "unplaced" for each in answer.warnings)
+        if may_use_dense and tones.dense_fits and (is_unplaced or np.any(answer.widths)):
+            return None  # a window hides what a line does near the record's ends
         if not fit.quiet:
             answer.status = "unverified"
             answer.reason = 'more is left than noise; raise k, use frames, or use method="dense"'
-        elif floor <= wanted > 0 or (clear >= k and (answer.amplitudes > floor).sum() >= k):
+        elif (
+            is_unplaced
+            or floor <= wanted > 0
+            or (clear >= k and (answer.amplitudes > floor).sum() >= k)
+        ):
             return answer
         following = _larger(tally, stage, 2 if clear >= k or floor < _NEARLY_DEEP * wanted else 4)
         if (

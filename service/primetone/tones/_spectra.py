@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,25 +12,52 @@ from numpy.typing import NDArray
 from .._caveats import Caveat, as_caveats
 from .._errors import not_finite
 from .._result import Spectrum
+from .._synthesis import Envelope, Timeline, stored_envelope
 from ..captures._capture import Capture
 from ._query import Asked
 
 Reports = NDArray[np.float64]  # a row for each record
 
-NOT_FINITE, MORE_LINES, DRIFTING, UNEXPLAINED, UNEVEN, UNRESOLVED = (1 << bit for bit in range(6))
-_DECAYING = 1 << 6
-COUNT, FINDINGS, FLOOR, EXPLAINED, _, _, RMS, CLIPPED, _HEADER = range(9)
+NOT_FINITE, MORE_LINES, DRIFTING, UNEXPLAINED, UNEVEN, UNRESOLVED, _RIVALLED, _DECAYING = (
+    1 << bit for bit in range(8)
+)
+COUNT, FINDINGS, FLOOR, EXPLAINED, _, _, RMS, CLIPPED = range(8)
+PATCHES, _, SCRATCH, UNWEIGHED, _HEADER = range(8, 13)
 
 _DRIFT = Caveat("drift", "The record holds a step or a drift, which no tone describes.")
 UNEXPLAINED_SENTENCE = Caveat(
     "unexplained",
     "What the tones leave is not noise: it has far more power than its floor accounts for.",
 )
+_UNPLACED = Caveat(
+    "unplaced",
+    "A line moves too far to be placed from a part of the samples, and is left out; set "
+    'method="dense", or use frames.',
+)
+_ONLY_NOISE = (
+    "no line stands out from the noise around it; a longer record lowers the floor, frames "
+    "(--frame) show a tone that sweeps widely, and another channel or band may have one"
+)
+_ONLY_DRIFT = Caveat(
+    "no_tone",
+    "No tone was found: under two cycles, a record is too short to tell a wave from a step or a "
+    "drift. Record more cycles, or leave out a start-up with span (--from).",
+)
 _RIVAL = 0.5  # of the strongest amplitude; a weaker line that is left out is not worth a warning
 
 
+class Route(NamedTuple):
+    """A record, and how it was read."""
+
+    length: int
+    real: bool
+    status: str = "exact"
+    method: str = "dense"
+    reads: int = 0
+
+
 def report_words(k: int) -> int:
-    return _HEADER + 8 * k
+    return _HEADER + 10 * k
 
 
 def _more_lines(k: int) -> Caveat:
@@ -47,9 +74,13 @@ def note_left_out(found: Spectrum, amplitudes: NDArray[np.float64], k: int) -> N
         found.warnings += (_more_lines(k),)
 
 
-@lru_cache(maxsize=64)
 def _sentences(findings: int, k: int) -> tuple[Caveat, ...]:
-    told = {MORE_LINES: _more_lines(k), DRIFTING: _DRIFT, UNEXPLAINED: UNEXPLAINED_SENTENCE}
+    told = {
+        _RIVALLED: _more_lines(k),
+        DRIFTING: _DRIFT,
+        UNEXPLAINED: UNEXPLAINED_SENTENCE,
+        UNRESOLVED: _UNPLACED,
+    }
     return tuple(sentence for finding, sentence in told.items() if findings & finding)
 
 
@@ -61,32 +92,57 @@ def _clipping(share: float) -> Caveat:
     )
 
 
+@lru_cache(maxsize=256)
 def _warnings(findings: float, clipped: float, k: int) -> tuple[Caveat, ...]:
     sentences = _sentences(int(findings), k)
     return (_clipping(clipped), *sentences) if clipped else sentences
 
 
-def _alike(
-    reports: Reports, count: int, asked: Asked, real: bool, status: str, method: str, reads: int
-) -> Iterator[Spectrum]:
+@lru_cache(maxsize=256)
+def _has_more(findings: float) -> bool:
+    return bool(int(findings) & MORE_LINES)
+
+
+def _alike(reports: Reports, count: int, asked: Asked, route: Route) -> Iterator[Spectrum]:
     """Of reports with `count` tones each. Whole columns are cut at once, since frames are many."""
-    k, unset = asked.k, repeat(None)
-    _, findings, floors, explained, offsets, imaginary, _, clipped = reports[:, :_HEADER].T.tolist()
+    k, unset, (length, real, status, method, reads) = asked.k, repeat(None), route
+    _, findings, floors, explained, offsets, imaginary, _, clipped = reports[:, :PATCHES].T.tolist()
     coefficients = reports[:, _HEADER : _HEADER + 2 * count].view(np.complex128)
-    columns = reports[:, _HEADER + 2 * k :].reshape(-1, 6, k)[:, :, :count].swapaxes(0, 1)
+    columns = reports[:, _HEADER + 2 * k :].reshape(-1, 8, k)[:, :, :count].swapaxes(0, 1)
     fields: tuple[Iterable[Any], ...] = (
         *(columns[0], coefficients, *map(repeat, (status, math.inf, reads, method, ""))),
         *(unset, floors, unset, repeat(()), offsets if real else map(complex, offsets, imaginary)),
-        *(columns[1], columns[2], columns[5] > 0, repeat(asked.sample_rate), unset, unset),
+        *(columns[1], columns[2], columns[7] > 0, repeat(asked.sample_rate), unset, unset),
         *(columns[3], columns[4], explained, map(_warnings, findings, clipped, repeat(k))),
         *(unset, unset, unset, unset, unset, unset),
-        *([int(each) & MORE_LINES > 0 for each in findings], np.zeros((len(findings), count))),
+        *(map(_has_more, findings), columns[5], repeat(Timeline(length))),
     )
     return map(Spectrum, *fields)
 
 
+def envelope_places(reports: Reports, k: int) -> NDArray[np.intp]:
+    """Where each line's envelope is stored, or 0."""
+    return reports[:, -2 * k : -k].astype(np.intp)
+
+
+def _add_envelopes(
+    spectra: list[Any], reports: Reports, k: int, store: NDArray[np.float64], length: int
+) -> None:
+    places = envelope_places(reports, k)
+    for row in np.flatnonzero(places.any(axis=1)).tolist():
+        found = spectra[row]
+        rate, lines = found.sample_rate, (found.frequencies.tolist(), found.coefficients.tolist())
+        envelopes = [
+            Envelope(stored_envelope(store, at), length, rate, hertz * length / rate, size)
+            if at
+            else None
+            for at, hertz, size in zip(places[row].tolist(), *lines, strict=False)
+        ]
+        found._timeline = Timeline(length, None, envelopes)
+
+
 def spectra_of(
-    reports: Reports, asked: Asked, real: bool, status: str, method: str, reads: int
+    reports: Reports, asked: Asked, route: Route, store: NDArray[np.float64] | None = None
 ) -> list[Any]:
     """A `Spectrum` for each report, or the `InputError` of a record that is not finite."""
     counts = reports[:, COUNT].tolist()
@@ -94,12 +150,14 @@ def spectra_of(
     made = {}
     for count in kinds:
         chosen = reports if len(kinds) == 1 else reports[reports[:, COUNT] == count]
-        made[count] = _alike(chosen, int(count), asked, real, status, method, reads)
+        made[count] = _alike(chosen, int(count), asked, route)
     spectra: list[Any] = [next(made[count]) for count in counts]
     for row, findings in enumerate(reports[:, FINDINGS].tolist() if 0 in kinds else ()):
         if findings == NOT_FINITE:
             spectra[row] = not_finite()
-    for row in np.flatnonzero(reports[:, FINDINGS] >= _DECAYING).tolist():
+    if store is not None:
+        _add_envelopes(spectra, reports, asked.k, store, route.length)
+    for row in (reports[:, FINDINGS] >= _DECAYING).nonzero()[0].tolist():
         found = spectra[row]
         for frequency in found.frequencies[reports[row, -asked.k :][: len(found.steady)] < 0][:1]:
             found.warnings += (
@@ -113,7 +171,13 @@ def spectra_of(
 
 
 def describe(found: Spectrum, record: Capture) -> None:
-    """Adds what only the capture knows."""
+    """Adds what only the capture knows, and the reason for an answer with no tones."""
+    if not len(found.frequencies) and not found.reason:
+        told = {each.code: each for each in found.warnings}
+        if "drift" in told and "no_tone" not in told:
+            told["no_tone"] = _ONLY_DRIFT
+            found.warnings += (_ONLY_DRIFT,)
+        found.reason = str(told.get("no_tone") or told.get("unplaced") or _ONLY_NOISE)
     found.center_frequency, found.unit = record.center_frequency, record.unit
     if record.warnings:
         found.warnings = as_caveats(record.warnings) + found.warnings

@@ -15,9 +15,19 @@ from ..signals._array import Array
 from ..signals._rows import Cut
 from ..transform.plan._peel_stages import geometric_shifts
 from ..transform.recover._budget import Tally
-from ._engine import NANOSECONDS, download_reports, launch_all
+from ._engine import NANOSECONDS, launch_all
+from ._following import download_reports, finish
 from ._query import MEASURED_WORDS, Asked, query_for
-from ._spectra import FINDINGS, UNRESOLVED, report_words, spectra_of
+from ._spectra import (
+    FINDINGS,
+    PATCHES,
+    UNRESOLVED,
+    Reports,
+    Route,
+    envelope_places,
+    report_words,
+    spectra_of,
+)
 
 # From one shift to the next. A tone at the floor has its turn to 0.14 rad, and five times that is
 # still four deviations short of half a turn.
@@ -54,31 +64,60 @@ def _rows_for(record: int, least_length: int) -> Rows | None:
     (stride,) = primes_from(record // least_length, 1)
     most = record // stride
     length = max(factor << (most // factor).bit_length() - 1 for factor in _FFT_FACTORS)
+    # A line that moves must be seen to the record's end.
+    stride = next(n for n in range(record // length, 0, -1) if primes_from(n, 1)[0] == n)
     return Rows(length, stride, tuple(geometric_shifts(stride, 1, _SHIFT_RATIO)))
+
+
+def _carry_envelopes(found: Any, row: Any, in_row: Any, placed: Any, rate: float) -> None:
+    """Gives the placed lines the envelopes that they have in the first row, whose rate this is."""
+    if placed.any():
+        known = dict(zip(in_row.tolist(), row._timeline.envelopes, strict=False))
+        envelopes = [
+            known[abs(at)]._replace(rate=rate, is_mirrored=at < 0) if at else None
+            for at in placed[: len(found.frequencies)].tolist()
+        ]
+        found._timeline = found._timeline._replace(envelopes=envelopes)
 
 
 def _read_rows(batch: Batch, rows: Rows, asked: Asked) -> list[tuple[Any, bool]]:
     """Each record's answer, and whether a line was left that could not be placed."""
     backend, traits, count = batch.backend, batch.signals[0]._traits, len(batch.signals)
     arrays = (signal.values for signal in batch.signals if isinstance(signal, Array))
-    values = backend.rows([Cut(array, rows.shifts, rows.length, rows.stride) for array in arrays])
+    cuts = [Cut(array, rows.shifts, rows.length, rows.stride) for array in arrays]
+    values = backend.rows(cuts)
     row_k = asked.k + (_SPARE_LINES_FOR_BAND if asked.band else _SPARE_LINES)
     in_bins = Asked(row_k, rows.length, None, asked.min_amplitude, asked.dynamic_range)
     # A sample's phase is rounded as that of the whole record is.
     precision = max(traits.precision, 4e-16 * rows.length * rows.stride)
     query = query_for(rows.length, traits.real, precision, in_bins)
-    seen = launch_all(backend, values, query).reports
+    launched = launch_all(backend, values, query)
     strides = struct.pack(
-        f"=6q3d{_MOST_ROWS}q",
+        f"=6q4d{_MOST_ROWS}q",
         *(rows.length, rows.stride, traits.real, len(rows.shifts), row_k, asked.k),
-        *(*asked.cycles, asked.sample_rate, *rows.shifts, *[0] * (_MOST_ROWS - len(rows.shifts))),
+        *(*asked.cycles, asked.sample_rate, 1 - rows.length * rows.stride / len(cuts[0].values)),
+        *(*rows.shifts, *[0] * (_MOST_ROWS - len(rows.shifts))),
     )
     table = backend.table(np.frombuffer(strides))
     work = backend.empty(count * row_k * (2 * MEASURED_WORDS + 2), "f8")
     found = backend.empty(count * report_words(asked.k), "f8")
-    backend.launch("unfold_aliases", count, 0, table, seen, work, found)
-    reports = download_reports(backend, found, count)
-    spectra = spectra_of(reports, asked, traits.real, "checked", "peel", 0)
+
+    def unfolded() -> Reports:
+        backend.launch("unfold_aliases", count, 0, table, launched.reports, work, found)
+        return download_reports(backend, found, count)
+
+    reports, store = unfolded(), None
+    if np.count_nonzero(reports[:, PATCHES]):
+        of_rows = download_reports(backend, launched.reports, launched.records)
+        of_rows, store = finish(backend, launched, of_rows, batch.poll)
+        reports = unfolded()
+    spectra = spectra_of(reports, asked, Route(len(cuts[0].values), traits.real, "checked", "peel"))
+    if store is not None:
+        firsts = of_rows[:: len(rows.shifts)]
+        in_rows = spectra_of(firsts, in_bins, Route(rows.length, traits.real), store)
+        places = envelope_places(firsts, row_k), envelope_places(reports, asked.k)
+        for given in zip(spectra, in_rows, *places, strict=True):
+            _carry_envelopes(*given, asked.sample_rate / rows.stride)
     strays = (bool(int(findings) & UNRESOLVED) for findings in reports[:, FINDINGS])
     return list(zip(spectra, strays, strict=True))
 

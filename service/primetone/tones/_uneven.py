@@ -51,6 +51,11 @@ def even_places(times: Reals, rate: float) -> tuple[Reals, int, float]:
     return (times - times[0]) * ((length - 1) / span), length, (length - 1) / span / length
 
 
+def _place_envelopes(found: Any, **where: float) -> None:
+    envelopes = [each and each._replace(**where) for each in found._timeline.envelopes]
+    found._timeline = found._timeline._replace(envelopes=envelopes)
+
+
 def _searched(
     batch: Batch, samples: NDArray[Any], times: Reals, asked: Asked, precision: float
 ) -> tuple[Spectrum, NDArray[np.complex128]]:
@@ -67,6 +72,7 @@ def _searched(
         setattr(found, name, getattr(found, name) * hertz)
     for name in ("coefficients", "amplitude_uncertainties", "offset", "floor"):
         setattr(found, name, getattr(found, name) * scale)
+    _place_envelopes(found, rate=length * hertz)
     found.sample_rate, found.samples_read = asked.sample_rate, len(samples)
     return found, record.residual(lines)
 
@@ -85,7 +91,8 @@ def at_true_instants(
     """The tones of `values[rows]`. At uneven instants a click or a drift spreads over all
     frequencies, so both are taken out."""
     samples = as_doubles(require_finite(np.asarray(values))[rows])
-    whole, first = samples, times[0]
+    whole, instants = samples, times - times[0]
+    first = times[0]
     found, residual = _searched(batch, samples, times, asked, precision)
     warnings: tuple[Caveat, ...] = ()
     if len(clicks := _clicks(residual)):
@@ -98,10 +105,11 @@ def at_true_instants(
         drift = scale * np.polynomial.Legendre.fit(times, left, _DRIFT_DEGREE)(times)
         samples, warnings = samples - drift, (*warnings, *drifting)
         found, _ = _searched(batch, samples, times, asked, precision)
-    if samples is not whole:
-        kept, all_of_it = ((each / abs(whole).max()).var() for each in (samples, whole))
-        found.explained = (found.explained or 0) * min(float(kept / max(all_of_it, 1e-300)), 1)
-        found.coefficients *= np.exp(2j * np.pi * found.frequencies * (first - times[0]))
+    found.coefficients *= np.exp(2j * np.pi * found.frequencies * (first - times[0]))
+    _place_envelopes(found, start=times[0] - first)
+    fitted, scale = found._at(instants), abs(whole).max() or 1
+    left = ((whole - (fitted if whole.dtype.kind == "c" else fitted.real)) / scale).var()
+    found.explained = float(1 - left / (whole / scale).var()) if len(found.frequencies) else 0.0
     found.warnings = tuple(dict.fromkeys(warnings + found.warnings))
     return found
 
@@ -144,13 +152,14 @@ def at_instants(tones: ToneSettings, signal: Array, times: Reals, rate: float) -
             f"k is {settings.k:,}, and at uneven instants it may be {MOST_TONES} at most"
         )
     order: Any = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else None
-    times = times if order is None else times[order]
+    given, times = times, times if order is None else times[order]
     part = _usable(times)
     times = times[part]
     size = max(float(times[-1] - times[0]) * rate, count)
     settings.require("a fit at uneven instants", size, _SAMPLE_BYTES * size, "use frames")
     step = Step(_find, (asked_at(tones.asked, rate, signal._traits.real),), int(size), _NANOSECONDS)
     found = yield step, (times, part if order is None else order[part])
+    found._timeline = found._timeline._replace(length=count, times=given - times[0])
     if len(times) < count:
         found.warnings += (
             Caveat(

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._result import Spectrum
-from ._engine import download_reports, launch_all
-from ._query import Asked, query_for, rarity_of
-from ._spectra import spectra_of
+from .._synthesis import Timeline
+from ._engine import tones_in_rows
+from ._query import Asked, rarity_of
 from ._uneven_fit import Lines, UnevenRecord
 from ._waves import Reals
 
@@ -44,11 +44,8 @@ class Search:
         self._middle = np.pi * (record.length - 1) / record.length  # radians for each bin
 
     def judge(self, even: Any, asked: Asked) -> Spectrum:
-        self._poll()
-        record, backend = self.record, self.record.backend
-        query = query_for(record.length, record.real, self._precision, asked)
-        reports = download_reports(backend, launch_all(backend, even, query).reports, 1)
-        return spectra_of(reports, asked, record.real, "exact", "dense", 0)[0]
+        record, how = self.record, (self._precision, asked, self._poll, 0)
+        return tones_in_rows(record.backend, even, record.length, *how)[0]
 
     def least_noise(self, squares: float) -> float:
         """Across a wide gap neighbouring bins are alike, and the kernels take their noise for
@@ -172,25 +169,23 @@ def measured(search: Search, lines: Lines, found: Spectrum) -> Spectrum:
     ]
     coefficients = np.where(is_exact, search.at_first_instant(lines)[nearest], found.coefficients)
     # A weak broad line has no tone to stand for it in the fit; but a wide gap makes noise look so.
-    is_broad = ~found.steady & (spreads[0] > _SAME_LINE) & (search.covered == 1)
+    is_broad = (np.asarray(found.widths) > _SAME_LINE / 2) & (search.covered == 1)
     kept = np.flatnonzero(is_fitted | is_broad)
     kept = kept[np.argsort(-abs(coefficients[kept]), kind="stable")]
-    total = record.sums(lines[:1]).squares
-    left = record.sums(lines[np.unique(np.append(0, nearest[is_fitted]))]).squares
-    explained = max(
-        1 - left / total if total else 0, 0 if is_exact[kept].all() else found.explained or 0
-    )
+    envelopes = np.full(len(gaps), None)
+    for line, envelope in enumerate(found._timeline.envelopes if found._timeline else ()):
+        envelopes[line] = None if is_exact[line] else envelope
     return replace(
         found,
         frequencies=np.where(is_exact, lines.at[nearest], found.frequencies)[kept],
         coefficients=coefficients[kept],
         snr_db=snr_db[kept],
         steady=found.steady[kept],
-        widths=np.asarray(found.widths)[kept],
+        widths=np.where(is_exact, 0, np.asarray(found.widths))[kept],
         frequency_uncertainties=spreads[0][kept],
         amplitude_uncertainties=spreads[1][kept],
         phase_uncertainties=spreads[2][kept],
         offset=complex(lines.sizes[0]) if not record.real else float(lines.sizes[0].real),
         floor=search.least_floor(squares, found.floor or 0),
-        explained=float(explained),
+        _timeline=Timeline(record.length, None, list(envelopes[kept])),
     )

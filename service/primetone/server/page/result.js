@@ -97,6 +97,7 @@ function accountOf(answer, total) {
     `, on the ${first.backend === "cpu" ? "CPU" : "GPU"}.`,
     others > 0 && (first.by_channel ? ` Gains and leads are against ${answer.channel}.` : ` This is channel ${answer.channel}, of ${others + 1}.`),
     frames.every((frame) => !frame.tones.length) && ` No tone was found${others > 0 && !first.by_channel ? " in it; try another below" : ""}.`,
+    frames.every((frame) => !frame.tones.length) && first.status !== "unverified" && first.reason && !first.warnings.includes(first.reason) && ` That is because ${first.reason}.`,
     answer.explained > 0 && ` These tones explain ${number(100 * answer.explained, 4)}% of the power.`,
     crowded && ` There are more lines${answer.frames ? ` in ${number(crowded, 16)} of the frames` : ""}.`,
     carrier && ` The carrier is at ${fixed(decibels(carrier), 2)} ${levelUnit(answer.unit)}.`,

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._errors import InputError
 from ..._result import Spectrum
+from ..._synthesis import Timeline
 from ...backends._driver import Batch
 from ...captures._capture import Capture
 from ...signals._array import Array
@@ -40,6 +41,9 @@ class Record:
         self.least = max(self.precision, PHASE_ROUNDING * self.count) ** 2
         self.times, self.length, self.hertz = first.times, self.count, self.rate / self.count
         self._places: Reals | None = None
+        self.timeline = Timeline(
+            self.count, None if self.times is None else self.times - self.times.min()
+        )
         if self.times is not None:
             order = np.argsort(self.times, kind="stable")
             self.times = self.times[order] - self.times.min()
@@ -107,6 +111,7 @@ class Record:
                 phase_uncertainties=spread.phase[row, lines],
                 explained=float(share),
                 more_lines=False,
+                _timeline=self.timeline,
                 widths=np.zeros(len(lines)),
                 decay_rates=-model.exponents.real[lines] * hertz if model.ties.real.any() else None,
                 decay_uncertainties=spread.decay[lines] * hertz if model.ties.real.any() else None,

@@ -13,7 +13,6 @@ from ...signals._base import as_doubles
 from .._frames import frame_of, start_time_of
 from .._uneven import even_length
 from .._waves import Reals
-from ._waveform import fitted
 
 _EVEN_CELLS, _LOG_CELLS = 2400, 600  # the second are for a log axis
 _CLOSE_UPS, _CLOSE_BINS = 16, 32  # the strongest tones keep every bin this near, for a zoom
@@ -65,7 +64,7 @@ def _evened(capture: Capture, length: int, found: Spectrum | None) -> NDArray[An
     times, even = times - times.min(), np.arange(length) / capture.sample_rate
     lines, left = np.full(length, samples.mean(), complex), samples - samples.mean()
     if found is not None:
-        lines, left = fitted(found, even), samples - fitted(found, times)
+        lines, left = found._at(even), samples - found._at(times)
     places = np.rint(times * capture.sample_rate).astype(np.intp).clip(0, length - 1)
     counts = np.bincount(places, minlength=length)
     np.add.at(lines, places, left * (length / np.count_nonzero(counts)) / counts[places])

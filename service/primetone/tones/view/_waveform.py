@@ -15,23 +15,6 @@ _POINTS = 4000
 _CYCLES, _FEWEST = 20, 200  # of the strongest tone, and samples, which a plot can still tell apart
 _LIVES = 6  # of the slowest mode, after which nothing of it shows
 _LEAD = 0.05  # of a ring-down's span, shown before its onset
-_PIECE = 2**20  # instants times tones
-
-
-def fitted(found: Spectrum, times: Reals) -> NDArray[np.complex128]:
-    """The tones and DC at these seconds from the first sample. A real record is its real part."""
-    rates = np.zeros(len(found.frequencies)) if found.decay_rates is None else found.decay_rates
-    exponents, times = 2j * np.pi * found.frequencies - rates, times - (found.onset or 0)
-    wave, step = np.empty(len(times), complex), _PIECE // max(len(rates), 1)
-    for first in range(0, len(times), step):
-        part = times[first : first + step, None]
-        is_there = (part > -0.5 / (found.sample_rate or 1)) | (
-            True if found.steady is None else found.steady
-        )
-        wave[first : first + step] = (
-            np.exp(part * is_there * exponents) * is_there
-        ) @ found.coefficients
-    return wave + (found.offset or 0)
 
 
 def _span(found: Spectrum, rate: float, duration: float) -> tuple[float, float]:
@@ -76,5 +59,5 @@ def waveform_of(capture: Capture, found: Spectrum) -> dict[str, Any]:
     return {
         "times": times.tolist(),
         "samples": values[chosen].astype(float).tolist(),
-        "fit": fitted(found, times).real.tolist(),
+        "fit": found._at(times).real.tolist(),
     }

@@ -1,0 +1,381 @@
+// The search for a patch's cheapest explanation. Rivals start in different ways, and each descends
+// by the same moves: a line more, a line fewer, or other degrees for one.
+
+// The deviation of a line's size, relative to it, beyond which close lines are not told apart: for
+// a pair, and in a crowd, which can mimic any slow change.
+constexpr double PAIR_DOUBT = 0.1, CROWD_DOUBT = 0.03;
+// A residual with less of its power than this in its peak is no line, but a band.
+constexpr double LINE_SHARE = 0.12;
+constexpr int PLAIN_DEGREES = 2;  // an envelope with no more cannot hide a neighbour
+
+// A descent ends after so many products, which take a millisecond or two.
+constexpr double MOST_WORK = 1e7;
+
+struct Rivals {
+    Model known;          // the steady lines that were found one by one
+    Model best;           // the cheapest whose lines are told apart
+    Model current, next;  // of a descent
+    Model moved, trial;
+    double work;            // in products
+    double total, in_core;  // the patch's power, and that of its core
+    bool is_sharp;  // false on a pedestal or against another patch, where a long search is in vain
+    bool is_at_noise;  // whether the best leaves only noise
+};
+
+INLINE bool is_in_core(const Patch& patch, double at) {
+    return at >= (double)patch.begin - 0.5 && at < (double)patch.end - 0.5;
+}
+
+// Whether a line here is the patch's to explain. Its fit would see one side of a line at its ends.
+INLINE bool owns(const Patch& patch, double at) {
+    return is_in_core(patch, at) ||
+           (at >= (double)patch.first + EDGE && at < (double)patch.last - 1 - EDGE);
+}
+
+// Roughly how far a line's frequency strays, in bins.
+INLINE double swing_of(const Source& source) {
+    double sum = 0;
+    for (int n = 2; n <= source.phases; ++n) sum += n * (n + 1) * source.phase[n] * source.phase[n];
+    return stretch_of(source) * sqrt(sum / 2);
+}
+
+// How far from its carrier a line has power, or could have by its polynomials.
+INLINE double reach_of(const Source& source) {
+    const double degree = larger(source.phases - 1, source.levels) + gates_of(source);
+    return larger(CLOSE * swing_of(source), stretch_of(source) * degree / TWO_PI);
+}
+
+INLINE double held_by(const Source& source) {
+    double level = 1;
+    for (int n = 1; n <= source.levels; ++n)
+        level += source.level[n] * source.level[n] / (2 * n + 1);
+    return power(source.size) * level * (source.gate[1] - source.gate[0]);
+}
+
+INLINE double room_between(const Source& a, const Source& b) {
+    return fabs(a.at - b.at) - reach_of(a) - reach_of(b);
+}
+
+OUTLINE bool are_told_apart(const Window& window, const Patch& patch, const Model& model,
+                            double in_core) {
+    const double noise = noise_left(window, model.misfit, unknowns_of(model));
+    SHARED int neighbours[MOST_SOURCES];
+    const auto room = [&](i64 i, int other) {
+        return other == i ? LARGEST : room_between(model.source[i], model.source[other]);
+    };
+    SYNC();
+    EACH(i, model.count) {
+        neighbours[i] = 0;
+        for (int other = 0; other < model.count; ++other)
+            neighbours[i] += room(i, other) < 2 * CLOSE;
+    }
+    SYNC();
+    bool fails = false;
+    EACH(i, model.count) {
+        const Source& source = model.source[i];
+        double bar = 1;
+        for (int other = 0; other < model.count; ++other) {
+            const Source& second = model.source[other];
+            const double gap = room(i, other);
+            const bool is_carrier = UNSTEADY * held_by(second) > held_by(source);
+            const bool is_crowd =
+                gap < CLOSE
+                    ? neighbours[i] + neighbours[other] > 2
+                    : gap < 2 * CLOSE && neighbours[i] + neighbours[other] > 3 && !is_carrier;
+            bar = smaller(bar, is_crowd || gap < CLOSE / 3 ? CROWD_DOUBT
+                               : gap < CLOSE               ? PAIR_DOUBT
+                                                           : 1);
+            fails |= gap < CLOSE && neighbours[i] + neighbours[other] > 3 && moving_in(model) > 0;
+        }
+        fails |= source.doubt * noise > bar * bar * power(source.size) || source.doubt == 0;
+        fails |= !owns(patch, source.at) ||
+                 (moves(source) && held_by(source) > (1 + STEADY_SPREAD) * in_core);
+    }
+    return !team_any(fails);
+}
+
+OUTLINE double power_in_core(const Window& window, const Patch& patch, const double* bins) {
+    const double *re = bins + (patch.begin - window.first), *im = re + window.size;
+    return team_dot(re, re, patch.end - patch.begin) + team_dot(im, im, patch.end - patch.begin);
+}
+
+OUTLINE bool is_saturated(const Window& window, const Model& model) {
+    bool found = false;
+    for (int i = 0; i < model.count; ++i) {
+        const Source& source = model.source[i];
+        found |= moves(source) &&
+                 larger(source.phases, source.levels) + 1 >= highest_degree(window, source);
+    }
+    return found;
+}
+
+// Whether what the evaluated model leaves in the patch's core is like what it leaves beside it.
+OUTLINE bool leaves_noise(const Window& window, const Patch& patch, const Model& model) {
+    // Where a line has run out of degrees, others may be standing in for the rest.
+    if (model.count > 1 && is_saturated(window, model)) return false;
+    const double core = (double)(patch.end - patch.begin),
+                 inside = power_in_core(window, patch, window.left);
+    const double flanks = window.bins - core - TREND_TERMS;
+    const double beside = flanks > NEAR ? (model.misfit - inside) / flanks : patch.floor;
+    return inside / larger(core - 0.5 * unknowns_of(model), core / 4) <
+           AT_NOISE * (beside + window.least);
+}
+
+// The model has been refined.
+OUTLINE void consider(const Window& window, const Patch& patch, Rivals& rivals,
+                      const Model& model) {
+    if (model.cost >= rivals.best.cost || !are_told_apart(window, patch, model, rivals.in_core))
+        return;
+    const bool is_at_noise = leaves_noise(window, patch, model);
+    copy_model(rivals.best, model);
+    if (LANE == 0) rivals.is_at_noise = is_at_noise;
+    SYNC();
+}
+
+// The frequency and the power of the strongest line that the residual may hold, or zeros.
+OUTLINE cplx residual_peak(const Query& query, const Window& window, const Model& model) {
+    const auto bin = [&](i64 j) { return value_of(window, window.left, j); };
+    double most = 0;
+    EACH(j, window.size - 2) {
+        const i64 bits = ordinal_of(power(bin(j + 1)));
+        most = larger(most, value_at(bits - bits % window.size + j + 1));
+    }
+    const i64 j = larger(ordinal_of(team_max(most)) % window.size, 1LL);
+    const double peak = power(bin(j)) + larger(power(bin(j - 1)), power(bin(j + 1)));
+    const double noise = noise_left(window, model.misfit, unknowns_of(model));
+    if (peak < LINE_SHARE * model.misfit || peak < TRIAL_SHARE * query.rarity * noise)
+        return {0, 0};
+    return {(double)(window.first + j) + peak_shift(bin(j - 1), bin(j), bin(j + 1)), peak};
+}
+
+// The line that is known least well, if the model might do without it; or -1.
+INLINE int faintest_in(const Query& query, const Window& window, const Model& model) {
+    double least = query.rarity * noise_left(window, model.misfit, unknowns_of(model));
+    int found = -1;
+    for (int i = 0; i < model.count; ++i) {
+        const double certainty = power(model.source[i].size) / model.source[i].doubt;
+        if (certainty < least) least = certainty, found = i;
+    }
+    return found;
+}
+
+// The strongest line that is weaker than `bar`, or -1.
+INLINE int strongest_under(const Model& model, double bar) {
+    int found = -1;
+    double most = 0;
+    for (int i = 0; i < model.count; ++i) {
+        const double held = held_by(model.source[i]);
+        if (held < bar && held > most) most = held, found = i;
+    }
+    return found;
+}
+
+OUTLINE void drop_source(Model& model, int i) {
+    SYNC();
+    if (LANE == 0 && i != --model.count) model.source[i] = model.source[model.count];
+    SYNC();
+}
+
+DEVICE void add_source(Model& model, cplx size, double at) {
+    SYNC();
+    if (LANE == 0) make_steady(model.source[model.count++], size, at);
+    SYNC();
+}
+
+INLINE void improve(const Query& query, const Window& window, Rivals& rivals, Model& model,
+                    double bar) {
+    const double work = refine(query, window, model, rivals.trial, bar, rivals.is_sharp);
+    if (LANE == 0) rivals.work += work;
+    SYNC();
+}
+
+// Fits a model from its start.
+INLINE void settle(const Query& query, const Window& window, Rivals& rivals, Model& model,
+                   double bar, bool has_sizes) {
+    evaluate(query, window, model);
+    if (!has_sizes) fit_model_sizes(query, window, model);
+    improve(query, window, rivals, model, bar);
+}
+
+// Fits `rivals.moved`, and makes it the descent's next step if it is the cheapest so far.
+INLINE void try_move(const Query& query, const Window& window, const Patch& patch, Rivals& rivals,
+                     bool has_sizes) {
+    settle(query, window, rivals, rivals.moved, rivals.next.cost, has_sizes);
+    consider(window, patch, rivals, rivals.moved);
+    if (rivals.moved.cost < rivals.next.cost) copy_model(rivals.next, rivals.moved);
+}
+
+// Descends from `rivals.current`, which has been evaluated and refined. A move adds at most `more`
+// degrees. With few, the descent is there to find lines, and ends if it does not.
+OUTLINE void descend(const Query& query, const Window& window, const Patch& patch, Rivals& rivals,
+                     int more, bool adds_lines) {
+    Model &current = rivals.current, &moved = rivals.moved;
+    double* left = window.kept;
+    const int lines = current.count;
+    const double limit = rivals.work + MOST_WORK * (rivals.is_sharp ? 1 : UNSTEADY);
+    consider(window, patch, rivals, current);
+    for (int round = 0; round < MOST_SOURCES && current.count > 0 && rivals.work < limit; ++round) {
+        if (more <= PLAIN_DEGREES && round > PLAIN_DEGREES && current.count == lines) break;
+        if (round) evaluate(query, window, current);
+        EACH(j, 2 * window.size) left[j] = window.left[j];
+        copy_model(rivals.next, current);
+        const cplx peak = adds_lines ? residual_peak(query, window, current) : cplx{0, 0};
+        const int faintest = faintest_in(query, window, current);
+        if (faintest >= 0) {
+            copy_model(moved, current);
+            drop_source(moved, faintest);
+            try_move(query, window, patch, rivals, false);
+        }
+        const bool has_dropped = rivals.next.count < current.count;
+        // More degrees would hide the neighbours of a plain envelope, so those are tried first.
+        const bool seeks_lines = more <= PLAIN_DEGREES && round < PLAIN_DEGREES &&
+                                 moving_in(current) > 0 &&
+                                 peak.im > 2 * LINE_SHARE * current.misfit;
+        double bar = LARGEST;
+        for (int rank = 0; rank < MOST_MOVING && !has_dropped && !seeks_lines; ++rank) {
+            const int i = strongest_under(current, bar);
+            if (i < 0 || (rank > 0 && rivals.next.misfit < current.misfit / 2)) break;
+            bar = held_by(current.source[i]);
+            if (!moves(current.source[i]) && moving_in(current) == MOST_MOVING) continue;
+            copy_model(moved, current);
+            if (reorder(query, window, moved, i, left, more))
+                try_move(query, window, patch, rivals, true);
+        }
+        if (2 * peak.im > current.misfit - rivals.next.misfit && peak.im > 0 && !has_dropped &&
+            current.count < MOST_SOURCES && unknowns_of(current) + 3 <= window.most_unknowns) {
+            copy_model(moved, current);
+            add_source(moved, {0, 0}, peak.re);
+            try_move(query, window, patch, rivals, false);
+        }
+        if (rivals.next.cost > current.cost - 1) break;
+        copy_model(current, rivals.next);
+    }
+}
+
+// Starts a descent with the known lines that lie beside the core.
+OUTLINE void keep_flanks(const Patch& patch, Rivals& rivals) {
+    copy_model(rivals.current, rivals.known);
+    for (int i = rivals.known.count - 1; i >= 0; --i)
+        if (is_in_core(patch, rivals.known.source[i].at)) drop_source(rivals.current, i);
+}
+
+// False if the patch is nothing like such a line.
+OUTLINE bool try_envelope(const Query& query, const Window& window, const Patch& patch,
+                          Rivals& rivals, bool gated, int degree) {
+    Model& model = rivals.current;
+    double before = 0;
+    // A start whose ends are wild is made again, with fewer degrees.
+    for (int tried = degree; before == 0 || (model.misfit == LARGEST && tried > 1); tried /= 2) {
+        keep_flanks(patch, rivals);
+        if (model.count == MOST_SOURCES || unknowns_of(model) + 6 > window.most_unknowns)
+            return false;
+        evaluate(query, window, model);
+        before = model.misfit + window.least;
+        if (!start_envelope(query, window, patch, model, gated, tried)) return false;
+        const Source& source = model.source[model.count - 1];
+        tried = larger(source.phases, source.levels);
+        evaluate(query, window, model);
+    }
+    if (model.misfit > before / 2) return false;
+    improve(query, window, rivals, model, LARGEST);
+    descend(query, window, patch, rivals, degree, degree <= PLAIN_DEGREES);
+    return true;
+}
+
+// Descends from the steady lines of `rivals.current`, which has been evaluated, if they hold nearly
+// all of the patch.
+INLINE void try_lines(const Query& query, const Window& window, const Patch& patch,
+                      Rivals& rivals) {
+    Model& model = rivals.current;
+    if (model.misfit > STEADY_SPREAD * rivals.total) return;
+    improve(query, window, rivals, model, LARGEST);
+    consider(window, patch, rivals, model);
+    if (model.count > 1 && model.misfit < UNSTEADY * rivals.total)
+        descend(query, window, patch, rivals, PLAIN_DEGREES, true);
+}
+
+INLINE void try_cluster(const Query& query, const Window& window, const Patch& patch,
+                        Rivals& rivals) {
+    Model& model = rivals.current;
+    SYNC();
+    if (LANE == 0) model.count = 0;
+    start_cluster(query, window, patch, model);
+    if (model.count < 2) return;
+    evaluate(query, window, model);
+    fit_model_sizes(query, window, model);
+    // The filter has zeros for the noise too, whose lines hold less than is left.
+    const int zeros = model.count;
+    for (int i = zeros - 1; i >= 0; --i)
+        if (power(model.source[i].size) < smaller(model.misfit, UNSTEADY * rivals.total / zeros))
+            drop_source(model, i);
+    if (model.count < zeros) evaluate(query, window, model);
+    try_lines(query, window, patch, rivals);
+}
+
+// Whether no further rival can be expected to do better.
+OUTLINE bool is_decided(const Rivals& rivals) {
+    if (!rivals.is_sharp) return true;
+    bool is_plain = rivals.is_at_noise;
+    for (int i = 0; i < rivals.best.count; ++i) {
+        const Source& source = rivals.best.source[i];
+        const bool swings = source.levels <= PLAIN_DEGREES && swing_of(source) > CLOSE;
+        is_plain &= swings || source.phases - 1 + source.levels <= PLAIN_DEGREES;
+    }
+    return is_plain;
+}
+
+// The rule leaves out degrees that are there but too faint to prove. With a few more, the figures
+// are unbiased and their uncertainties allow for those. One lane does this.
+OUTLINE void add_spare_degrees(const Window& window, Model& model) {
+    for (int i = 0; i < model.count * PLAIN_DEGREES; ++i) {
+        Source& source = model.source[i % model.count];
+        const int highest = highest_degree(window, source);
+        if (unknowns_of(model) + 2 > window.most_unknowns) return;
+        if (source.phases > 1 && source.phases < highest) source.phase[++source.phases] = 0;
+        if (source.levels > 0 && source.levels < highest) source.level[++source.levels] = 0;
+    }
+}
+
+// Leaves the cheapest explanation in `rivals.best`, evaluated. If it leaves only noise, the solver
+// has its factor.
+INLINE void explain(const Query& query, const Window& window, const Patch& patch, Rivals& rivals) {
+    Model &best = rivals.best, &current = rivals.current;
+    if (LANE == 0) rivals.work = best.count = rivals.is_at_noise = 0;
+    evaluate(query, window, best);
+    const double total = team_dot(window.raw, window.raw, 2 * window.size);
+    const double in_core = power_in_core(window, patch, window.raw);
+    const Rest bins = {window.first, window.size, window.data, window.data + window.size};
+    const double beside =
+        smaller(roughness(bins, larger(patch.begin - SPAN / 2, patch.first), patch.begin),
+                roughness(bins, patch.end, smaller(patch.end + SPAN / 2, patch.last)));
+    const bool touches = (patch.begin - patch.first < INNER && patch.first > 1) ||
+                         (patch.last - patch.end < INNER && patch.last < query.stored - 1);
+    const bool is_sharp =
+        !touches && (beside == LARGEST ||
+                     beside * (double)(patch.end - patch.begin) < UNSTEADY * DISTURBING * in_core);
+    if (LANE == 0) rivals.total = total, rivals.in_core = in_core, rivals.is_sharp = is_sharp;
+    copy_model(current, rivals.known);
+    if (current.count > 0) {
+        evaluate(query, window, current);
+        try_lines(query, window, patch, rivals);
+    }
+    const int degree = is_sharp ? MOST_DEGREE : MOST_DEGREE / 4;
+    const bool has_gate = try_envelope(query, window, patch, rivals, true, degree);
+    if (!has_gate || !rivals.is_at_noise) try_envelope(query, window, patch, rivals, false, degree);
+    if (!is_decided(rivals) && window.size <= 2 * STRETCH)
+        try_cluster(query, window, patch, rivals);
+    if (!is_decided(rivals) && window.size <= STRETCH)
+        try_envelope(query, window, patch, rivals, false, PLAIN_DEGREES);
+    if ((rivals.is_sharp || rivals.is_at_noise) && moving_in(best) > 0 &&
+        !is_saturated(window, best)) {
+        copy_model(current, best);
+        evaluate(query, window, current);
+        if (residual_peak(query, window, current).im > 0)
+            descend(query, window, patch, rivals, MOST_DEGREE, true);
+    }
+    SYNC();
+    if (LANE == 0 && rivals.is_at_noise) add_spare_degrees(window, best);
+    evaluate(query, window, best);
+    if (best.count > 0 && rivals.is_at_noise)
+        refine(query, window, best, rivals.trial, LARGEST, true);
+}
