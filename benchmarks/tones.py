@@ -102,8 +102,8 @@ def capture_rows(folder: Path, backend: str) -> Iterator[list[object]]:
             partial(primetone.find_tones, x, K, workers=1, backend=backend),
         )
         ratios.append(theirs / ours)
-        yield row(f"{entry['file']} ({len(x):,})", theirs, ours, 0.15)
-    yield ["geometric mean", "", "", against(statistics.geometric_mean(ratios), 0.5)]
+        yield row(f"{entry['file']} ({len(x):,})", theirs, ours, 0.05)
+    yield ["geometric mean", "", "", against(statistics.geometric_mean(ratios), 0.3)]
 
 
 def by_primetone(x: Array) -> tuple[float, float, float]:
