@@ -236,6 +236,9 @@ def with_rate(x: Any, options: Options) -> tuple[Any, Options]:
     return x.samples if is_capture else x, options | stated
 
 
+_OF_FILE = ("channels", "time_column", "time_unit", "time_unit_source")
+
+
 def _file(route: str, path: Any, options: Options) -> Request:
     return upload(route, Path(path), options | {"span": span_as_text(options.get("span"))})
 
@@ -278,7 +281,7 @@ def tones(x: Any, length: int | None, options: Options, backend: str, limit: int
 
 
 def _frames_of(answer: Options) -> list[Options]:
-    about = {name: answer[name] for name in ("channel", "channels", "waterfall") if name in answer}
+    about = {name: answer[name] for name in (*_OF_FILE, "channel", "waterfall") if name in answer}
     return [frame | about for frame in answer["frames"]]
 
 
@@ -300,7 +303,7 @@ def channel_tones(rows: Any, options: Options, backend: str) -> Talk[list[Spectr
         vectors = list(map(part.of, vectors))
         signal = {"kind": "channels", "streams": list(map(counted, vectors))}
         answer = part.placed((yield enveloped("v1/tones", options | {"signal": signal}, vectors)))
-    about = {"channels": answer["channels"]}
+    about = {name: answer[name] for name in _OF_FILE if name in answer}
     return [on_backend(backend, Spectrum(each | about)) for each in answer["by_channel"]]
 
 

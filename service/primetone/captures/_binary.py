@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from .._caveats import Caveat
 from .._errors import InputError, shown
 from ..signals._lazy import LazySamples
-from ._capture import Found, Wanted, choose, require_whole
+from ._capture import Found, Wanted, require_whole
 from ._scale import as_codes
+from .resolve._channel import choose
 
 _PARTS = {f"{kind}{8 * size}": f"{code}{size}" for kind, code in ("uu", "si") for size in (1, 2, 4)}
 _PARTS |= {"s64": "i8", "f32": "f4", "f64": "f8"}

@@ -1,6 +1,5 @@
 """A record as read from a file, and what all readers share."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -10,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._caveats import Caveat, as_caveats
-from .._errors import InputError, LimitError, shown
+from .._errors import InputError, LimitError
 
 T = TypeVar("T")
+CLOCK_FIELDS = ("time_column", "time_unit", "time_unit_source")
+DATE_ORDERS = ("ymd", "dmy", "mdy")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,6 +33,9 @@ class Capture:
         unit: Of the samples, where it is known. "FS" is a converter's full scale, and "codes" are
             its own numbers.
         warnings: Sentences on whatever was assumed, mended or left out. Each has a `code`.
+        time_column: The column that was the clock, by its name or else its number from 0.
+        time_unit: That of the clock, or of a stated step: a symbol such as "ms", or "date".
+        time_unit_source: "stated" by the file, "given" by you, or "assumed".
     """
 
     samples: Any
@@ -43,6 +47,11 @@ class Capture:
     times: NDArray[np.float64] | None = None
     unit: str | None = None
     warnings: tuple[str, ...] = ()
+    time_column: str | None = None
+    time_unit: str | None = None
+    time_unit_source: str | None = None
+    # The share by which rounded time stamps leave the rate uncertain.
+    _rate_doubt: float = field(default=0.0, kw_only=True, repr=False)
     # Of a span: when its first sample was taken, in seconds from that of the whole record.
     _start: float | None = field(default=None, kw_only=True, repr=False)
 
@@ -85,6 +94,9 @@ class Wanted(NamedTuple):
     max_bytes: int  # that a compressed file may expand to
     uneven: bool
     spool_dir: str | Path | None
+    time_column: str | int | None
+    time_unit: str | None  # a symbol, or the order of a date's fields
+    missing: tuple[float | str, ...]
     kept: dict[Any, Any] | None = None  # where several channels are read: what they share
 
     def once(self, load: Callable[..., T], *arguments: Any) -> T:
@@ -99,6 +111,22 @@ class Wanted(NamedTuple):
     def iq(self) -> bool:
         return isinstance(self.channel, str) and self.channel.casefold() == "iq"
 
+    @property
+    def unit_of_time(self) -> str | None:
+        return None if self.time_unit in DATE_ORDERS else self.time_unit
+
+    @property
+    def missing_numbers(self) -> list[float]:
+        return [mark for mark in self.missing if not isinstance(mark, str)]
+
+
+class Clock(NamedTuple):
+    """What timed a record: a column, or a stated step where `column` is None."""
+
+    column: str | None
+    unit: str
+    source: str
+
 
 class Found(NamedTuple):
     samples: Any
@@ -109,44 +137,11 @@ class Found(NamedTuple):
     times: NDArray[np.float64] | None = None
     unit: str | None = None
     warnings: tuple[Caveat, ...] = ()
+    clock: Clock | None = None
+    rate_doubt: float = 0.0
 
     def warned(self, *sentences: Caveat) -> "Found":
         return self._replace(warnings=(*self.warnings, *sentences))
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_'\"]|[(\[][^()\[\]]*[)\]]\s*$", "", name).casefold()
-
-
-def choose(names: Sequence[str], wanted: str | int | None, first_will_do: bool = True) -> int:
-    """The place of the channel asked for: by name, with or without its unit, or by number."""
-    listed = ", ".join(map(shown, names[:16])) + ", ..." * (len(names) > 16)
-    if not names:
-        raise InputError("the file holds no samples")
-    if wanted is None:
-        if len(names) > 1 and not first_will_do:
-            raise InputError(
-                f"the file has {len(names)} channels ({listed}); choose one with channel "
-                "(--channel)"
-            )
-        return 0
-    text = str(wanted)
-    by_name = [
-        [n for n, name in enumerate(names) if name == text],
-        [n for n, name in enumerate(names) if _plain(name) == _plain(text)],
-        [n for n, name in enumerate(names) if _plain(name).endswith("/" + _plain(text))],
-    ]
-    by_number = [int(text)] if re.fullmatch("[0-9]{1,9}", text) and int(text) < len(names) else []
-    for places in [by_number, *by_name] if isinstance(wanted, int) else [*by_name, by_number]:
-        if len(places) > 1:
-            raise InputError(
-                f"channel {shown(text)} fits {len(places)} of {listed}; give its number, from 0"
-            )
-        if places:
-            return places[0]
-    raise InputError(
-        f"the file has no channel {shown(text)}; set channel (--channel) to one of {listed}"
-    )
 
 
 def truncated(

@@ -3,18 +3,28 @@
 import errno
 import functools
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .._caveats import Caveat
 from .._errors import InputError, PrimetoneError, finite, flag, one_of, shown, whole
 from ._binary import NUMPY_NAMES, RAW_TYPES
 from ._capture import Capture, Channels, Found, Wanted
-from ._channels import Take, one_channel, several_channels
+from ._channels import Read, Take, one_channel, several_channels
 from ._format import HEAD_BYTES, Fit, Format, Head, formats
+from ._overrules import checked_column, checked_marks, checked_unit
 from ._pipes import as_file, cannot_open, scratch_folder
+from .resolve._missing import without_marks
+from .resolve._timing import timed
 
 MAX_BYTES = 2**33
+# The options that the command line and the routes hand on as they are.
+READING = (
+    *("channel", "sample_rate", "format", "dtype", "encoding", "decimal", "partial"),
+    *("time_column", "time_unit", "missing"),
+)
 _DEEPEST = 2  # containers within each other
 
 
@@ -31,13 +41,21 @@ def _format_of(path: Path, asked: str | None, dtype: str | None) -> Format:
     return formats()[asked if asked and not is_packed else name]
 
 
+def _channel(read: Read, wanted: Wanted) -> Found:
+    """Formats that map their samples never look at them, so the user's marks are sought here."""
+    found = read(wanted)
+    marked = without_marks(found, wanted)
+    return found if marked is found else timed(marked, found.times, wanted)
+
+
 def _read(
     path: Path, asked: str | None, wanted: Wanted, take: Take, depth: int = 0
 ) -> tuple[list[Found], str]:
     chosen = _format_of(path, asked, wanted.dtype)
     try:
         if chosen.read:
-            return take(functools.partial(chosen.read, path), wanted), chosen.name
+            read = functools.partial(_channel, functools.partial(chosen.read, path))
+            return take(read, wanted), chosen.name
         if depth == _DEEPEST or not chosen.unpack:
             raise InputError("the file is packed too many times over; unpack it")
         with scratch_folder(wanted.spool_dir) as folder:
@@ -70,12 +88,16 @@ def read_capture(
     max_bytes: int = MAX_BYTES,
     uneven: bool = False,
     spool_dir: str | Path | None = None,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
 ) -> Capture:
     """One channel of a file as an instrument saved it. docs/files.md lists the formats.
 
     Args:
         path: Of a file or a pipe; "-" is standard input.
-        channel: A name, or a number from 0; by default the first. "iq" takes two as I and Q.
+        channel: A name, or a number from 0; by default the first that holds a signal.
+            "iq" takes two as I and Q.
         sample_rate: In hertz. It overrides what the file says, its time stamps included.
         format: Where the content and the suffix do not tell, such as "csv" or "cf32".
         dtype: The sample type of a raw file or an IEEE 488.2 block, such as "cs16" or "s16be".
@@ -85,9 +107,15 @@ def read_capture(
         max_bytes: The most to load, unpack or take from a pipe, where a file cannot be mapped.
         uneven: Give `times` for uneven steps, gaps and bad cells, in place of an error.
         spool_dir: Where to unpack a file or copy a pipe; by default the system's temporary folder.
+        time_column: The clock: a name, a number from 0 among all the columns, or "none".
+        time_unit: That of the clock or of a stated step, such as "ms" or "d"; or the order of
+            a date's fields, "dmy", "mdy" or "ymd".
+        missing: The values or words that mark a missing sample, such as -9999. "words" stands
+            for every cell that is no number, and "none" keeps marks from being guessed.
     """
     reading = format, dtype, encoding, decimal, partial, max_bytes, uneven, spool_dir
-    return read_rows(path, one_channel, channel, sample_rate, *reading)[0]
+    overrules = time_column, time_unit, missing
+    return read_rows(path, one_channel, channel, sample_rate, *reading, *overrules)[0]
 
 
 def read_rows(
@@ -103,6 +131,9 @@ def read_rows(
     max_bytes: int = MAX_BYTES,
     uneven: bool = False,
     spool_dir: str | Path | None = None,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
 ) -> list[Capture]:
     """`read_capture`, for each channel that `take` reads."""
     if format in (*RAW_TYPES, *NUMPY_NAMES):
@@ -113,14 +144,34 @@ def read_rows(
     wanted = Wanted(
         *(channel, rate, dtype, encoding, decimal and one_of("decimal", decimal, (".", ","))),
         *(partial, whole("max_bytes", max_bytes, 1, 2**62), flag("uneven", uneven), spool_dir),
+        *(checked_column(time_column), checked_unit(time_unit), checked_marks(missing)),
     )
     asked = one_of("format", format, formats()) if format else None
     with as_file(Path(path), wanted.max_bytes, spool_dir) as file:
         rows, name = _read(file, asked, wanted, take)
-    return [_capture(found, rate, name) for found in rows]
+    return [_capture(found, wanted, name) for found in rows]
 
 
-def _capture(found: Found, rate: float | None, name: str) -> Capture:
+def _unused(found: Found, wanted: Wanted) -> list[Caveat]:
+    column, unit, source = found.clock or (None, None, None)
+    options = {
+        "time_column (--time-column)": wanted.time_column in (None, "none") or column,
+        "time_unit (--time-unit)": not wanted.time_unit or source == "given" or unit == "date",
+    }
+    why = (
+        "sample_rate overrides the file's clock"
+        if wanted.sample_rate
+        else "the file has no such clock"
+    )
+    return [
+        Caveat("option_ignored", f"The option {option} was not used, since {why}.")
+        for option, is_used in options.items()
+        if not is_used
+    ]
+
+
+def _capture(found: Found, wanted: Wanted, name: str) -> Capture:
+    rate = wanted.sample_rate
     if not (rate or found.sample_rate):
         raise InputError(
             "the file does not state its sample rate; give sample_rate (--sample-rate)"
@@ -135,7 +186,9 @@ def _capture(found: Found, rate: float | None, name: str) -> Capture:
         name,
         found.times,
         found.unit,
-        tuple(dict.fromkeys(found.warnings)),
+        tuple(dict.fromkeys([*found.warnings, *_unused(found, wanted)])),
+        *(found.clock or ()),
+        _rate_doubt=found.rate_doubt,
     )
 
 

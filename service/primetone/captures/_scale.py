@@ -9,7 +9,8 @@ import numpy as np
 from .._caveats import Caveat
 from ..signals._lazy import LazySamples
 from ._capture import Found
-from ._stated import PREFIXES, key_of, quantity_in
+from ._stated import key_of, quantity_in
+from .resolve._units import PREFIXES
 
 _GAIN = re.compile(
     r"y(inc(rement)?|mult(iplier)?)|verticalgain|scalefactor|volts?per(bit|code|count)"

@@ -1,4 +1,4 @@
-"""What a file's labels state: its rate, its centre frequency, and units."""
+"""What a file's labels state: its rate or its step, its centre frequency and its length."""
 
 import re
 from collections.abc import Iterable
@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "\u00b5": 1e-6, "\u03bc": 1e-6, "m": 1e-3, "": 1.0}
-PREFIXES |= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-_SPELLED = {"pico": "p", "nano": "n", "micro": "u", "milli": "m", "millis": "m", "micros": "u"}
+from .resolve._units import PREFIXES, SECONDS, claimed_units, time_unit_in, time_unit_of, unit_in
+
 _RATE = re.compile(
     r"fs|sr|rate|((iq)?samp(le|ling)?|acq(uisition)?|scan)(rate|freq(uency)?)|samplespersecond|"
     r"abtastrate"
@@ -20,40 +19,33 @@ _INTERVAL = re.compile(
 _CENTRE = re.compile(r"fc|(iq)?cent(er|re)freq(uency)?|inputcenter")
 _LENGTH = re.compile(r"recordlength|(nr|number|no)of(samples|points)")
 _QUANTITY = re.compile(r"(?:\w+:)?\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s]*)")
-TIME_NAME = re.compile(
-    r"[tx]|x_?(value|-?axis).*|(.*[\W_])?(date)?(time|zeit|temps|tiempo)(_?stamp)?s?([\W_].*)?",
-    re.I,
+_TIME_UNITS = re.compile(r"(horizontal|x|time|wfx)units?(label|string)?")
+_PER_SECOND = re.compile(
+    r"([mkKMG]?)(?i:hz|hertz|sa?(mples?)?(/s(ec(ond)?)?|ps)?|(pts|points|frames|scans|1)?/s(ec)?|fps)"
 )
 
 
-def seconds_in(unit: str) -> float | None:
-    """The length of a unit of time, or None if it is not one."""
-    unit = unit.strip("()[] ").lower()
-    if unit in ("min", "minute", "minutes", "h", "hour", "hours", "day", "days"):
-        return {"m": 60.0, "h": 3600.0, "d": 86400.0}[unit[0]]
-    match = re.fullmatch(r"(.*?)(s|secs?|seconds?)", unit)
-    if not match or match[1] in ("k", "millis", "micros"):
-        return None
-    # A micro sign in an unknown code page is still one or two characters outside ASCII.
-    garbled = 0 < len(match[1]) < 4 and not any(map(str.isascii, match[1]))
-    return 1e-6 if garbled or match[1] == "?" else PREFIXES.get(_SPELLED.get(match[1], match[1]))
-
-
-def unit_in(name: str) -> str:
-    """The unit in a label such as "Time (ms)", "t/s" or "time_us"."""
-    match = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$|[_/ ]([^_/ ]+)$", name)
-    return (match[1] or match[2] or "") if match else ""
+class Step(NamedTuple):
+    label: str
+    size: float
+    unit: str  # as it is written, if it is
 
 
 class Stated(NamedTuple):
+    """With a `step`, the rate is that step's, unless its unit is unknown."""
+
     rate: float | None = None
     centre: float | None = None
     length: float | None = None
+    step: Step | None = None
+    time_units: tuple[str, ...] = ()  # as notes give them for the horizontal axis
 
 
-def _hertz_in(unit: str) -> float:
-    match = re.fullmatch(r"([kKMG]?)(?i:hz|sa?/s|sps|sa)", unit.strip("()[] "))
-    return PREFIXES[match[1]] if match else 1.0
+def _hertz_in(unit: str, label: str) -> float | None:
+    """None for a unit that is something else, such as baud."""
+    if match := _PER_SECOND.fullmatch((unit or unit_in(label)).strip("()[] .,;:")):
+        return PREFIXES["M" if match[0] == "mhz" else match[1]]
+    return None if claimed_units(unit, "") else 1.0
 
 
 def key_of(label: str) -> str:
@@ -71,21 +63,31 @@ def quantity_in(text: str) -> tuple[float, str] | None:
 
 
 def stated_in(entries: Iterable[tuple[str, str]]) -> Stated:
-    """Reads labels and their values. A rate takes precedence over an interval."""
+    """Reads labels and their values. A rate takes precedence over a step."""
     found: dict[str, float] = {}
+    steps, units = [], []
     for label, text in entries:
+        key = key_of(label[:81])
+        units += [text] * bool(_TIME_UNITS.fullmatch(key))
         if len(label) > 80 or not (quantity := quantity_in(text)):
             continue
-        value, unit, key = quantity[0], quantity[1] or unit_in(label), key_of(label)
+        value, unit = quantity
         if _CENTRE.fullmatch(key):
-            found.setdefault("centre", value * _hertz_in(unit))
-        elif _RATE.fullmatch(key) and value > 0:
-            found.setdefault("rate", value * _hertz_in(unit))
+            found.setdefault("centre", value * (_hertz_in(unit, label) or 1))
+        elif _RATE.fullmatch(key) and value > 0 and (hertz := _hertz_in(unit, label)):
+            found.setdefault("rate", value * hertz)
         elif _INTERVAL.fullmatch(key) and value > 0:
-            found.setdefault("inverse", tidy(1 / value / (seconds_in(unit) or 1)))
-        elif _LENGTH.fullmatch(key) and not quantity[1]:
+            named = time_unit_in(label) or "".join(claimed_units("", label)[:1])
+            steps.append(Step(label, value, unit.partition("/")[0] or named))
+        elif _LENGTH.fullmatch(key) and not unit:
             found.setdefault("length", value)
-    return Stated(found.get("rate", found.get("inverse")), found.get("centre"), found.get("length"))
+    stated = Stated(found.get("rate"), found.get("centre"), found.get("length"), None, tuple(units))
+    return stated if stated.rate or not steps else with_step(stated, steps[0])
+
+
+def with_step(stated: Stated, step: Step) -> Stated:
+    unit = time_unit_of(step.unit) if claimed_units(step.unit, "") else "s"
+    return stated._replace(rate=tidy(1 / step.size / SECONDS[unit]) if unit else None, step=step)
 
 
 def tidy(rate: float) -> float:

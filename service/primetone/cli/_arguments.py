@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import __version__
 from ..backends._choose import BACKENDS
-from ..captures._stated import seconds_in
+from ..captures.resolve._units import seconds_in
 from ..transform.plan._settings import METHODS
 
 _POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
@@ -59,7 +59,7 @@ def _add_record(command: argparse.ArgumentParser) -> None:
         "--channel",
         action="append",
         metavar="C",
-        help='a name, a number from 0, or "iq" (default: the first)',
+        help='a name, a number from 0, or "iq" (default: the first signal)',
     )
     add("--sample-rate", type=hertz, metavar="HZ", help="overrides what the file says")
     add("--center-frequency", type=hertz, metavar="HZ")
@@ -67,6 +67,14 @@ def _add_record(command: argparse.ArgumentParser) -> None:
     add("--dtype", help="the sample type of a raw file or block, such as cs16 or s16be")
     add("--encoding", help="of text, such as shift_jis")
     add("--decimal", choices=(".", ","), metavar="MARK", help='"." or ","')
+    add("--time-column", metavar="C", help='the clock: a name, a number from 0, or "none"')
+    add("--time-unit", metavar="UNIT", help="of the clock, such as ms or d; dmy or mdy for dates")
+    add(
+        "--missing",
+        action="append",
+        metavar="MARK",
+        help='what marks a missing sample, such as -9999; "words" for any text, or "none"',
+    )
     add("--partial", action="store_true", help="read the longest unbroken part of a damaged file")
 
     group = command.add_argument_group("output")

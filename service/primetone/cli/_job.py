@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 from .. import Capture, InputError
 from .._errors import whole
-from ..captures._read import read_record
+from ..captures._read import READING, read_record
 from ..tones._answers import AnyPlan, about_frames, capture_answer, frame_answers, plan_for
 from ..tones._measure import distortion_plan
 from ..tones._settings import SHORTEST
 from ..tones._span import Span, within
 from ._text import Answer
 
-READING = ("channel", "sample_rate", "format", "dtype", "encoding", "decimal", "partial")
 _ASKING = ("method", "min_amplitude", "band", "dynamic_range")
 _OF_DISTORTION = ("harmonics", "fold_aliases", "full_scale", "tones")
 
@@ -43,12 +42,16 @@ class Job(NamedTuple):
     full_scale: float | None
     tones: int | None
     span: Span | None
+    time_column: str | None
+    time_unit: str | None
+    missing: str | None
 
     @classmethod
     def of(cls, options: Any) -> "Job":
         """`--band` makes a bank, so this band is `--within`."""
         given = vars(options) | {"band": options.within, "channel": (options.channel or [None])[-1]}
         given["trace"] = options.trace or bool(options.plot) or None
+        given["missing"] = options.missing and ",".join(options.missing)
         if (span := (options.start, options.end)) != (None, None):
             given["span"] = span
         return cls(*(given.get(name) for name in cls._fields))

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from ..captures._capture import CLOCK_FIELDS
+from ..captures.resolve._units import SECONDS
 from ..tones.joint._distortion import FIGURES
 from ._text import Answer, aligned, channels_of, frames_of, printable
 
@@ -25,7 +27,9 @@ _MORE_CSV_COLUMNS = {
         *(name.replace("snr_db", "total_snr_db") for name in FIGURES),
     ),
 }
-_LAST_CSV_COLUMNS = ("warning_codes", "more_lines", "width")
+_LAST_CSV_COLUMNS = ("warning_codes", "more_lines", "width", *CLOCK_FIELDS)
+_SLOW = 0.1  # hertz, under which people think in periods
+_PERIOD_UNITS = ("Myr", "kyr", "yr", "d", "h", "min")
 _FIGURE_NAMES = ("THD, dB", "SNR, dB", "SINAD, dB", "SFDR, dBc", "ENOB, bits")
 _FIGURE_NAMES += ("IMD3, dBc", "TOI, dB", "image, dBc")  # type: ignore[assignment]
 
@@ -42,9 +46,17 @@ def _amplitude(tone: Answer, unit: str | None, in_heading: bool = True) -> Cells
     return {"amplitude": printable(f"{tone['amplitude']:#.5g} {unit or ''}".rstrip())}
 
 
+def period_of(frequency: float) -> str:
+    """In the longest unit of which it is two or more, such as "12.42 h"."""
+    seconds = 1 / abs(frequency)
+    unit = next((unit for unit in _PERIOD_UNITS if seconds >= 2 * SECONDS[unit]), "s")
+    return f"{seconds / SECONDS[unit]:.4g} {unit}"
+
+
 def _frequency(tone: Answer) -> Cells:
     spread, absolute = tone["frequency_uncertainty"], tone.get("absolute_frequency")
     cells = {"frequency, Hz": rounded(tone["frequency"], spread), "+/-": f"{spread:.2g}"}
+    cells |= {"period": period_of(tone["frequency"])} if 0 < abs(tone["frequency"]) < _SLOW else {}
     return cells | ({} if absolute is None else {"absolute, Hz": rounded(absolute, spread)})
 
 
@@ -123,6 +135,15 @@ def _laid_out(cells: Iterable[Cells]) -> Iterable[str]:
     return aligned([names, *filled]) if rows else ["no tones"]
 
 
+def _clock(answer: Answer) -> Iterator[str]:
+    column, unit, source = (answer.get(name) for name in CLOCK_FIELDS)
+    if unit:
+        what = "a step in the file's header" if column is None else f"column {column}"
+        how = {"date": "as dates", "samples": "counting samples"}.get(unit, f"in {unit}")
+        cure = "; --time-unit overrules it" * (source == "assumed" and unit != "samples")
+        yield printable(f"timed by {what}, {how} ({source}{cure})")
+
+
 def _heading(answer: Answer) -> str:
     heading, names = answer["file"], answer.get("channels", ())
     if "channel" not in answer:
@@ -156,6 +177,7 @@ def _account(answer: Answer) -> str:
 
 def table(answer: Answer) -> Iterator[str]:
     yield printable(_heading(answer))
+    yield from _clock(answer)
     frames = frames_of(answer)
     counted = f"harmonics up to number {frames[0].get('harmonics')} are counted"
     if "frames" in answer:

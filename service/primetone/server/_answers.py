@@ -76,6 +76,9 @@ class AboutSamples(BaseModel):
     samples: int | None = None
     unit: str | None = Field(None, description="Of the amplitudes, where it is known")
     scale: float | None = Field(None, description="For integer samples: what one step counts as")
+    time_column: str | None = Field(None, description="The file's column that was the clock")
+    time_unit: str | None = Field(None, description="Of that clock, or of a stated step")
+    time_unit_source: str | None = Field(None, description="`stated`, `given` or `assumed`")
 
 
 class DistortionFigures(BaseModel):

@@ -16,8 +16,8 @@ def parsed_query(model: Any, text: bytes) -> Any:
     """A pair may come as `band=LOW,HIGH`, or as two `band`s, which is how clients send a list."""
     pairs = parse_qsl(text.decode(errors="replace"), keep_blank_values=True)
     fields = {name: value for name, value in pairs if value}
-    if "band" in fields:
-        fields["band"] = ",".join(value for name, value in pairs if name == "band" and value)
+    for listed in fields.keys() & {"band", "missing"}:
+        fields[listed] = ",".join(value for name, value in pairs if name == listed and value)
     if "span" in fields:  # either end may be blank
         fields["span"] = ",".join(value for name, value in pairs if name == "span")
     return model.model_validate(fields)

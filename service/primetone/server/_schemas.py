@@ -262,6 +262,11 @@ class FileQuery(Query, RecordOptions):
     decimal: Literal[".", ","] | None = None
     partial: bool = False
     uneven: bool = Field(True, description="Whether to fit at uneven instants, or refuse them")
+    time_column: str | None = Field(
+        None, description="The clock: a name, a number from 0, or `none`"
+    )
+    time_unit: str | None = Field(None, description="Of the clock, such as `ms`; or `dmy` or `mdy`")
+    missing: str | None = Field(None, description="Marks of missing samples, with commas between")
 
 
 class TonesQuery(FileQuery, ToneOptions):

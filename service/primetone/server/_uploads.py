@@ -13,7 +13,7 @@ from .. import Capture, InputError
 from .._caveats import Caveat
 from ..captures._capture import changed
 from ..captures._format import is_pair
-from ..captures._read import read_record
+from ..captures._read import READING, read_record
 from ..tones._span import within
 from ._body import Body, disk_errors
 from ._schemas import FileQuery
@@ -23,7 +23,6 @@ _MOST_PARTS = 32
 _LONGEST_FIELD = 1000
 _LONGEST_NAME = 160
 _HEAD = 2**16  # bytes
-_READING = {"channel", "sample_rate", "format", "dtype", "encoding", "decimal", "partial", "uneven"}
 _OPTION = re.compile(rb'"(k|kind|frame|hop|band|min_amplitude|dynamic_range|damped|harmonics)"\s*:')
 
 
@@ -123,7 +122,7 @@ def uploaded(
             path,
             getattr(query, "channels", None),
             query.center_frequency,
-            **query.model_dump(include=_READING),
+            **query.model_dump(include={*READING, "uneven"}),
             spool_dir=folder,
             max_bytes=settings.max_memory // 4,
         )

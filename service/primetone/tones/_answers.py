@@ -10,7 +10,7 @@ from .._errors import LimitError
 from .._result import RESULT_FORMAT
 from ..backends._driver import poll_stop
 from ..captures._binary import scale_in
-from ..captures._capture import Capture, changed, rows_of
+from ..captures._capture import CLOCK_FIELDS, Capture, changed, rows_of
 from ._find import TonePlan
 from ._frames import frame_of, frame_starts
 from ._measure import channel_plan
@@ -41,14 +41,19 @@ def plan_for(length: int, k: int, *, has_channels: bool, trace: bool, **asked: A
 
 def about_capture(capture: Capture) -> Answer:
     scale = scale_in(capture.samples)
-    return {
-        "sample_rate": capture.sample_rate,
-        "channel": capture.channel,
-        "channels": capture.channels,
-        "file_format": capture.format,
-        "samples": len(capture.samples),
-        "unit": capture.unit,
-    } | ({"scale": scale} if scale else {})
+    clock = {name: getattr(capture, name) for name in CLOCK_FIELDS if capture.time_unit}
+    return (
+        {
+            "sample_rate": capture.sample_rate,
+            "channel": capture.channel,
+            "channels": capture.channels,
+            "file_format": capture.format,
+            "samples": len(capture.samples),
+            "unit": capture.unit,
+        }
+        | ({"scale": scale} if scale else {})
+        | clock
+    )
 
 
 def answer_of(found: Any, traced: Capture | None = None) -> Answer:

@@ -57,6 +57,7 @@ def as_capture(
         times=times,
         unit=record.unit,
         warnings=record.warnings,
+        _rate_doubt=record._rate_doubt if rate == record.sample_rate else 0.0,
         _start=record._start,
     )
     if span is None:

@@ -115,5 +115,8 @@ def spectra_of(
 def describe(found: Spectrum, record: Capture) -> None:
     """Adds what only the capture knows."""
     found.center_frequency, found.unit = record.center_frequency, record.unit
+    if record._rate_doubt and found.frequency_uncertainties is not None:
+        of_rate = record._rate_doubt * found.frequencies
+        found.frequency_uncertainties = np.hypot(found.frequency_uncertainties, of_rate)
     if record.warnings:
         found.warnings = as_caveats(record.warnings) + found.warnings

@@ -11,9 +11,11 @@ from .._result import Spectrum
 from ..backends._driver import Batch, Step, Steps
 from ..signals._array import Array
 from ..signals._base import as_doubles, as_vector, require_finite
+from ._aliases import better_alias
 from ._engine import clicks_sentence
 from ._query import Asked
 from ._settings import SHORTEST, ToneSettings, asked_at
+from ._simulated import filled
 from ._uneven_fit import UnevenRecord
 from ._uneven_search import Search, covered_share, measured
 from ._waves import Reals
@@ -56,8 +58,9 @@ def _searched(
 ) -> tuple[Spectrum, NDArray[np.complex128]]:
     """The answer, and the residual in units of the largest sample."""
     scale = float(abs(samples.view(float)).max()) or 1.0
+    times, values, given = filled(times, samples / scale)
     places, length, hertz = even_places(times, asked.sample_rate)
-    record = UnevenRecord(batch.backend, samples / scale, places, length)
+    record = UnevenRecord(batch.backend, values, places, length)
     search = Search(record, covered_share(times), precision, batch.poll)
     band = asked.band and (asked.band[0] / hertz, asked.band[1] / hertz)
     least = asked.min_amplitude and asked.min_amplitude / scale
@@ -68,7 +71,7 @@ def _searched(
     for name in ("coefficients", "amplitude_uncertainties", "offset", "floor"):
         setattr(found, name, getattr(found, name) * scale)
     found.sample_rate, found.samples_read = asked.sample_rate, len(samples)
-    return found, record.residual(lines)
+    return found, record.residual(lines)[given]
 
 
 def _clicks(residual: NDArray[np.complex128]) -> NDArray[np.intp]:
@@ -150,7 +153,9 @@ def at_instants(tones: ToneSettings, signal: Array, times: Reals, rate: float) -
     size = max(float(times[-1] - times[0]) * rate, count)
     settings.require("a fit at uneven instants", size, _SAMPLE_BYTES * size, "use frames")
     step = Step(_find, (asked_at(tones.asked, rate, signal._traits.real),), int(size), _NANOSECONDS)
-    found = yield step, (times, part if order is None else order[part])
+    rows = part if order is None else order[part]
+    found = yield step, (times, rows)
+    found.warnings += better_alias(np.asarray(signal.values)[rows], times, rate)
     if len(times) < count:
         found.warnings += (
             Caveat(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..backends._base import Backend, Buffer
+from ._simulated import is_simulated, shares_of_time
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -45,6 +46,8 @@ class Waves:
         self.rows, self.count = rows.shape
         self.length, self.real = length or self.count, rows.dtype.kind != "c"
         self.weights = np.ones(1) if places is None else _weights(places)
+        if places is not None and is_simulated(places, rows[0]):
+            self.weights = shares_of_time(places)
         self.weight = self.effective = float(self.count)
         if places is not None:
             self.weight = float(self.weights.sum())

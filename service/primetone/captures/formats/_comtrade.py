@@ -8,13 +8,17 @@ import numpy as np
 
 from ..._caveats import Caveat
 from ..._errors import InputError, whole
-from .._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
+from .._capture import Found, Wanted, needs_extra, require_room, require_whole
 from .._format import Fit, Format, Head, beside
 from .._scale import tidy_unit
-from .._timing import timed
+from ..resolve._channel import choose
+from ..resolve._missing import without_marks
+from ..resolve._timing import timed
 
 _CONFIGURATION = rb"[^\n]*,[^\n]*\n *(\d+) *, *(\d+) *A *, *(\d+) *D"
 _SECTION = re.compile(rb"(?im)^--- *file type: *(\w+).*?--- *\r?\n")
+_MISSING, _MISSING_1991 = 99_999, 999_999  # in text, by the revision of the standard
+_SPLINE_DEGREE = 5  # which errs by under 0.1% up to a quarter of the rate
 _ANALOG_BYTES = {"BINARY": 2, "BINARY32": 4, "FLOAT32": 4}
 
 
@@ -46,7 +50,7 @@ def _whole_rows(settings: Any, data: bytes) -> tuple[int, bytes]:
         return len(data) // width, data
     rows = data.rstrip(b"\x1a \r\n").splitlines()
     rows = rows[:-1] if rows and rows[-1].count(b",") < 1 + analog + status else rows
-    # The library knows only the older mark of a missing value.
+    # The library cannot read an empty field in every revision.
     return len(rows), re.sub(rb",[ ]*(?=,|\n|$)", b",nan", b"\n".join(rows)) if analog else data
 
 
@@ -81,11 +85,35 @@ def _loaded(path: Path, wanted: Wanted) -> tuple[Any, Any, tuple[Caveat, ...]]:
     return record, settings, warnings
 
 
+def _ratio_of(channel: Any) -> tuple[Caveat, ...]:
+    ratio = channel.primary / channel.secondary if channel.secondary else 1
+    if channel.pors.strip().upper() != "S" or ratio in (0, 1):
+        return ()
+    sentence = "The values are on the transformer's secondary side; for the primary, multiply them"
+    return (Caveat("secondary", f"{sentence} by {ratio:.6g}."),)
+
+
+def _without_skew(found: Found, microseconds: float, wanted: Wanted) -> Found:
+    """The channel was sampled so much after the record's instants, and is interpolated to them."""
+    from scipy.interpolate import make_interp_spline
+
+    rate = wanted.sample_rate or found.sample_rate or 1.0
+    places = np.arange(len(found.samples)) if found.times is None else found.times * rate
+    skew = microseconds * 1e-6 * rate
+    if abs(skew) <= 1 and len(places) > _SPLINE_DEGREE and np.diff(places).all():
+        spline = make_interp_spline(places + skew, found.samples, _SPLINE_DEGREE)
+        found, told = found._replace(samples=spline(places)), "was interpolated to take that out"
+    else:
+        told = "could not be corrected for it, so its phases lead by that much"
+    sentence = f"The channel has a stated skew of {microseconds:.6g} microseconds, and {told}."
+    return found.warned(Caveat("skew", sentence))
+
+
 def _read(path: Path, wanted: Wanted) -> Found:
     record, settings, warnings = wanted.once(_loaded, path, wanted)
     names = [name.strip() or str(n) for n, name in enumerate(record.analog_channel_ids)]
     place = choose(names, wanted.channel)
-    rates, unit = {rate for rate, _ in settings.sample_rates}, settings.analog_channels[place].uu
+    rates, channel = {rate for rate, _ in settings.sample_rates}, settings.analog_channels[place]
     rate = None if settings.timestamp_critical or len(rates) > 1 else rates.pop()
     found = Found(
         np.asarray(record.analog[place]),
@@ -94,10 +122,14 @@ def _read(path: Path, wanted: Wanted) -> Found:
         rate,
         None,
         None,
-        tidy_unit(unit),
+        tidy_unit(channel.uu),
         warnings,
     )
-    return timed(found, None if rate or wanted.sample_rate else np.asarray(record.time), wanted)
+    mark = _MISSING_1991 if settings.rev_year == "1991" else _MISSING
+    marks = [channel.a * mark + channel.b] * (settings.ft.upper() == "ASCII" and channel.a != 0)
+    found = without_marks(found, wanted, marks).warned(*_ratio_of(channel))
+    found = timed(found, None if rate or wanted.sample_rate else np.asarray(record.time), wanted)
+    return _without_skew(found, channel.skew, wanted) if channel.skew else found
 
 
 def _counts_its_rows(data: bytes) -> bool:

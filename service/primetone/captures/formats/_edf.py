@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError, whole
-from .._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
+from .._capture import Found, Wanted, needs_extra, require_room, require_whole
 from .._format import Format, signature
 from .._scale import tidy_unit
-from .._timing import in_pieces
+from ..resolve._channel import choose
+from ..resolve._timing import in_pieces
 
 _MAIN_HEADER = _SIGNAL_HEADER = 256
 _RECORDS, _SIGNALS = slice(236, 244), slice(252, 256)

@@ -35,7 +35,8 @@ def _read(path: Path, wanted: Wanted) -> Found:
         if not isinstance(item, h5py.Dataset) or item.is_virtual or item.external:
             return
         is_text = item.attrs.get("MATLAB_class") == b"char" or item.dtype.hasobject
-        if name.startswith("#") or is_text or not item.size:
+        is_axis = "not a netCDF variable" in str(item.attrs.get("NAME"))
+        if name.startswith("#") or is_text or is_axis or not item.size:
             return
         if offset := _offset_of(h5py, item):
             values = mapped(path, item.dtype, offset, item.size).reshape(item.shape)

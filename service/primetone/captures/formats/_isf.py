@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 
 from ..._caveats import Caveat
-from ..._errors import InputError
 from ...signals._lazy import LazySamples
 from .._binary import mapped
-from .._capture import Found, Wanted, choose, require_room, require_whole
+from .._capture import Found, Wanted, require_room, require_whole
 from .._format import HEAD_BYTES, Fit, Format, Head
 from .._scale import tidy_unit
 from .._stated import rate_of
+from ..resolve._channel import choose
+from ..resolve._rows import ENVELOPE
+from ..resolve._ticks import unit_of_axis
+from ..resolve._units import SECONDS
 
 _CURVE = re.compile(rb":CURVE? +(?:#(\d))?", re.I)
 # Each keyword may be cut down to these letters.
@@ -36,8 +39,7 @@ def _read(path: Path, wanted: Wanted) -> Found:
         key: text.strip('" \r\n')
         for key, text in _FIELD.findall(head[: curve.start()].decode("latin-1"))
     }
-    if fields.get("XUN", "s").lower() != "s":
-        raise InputError("the curve is not against time; save the waveform that it was made from")
+    clock = unit_of_axis("the horizontal axis", fields.get("XUN", ""), wanted)
     name = fields.get("WFI", "").partition(",")[0] or "0"
     choose([name], wanted.channel)
     warnings: tuple[Caveat, ...] = ()
@@ -54,19 +56,16 @@ def _read(path: Path, wanted: Wanted) -> Found:
     gain, zero, level = (float(fields[key]) for key in ("YMU", "YOF", "YZE"))
     width = 2 if fields.get("PT_F", "Y").startswith("ENV") else 1
     if width == 2:
-        warnings += (
-            Caveat(
-                "envelope",
-                "The curve is an envelope, and the middle of each of its pairs was taken.",
-            ),
-        )
+        warnings += (ENVELOPE,)
 
     def decode(stored: Any) -> Any:
         return (stored.mean(axis=-1, dtype=float) - zero) * gain + level
 
     samples = LazySamples(codes[: len(codes) // width * width].reshape(-1, width), decode)
-    rate = rate_of(width * float(fields.get("XIN", 0)))
-    return Found(samples, name, [name], rate, None, None, tidy_unit(fields.get("YUN")), warnings)
+    rate = rate_of(width * float(fields.get("XIN", 0)) * SECONDS[clock.unit])
+    return Found(
+        samples, name, [name], rate, None, None, tidy_unit(fields.get("YUN")), warnings, clock
+    )
 
 
 def _fit(head: Head) -> Fit:

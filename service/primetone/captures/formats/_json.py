@@ -12,39 +12,48 @@ from ..._caveats import Caveat
 from ..._errors import InputError, shown
 from .._capture import Found, Wanted, require_room, require_whole
 from .._format import Fit, Format, Head
-from .._stamps import STAMP, clock_seconds
 from .._variables import select
-from ..tables._cells import is_missing
+from ..resolve._dates import is_stamps
+from ..resolve._missing import is_missing
+from ..tables._cells import kind_of
 from ..tables._text import as_utf8
+
+Marks = tuple[float | str, ...]
 
 _SHORTEST = 16  # of a list that is taken for samples whatever it holds
 _REMARKS = r"(?:(?://|#|```)[^\n]*\n\s*)"  # comments, or the fence of a pasted block
 
 
-def _numbers(name: str, items: list[Any]) -> Iterator[tuple[str, Any]]:
-    texts = [item for item in items[:_SHORTEST] if isinstance(item, str)]
-    if texts and len(items) >= _SHORTEST and all(map(STAMP.fullmatch, texts)):
-        import pandas
+def _is_marked(cell: str, marks: Marks) -> bool:
+    is_word = "words" in marks and kind_of(cell.strip()) != "number"
+    return is_missing(cell) or cell in marks or is_word
 
-        yield f"{name.rpartition('/')[0]}/time (s)".lstrip("/"), clock_seconds(pandas.Series(items))
+
+def _numbers(name: str, items: list[Any], marks: Marks) -> Iterator[tuple[str, Any]]:
+    texts = [item for item in items[:_SHORTEST] if isinstance(item, str)]
+    if texts and is_stamps(stamps := np.fromiter(items, object)):
+        yield name, stamps
         return
     if texts and len(texts) == len(items) < _SHORTEST:
         return
     try:
         values = np.asarray(items)
         if values.dtype.kind != "i":  # stamps in nanoseconds have more digits than a double
-            cells = [None if isinstance(c, str) and is_missing(c) else c for c in items]
+            cells = [None if isinstance(c, str) and _is_marked(c, marks) else c for c in items]
             values = np.asarray(cells if values.dtype.kind in "OU" else values, float)
     except (TypeError, ValueError, OverflowError) as error:
         is_words = all(item is None or isinstance(item, str) for item in items)
         if len(items) >= _SHORTEST and not is_words:
             where = shown(name) if name else "at the top"
-            raise InputError(f"the list {where} is not all numbers: {error!s:.100}") from None
+            raise InputError(
+                f"the list {where} is not all numbers: {error!s:.100}; to leave out its words, set "
+                "missing (--missing) to words"
+            ) from None
     else:
         yield name, values
 
 
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _flattened(name: str, value: Any, marks: Marks) -> Iterator[tuple[str, Any]]:
     if isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
         if any(isinstance(cell, list) for cell in value[0].values()) and len(value) < _SHORTEST:
             value = {str(row.get("name", n)): row for n, row in enumerate(value)}
@@ -53,9 +62,9 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
             value = {key: [row.get(key) for row in value] for key in keys}
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from _flattened(f"{name}/{key}".lstrip("/"), item)
+            yield from _flattened(f"{name}/{key}".lstrip("/"), item, marks)
     elif isinstance(value, list):
-        yield from _numbers(name, value)
+        yield from _numbers(name, value, marks)
     else:
         yield name, np.asarray(value)
 
@@ -91,7 +100,7 @@ def _parsed(path: Path, wanted: Wanted) -> tuple[dict[str, Any], tuple[Caveat, .
         if error.msg != "Extra data":
             raise
         (document, warnings), is_lines = _lines(text, wanted), True  # type: ignore[assignment]
-    return dict(_flattened("", document)), warnings, is_lines
+    return dict(_flattened("", document, wanted.missing)), warnings, is_lines
 
 
 def _read(path: Path, wanted: Wanted) -> Found:

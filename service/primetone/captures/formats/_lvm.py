@@ -7,8 +7,9 @@ from ..._caveats import Caveat
 from ..._errors import InputError
 from .._capture import Found, Wanted
 from .._format import Fit, Format, Head
-from ..tables._read import read_table
-from ..tables._text import text_of
+from ..resolve._units import spectrum
+from ..tables._read import JOINED, read_table
+from ..tables._text import LONGEST_LINE, text_of
 
 
 def _start_and_span(header: bytes) -> tuple[float, float]:
@@ -35,12 +36,7 @@ def _joined(data: bytes, starts: list[int], wanted: Wanted) -> tuple[bytes, list
         gap = 0 if expected is None else (begins - expected + 43200) % 86400 - 43200
         if abs(gap) > 0.02 * span:
             if wanted.sample_rate:
-                warnings.append(
-                    Caveat(
-                        "segments_joined",
-                        "The file's segments are separate acquisitions, and are joined.",
-                    )
-                )
+                warnings.append(JOINED)
             elif wanted.partial:
                 warnings.append(
                     Caveat(
@@ -62,6 +58,8 @@ def _read(path: Path, wanted: Wanted) -> Found:
     data = wanted.once(text_of, path, wanted)
     starts = [match.start() for match in re.finditer(rb"\nChannels[\t,]", data)]
     data, warnings = _joined(data, starts, wanted) if len(starts) > 1 else (data, [])
+    if re.search(rb"\nX_Dimension[\t,]Frequency", data[:LONGEST_LINE]):
+        raise spectrum("its X_Dimension")
     heading = re.search(rb"\nX_Value.*\n", data)
     found = read_table(data, wanted, heading.end() if heading else 0).warned(*warnings)
     labels = re.search(rb"\nY_Unit_Label[\t,](.*)", data)

@@ -1,14 +1,16 @@
 """MAT files up to version 7. SciPy reads them, but for long plain vectors, which are mapped."""
 
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, shown
 from .._binary import WaryFile, mapped
 from .._capture import Found, Wanted, require_room, truncated
 from .._format import Fit, Format, Head
@@ -28,6 +30,8 @@ _TYPES = {
 }
 _TYPES |= {16: "u1", 17: "u2", 18: "u4"}  # text
 _MATRIX, _COMPRESSED = 14, 15
+_OBJECT = 17  # the class of an array
+_HEAD_BYTES = 1024  # which hold an object's names
 _WORTH_MAPPING = 2**16  # bytes
 
 
@@ -81,6 +85,18 @@ def _plain_array(body: Any, order: str) -> tuple[str, Any] | None:
     return bytes(name).decode("latin-1"), arrays[0] if len(arrays) == 1 else paired(*arrays)
 
 
+def _object_in(kind: int, body: Any, order: str) -> dict[str, str]:
+    """The name and the class of a variable that is an object, such as a table or a timeseries."""
+    if kind == _COMPRESSED:
+        body = zlib.decompressobj().decompress(body, _HEAD_BYTES)[8:]
+    if len(body) < 12 or struct.unpack_from(order + "I", body, 8)[0] & 0xFF != _OBJECT:
+        return {}
+    _, name, _, kind_name = (
+        bytes(part).decode("latin-1") for _, part in islice(_elements(body, order), 4)
+    )
+    return {name: kind_name}
+
+
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for key, item in value.items():
@@ -94,6 +110,7 @@ def _variables(path: Path, wanted: Wanted) -> Variables:
 
     data = mapped(path, np.dtype("u1"), 0, path.stat().st_size)
     variables: Variables = {}
+    objects: dict[str, str] = {}
     if bytes(data[:6]) == b"MATLAB":
         order, size = "<" if bytes(data[126:128]) == b"IM" else ">", 0
         position = 128
@@ -109,11 +126,27 @@ def _variables(path: Path, wanted: Wanted) -> Variables:
                 require_room(
                     wanted, size := size + _checked_size(data[position:end], order, wanted)
                 )
+                objects |= _object_in(kind, body, order)
             position = end
     with WaryFile(path) as file:
-        if rest := [name for name, _, _ in scipy.io.whosmat(file) if name not in variables]:
-            loaded = scipy.io.loadmat(file, variable_names=rest, simplify_cells=True)
-            variables |= _flattened("", loaded)
+        # SciPy cannot list a file that holds an object, but passes over the object as it loads.
+        rest = (
+            None
+            if objects
+            else [name for name, *_ in scipy.io.whosmat(file) if name not in variables]
+        )
+        if rest != []:
+            with warnings.catch_warnings(action="ignore"):
+                loaded = scipy.io.loadmat(file, variable_names=rest, simplify_cells=True)
+            variables |= _flattened(
+                "", {k: v for k, v in loaded.items() if k not in ("None", *objects)}
+            )
+    if objects and all(values.size < 2 for values in variables.values()):
+        name, its_class = next(iter(objects.items()))
+        raise InputError(
+            f"{shown(name)} is a MATLAB object of the class {shown(its_class)}, which only MATLAB "
+            "reads; save its samples and their times as plain arrays"
+        )
     return variables
 
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..._caveats import Caveat
 from ..._errors import InputError
-from .._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
+from .._capture import Found, Wanted, needs_extra, require_room, require_whole
 from .._format import Format, signature
 from .._scale import as_codes
-from .._timing import in_pieces
+from ..resolve._channel import choose
+from ..resolve._timing import in_pieces
 
 # Version 2: a sequence number, the quality, the codes of the channel, and a year in either order.
 _MARK = rb"MS\x03.{5}.[\x07\x08]|[\d \0]{6}[DRQM][ \0][\w \0-]{12}([\x07\x08].|.[\x07\x08])"

@@ -1,6 +1,7 @@
 """Parquet, through pyarrow."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ def _variables(path: Path, wanted: Wanted) -> Variables:
     limits = {"thrift_string_size_limit": _LONGEST_NOTES, "thrift_container_size_limit": 10**6}
     with pyarrow.parquet.ParquetFile(path, **limits) as file:
         schema, stated = file.schema_arrow, file.metadata
-        tests = kinds.is_floating, kinds.is_integer, kinds.is_temporal
+        tests: Any = kinds.is_floating, kinds.is_integer, kinds.is_temporal, kinds.is_decimal
+        tests += kinds.is_string, kinds.is_large_string  # which may be dates
         names = [field.name for field in schema if any(test(field.type) for test in tests)]
         groups = [stated.row_group(number) for number in range(stated.num_row_groups)]
         rows = max(stated.num_rows, sum(abs(group.num_rows) for group in groups))
@@ -34,13 +36,10 @@ def _variables(path: Path, wanted: Wanted) -> Variables:
     }
     for name, column in zip(table.column_names, table.columns, strict=True):
         if kinds.is_time(column.type):
-            values = column.cast(pyarrow.time64("ns")).cast("int64").to_numpy() / 1e9
-            variables.setdefault("time (s)", values)
-        elif (values := column.to_numpy()).dtype.kind in "Mm":
-            variables.setdefault("time (s)", (values - values[0]) / np.timedelta64(1, "s"))
-        else:
-            is_index = name == "__index_level_0__" and values.dtype.kind == "f"
-            variables["time" if is_index else name] = values
+            column = column.cast(pyarrow.time64("ns")).cast("int64").cast(pyarrow.duration("ns"))
+        values = (column.cast("float64") if kinds.is_decimal(column.type) else column).to_numpy()
+        is_index = name == "__index_level_0__" and values.dtype.kind != "i"
+        variables["time" if is_index else name] = values
     variables.pop("__index_level_0__", None)
     return variables
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._caveats import Caveat
-from ..._errors import InputError
-from .._capture import Found, Wanted, choose, needs_extra, require_room
+from .._capture import Found, Wanted, needs_extra, require_room
 from .._format import HEAD_BYTES, Fit, Format, Head
 from .._stated import rate_of, stated_in
+from ..resolve._channel import choose
+from ..resolve._units import spectrum
 
 _CERTAIN = (
     rb"(AG(01|03|10)|RG0[13]).{0,3}\0|(\x0f\x0f|\xf0\xf0):WFM#00|.{0,3}LLWFM|.{0,64}WAVEDESC\0"
@@ -19,6 +20,12 @@ _CERTAIN = (
 _RIGOL = rb"\xa5\xa5(\xa4\x01|\0\0|\x38\0)|\xa1\xa5\0\0|\x01\xff\xff\xff"
 _LOADED_FOR_EACH_BYTE = 24  # the library keeps codes, volts and times
 _UNITS = {"v": "V", "a": "A", "w": "W", "db": "dB", "hz": "Hz"}
+# The ratio of a file's volts to those of the scope's own CSV changes with the vertical range.
+_UNCALIBRATED = Caveat(
+    "uncalibrated",
+    "A DS1000Z's .wfm file holds codes whose scale is not known exactly, so amplitudes may be "
+    "15% off and DC more; save the waveform as CSV for the scope's own volts.",
+)
 
 
 def _interval(channel: Any) -> float:
@@ -38,7 +45,7 @@ def _with_lecroy_notes(found: Found, head: bytes) -> Found:
         return found
     unit, across = (block[at : at + 48].partition(b"\0")[0].decode("latin-1") for at in (196, 244))
     if across.lower() == "hz":
-        raise InputError("the trace is a spectrum; save the waveform that it was made from")
+        raise spectrum("its horizontal axis")
     (segments,) = struct.unpack_from("<i" if block[34] else ">i", block, 144)
     found = found._replace(unit=unit or None)
     if not 1 < segments <= len(found.samples):
@@ -76,6 +83,8 @@ def _read(path: Path, wanted: Wanted) -> Found:
     found = Found(samples, name, names, rate, stated.centre, None, unit)
     if (frames := getattr(waveform, "frame_count", 1)) > 1:
         found = found.warned(_first_of(frames))
+    if waveform.parser_name == "wfm1000z":
+        found = found.warned(_UNCALIBRATED)
     if waveform.parser_name != "lecroy_trc":
         return found
     with path.open("rb") as file:

@@ -12,9 +12,10 @@ import numpy as np
 from ..._caveats import Caveat
 from ..._errors import InputError, shown, whole
 from .._binary import mapped, scaled, unit_of_scaled, whole_frames
-from .._capture import Found, Wanted, choose, require_room, require_whole
+from .._capture import Found, Wanted, require_room, require_whole
 from .._format import Fit, Format, Head
-from .._timing import in_pieces
+from ..resolve._channel import choose
+from ..resolve._timing import in_pieces
 
 # Of a capture's own time stamp, which is often the computer's.
 _CLOCK_SLACK = 1e-3

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import whole
-from .._capture import Found, Wanted, choose, require_room
+from .._capture import Found, Wanted, require_room
 from .._format import Fit, Format, Head
 from .._stated import stated_in
+from ..resolve._channel import choose
 from ._zip import members_of
 
 

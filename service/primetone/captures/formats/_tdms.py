@@ -1,17 +1,27 @@
 """NI's TDMS files, through npTDMS."""
 
+from collections import defaultdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ...signals._lazy import LazySamples
 from .._binary import WaryFile, mapped
-from .._capture import Found, Wanted, choose, needs_extra, require_room, require_whole
+from .._capture import Found, Wanted, needs_extra, require_room, require_whole
 from .._format import Format, signature
-from .._stated import stated_in
+from .._stated import Step, stated_in, with_step
+from ..resolve._channel import choose
+from ..resolve._spacing import longest_part
+from ..resolve._ticks import with_stated_rate
+from ..resolve._timing import only_part
+from ..resolve._units import is_hertz, spectrum
 
 _NOT_PLAIN = 0x20 | 0x40 | 0x80  # a segment's flags: interleaved, big-endian, DAQmx
+# A start time is the computer's, so it may miss by this share of a segment, or by so many seconds.
+_SLACK, _CLOCK_SLACK = 0.02, 2e-3
 
 
 class _Pieces:
@@ -65,6 +75,52 @@ def _mapped_channel(path: Path, file: Any, channel: Any) -> LazySamples | None:
     return LazySamples(pieces, lambda values: values) if same and not scaled else None
 
 
+def _starts(path: Path) -> dict[str, dict[int, Any]]:
+    """For each channel, the start times that its segments state, by their first sample. npTDMS
+    keeps only the last, so they are noted as its reader passes them."""
+    from nptdms.reader import TdmsReader
+
+    starts: dict[str, dict[int, Any]] = defaultdict(dict)
+
+    class Noting(TdmsReader):
+        def _read_segment_metadata(self, *arguments: Any) -> Any:
+            segment, properties = super()._read_segment_metadata(*arguments)
+            for name, pairs in (properties or {}).items():
+                start: Any = dict(pairs).get("wf_start_time")
+                if hasattr(start, "as_datetime64"):
+                    known = self.object_metadata.get(name)
+                    starts[name][known.num_values if known else 0] = start.as_datetime64("us")
+            return segment, properties
+
+    with WaryFile(path) as stream:
+        Noting(stream).read_metadata()
+    return starts
+
+
+def _by_acquisitions(found: Found, starts: dict[int, Any], wanted: Wanted) -> Found:
+    """A segment that does not start where the last one ended begins another acquisition."""
+    count, rate = len(found.samples), found.sample_rate
+    firsts = np.array([first for first in starts if first < count])
+    if len(firsts) < 2 or not rate:
+        return found
+    waits = np.diff([starts[first] for first in firsts]) / np.timedelta64(1, "s")
+    spans = np.diff(firsts) / rate
+    # Some programs write the first start time again with every segment.
+    is_new = (waits != 0) & (abs(waits - spans) > np.maximum(_SLACK * spans, _CLOCK_SLACK))
+    if not is_new.any():
+        return found
+    if wanted.partial:
+        return only_part(found, longest_part(firsts[1:][is_new] - 1, count))
+    return found.warned(
+        Caveat(
+            "segments_joined",
+            f"The channel holds {is_new.sum() + 1:,} separate acquisitions, which are joined; the "
+            f"second begins at sample {firsts[1:][is_new][0]:,}. Set partial (--partial) to read "
+            "the longest alone.",
+        )
+    )
+
+
 def _read(path: Path, wanted: Wanted) -> Found:
     try:
         from nptdms import TdmsFile
@@ -88,12 +144,17 @@ def _read(path: Path, wanted: Wanted) -> Found:
             require_room(wanted, 8 * len(channel))
             samples = channel[:]
         holders = (channel, file[channel.group_name], file)
-        stated = stated_in(
-            (key, str(value)) for holder in holders for key, value in holder.properties.items()
-        )
-        own = stated_in([("dt", str(channel.properties.get("wf_increment")))])
-    rate, unit = own.rate or stated.rate, str(channel.properties.get("unit_string", "")) or None
-    return Found(samples, names[place], names, rate, stated.centre, None, unit, warnings)
+        notes = [[(key, str(value)) for key, value in each.properties.items()] for each in holders]
+        stated, own = stated_in(chain(*notes)), channel.properties
+    if isinstance(step := own.get("wf_increment"), int | float) and step > 0:
+        stated = with_step(stated, Step("wf_increment", step, str(own.get("wf_xunit_string", ""))))
+    if is_hertz(str(own.get("wf_xunit_string", ""))):
+        raise spectrum("its wf_xunit_string")
+    unit = str(own.get("unit_string", "")) or None
+    found = Found(samples, names[place], names, None, stated.centre, None, unit, warnings)
+    found = with_stated_rate(found, stated, wanted)
+    starts = wanted.once(_starts, path).get(channel.path, {}) if "wf_start_time" in own else {}
+    return _by_acquisitions(found, starts, wanted)
 
 
 FORMATS = [Format("tdms", signature(rb"TDSm"), _read)]

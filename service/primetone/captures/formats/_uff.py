@@ -5,11 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import InputError
-from .._capture import Found, Wanted, choose, needs_extra, require_room, truncated
+from .._capture import Found, Wanted, needs_extra, require_room, truncated
 from .._format import Format, signature
 from .._scale import tidy_unit
-from .._stated import rate_of, seconds_in
-from .._timing import timed
+from .._stated import rate_of
+from ..resolve._channel import choose
+from ..resolve._ticks import unit_of_axis
+from ..resolve._timing import timed
+from ..resolve._units import SECONDS
 
 _GENERAL, _TIME_RESPONSE = 0, 1  # types of function
 _UNKNOWN, _TIME = 0, 17  # types of abscissa
@@ -22,13 +25,17 @@ def _read(path: Path, wanted: Wanted) -> Found:
         raise needs_extra("A universal file", "formats") from None
     require_room(wanted, 16 * path.stat().st_size)
     file = pyuff.UFF(str(path))
-    numbers = [n for n, kind in enumerate(file.get_set_types()) if kind == 58]
+    # pyuff 2.8 renames these two, but needs Python 3.13.
+    is_new = hasattr(file, "read_datasets")
+    kinds = file.get_dataset_types() if is_new else file.get_set_types()
+    read_dataset = file.read_datasets if is_new else file.read_sets
+    numbers = [n for n, kind in enumerate(kinds) if kind == 58]
     if not numbers:
         raise InputError("the universal file has no whole dataset 58; it may be truncated")
     heads = {
         number: head
         for number in numbers
-        if (head := file.read_sets(number, header_only=True))["func_type"]
+        if (head := read_dataset(number, header_only=True))["func_type"]
         in (_GENERAL, _TIME_RESPONSE)
         and head["abscissa_spec_data_type"] in (_UNKNOWN, _TIME)
     }
@@ -41,8 +48,9 @@ def _read(path: Path, wanted: Wanted) -> Found:
         for n, head in enumerate(heads.values())
     ]
     place = choose(names, wanted.channel)
-    dataset = file.read_sets(list(heads)[place])
-    count, unit = dataset["num_pts"], seconds_in(dataset["abscissa_axis_units_lab"]) or 1.0
+    dataset = read_dataset(list(heads)[place])
+    clock = unit_of_axis("the abscissa", dataset["abscissa_axis_units_lab"], wanted)
+    count, unit = dataset["num_pts"], SECONDS[clock.unit]
     if len(dataset["data"]) < count:
         raise truncated("samples", count, len(dataset["data"]))
     rate = rate_of(dataset["abscissa_inc"] * unit) if dataset["abscissa_spacing"] else None
@@ -52,6 +60,7 @@ def _read(path: Path, wanted: Wanted) -> Found:
         names,
         rate,
         unit=tidy_unit(dataset["ordinate_axis_units_lab"]),
+        clock=None if wanted.sample_rate else clock,
     )
     is_stamped = not (dataset["abscissa_spacing"] or wanted.sample_rate)
     return timed(found, np.asarray(dataset["x"][:count]) * unit if is_stamped else None, wanted)

@@ -10,7 +10,7 @@ from ..._caveats import Caveat
 from ..._errors import InputError
 from .._binary import INT24, channel_of, mapped, scaled
 from .._capture import Found, Wanted, require_room, require_whole
-from .._format import Format, signature
+from .._format import Fit, Format, Head
 from .._names import named_in
 
 _TYPES: dict[str, Any] = {
@@ -90,4 +90,13 @@ def _read(path: Path, wanted: Wanted) -> Found:
 
 
 _MARKS = rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91|fLaC|OggS|FORM....AIF|ID3[\2-\4]\0|caff\0\1"
-FORMATS = [Format("wav", signature(_MARKS), _read)]
+_MARKS += rb"|\.snd\0\0|NIST_1A\n"
+
+
+def _fit(head: Head) -> Fit:
+    """An MP3 file without a tag begins with only the few bits that begin each of its frames."""
+    is_mp3 = head.suffix == "mp3" and head.begins(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
+    return Fit.SIGNATURE if is_mp3 or head.begins(_MARKS) else Fit.NONE
+
+
+FORMATS = [Format("wav", _fit, _read)]

@@ -10,17 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._caveats import Caveat
-from .._stamps import STAMP
-from .._stated import PREFIXES
+from .._capture import Wanted
+from ..resolve._dates import STAMP
+from ..resolve._missing import is_missing
+from ..resolve._units import PREFIXES
 from ._text import LONGEST_LINE
 
 # The spellings that pandas is told of. Others are found slowly.
 EMPTY = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "---")
-_MISSING = re.compile(
-    r"|[-+]?(nan|\u221e|ol|o\.l\.?|ovld|ovf|(over|under)[- _]?(range|load|flow)?|1\.#\w+)|"
-    r"#?n/?a|n\.a\.|null|none|nil|missing|[-?*\u2013\u2014]+|#(num|value|div/0|ref)!",
-    re.I,
-)
+_WIDEST_WORD = 64  # digits; a double holds no more of a bus
+RADIXES = {"hex": 16, "octal": 8, "binary": 2}
 _DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?{_DIGITS}|[-+]?inf(inity)?", re.I | re.ASCII)
 _GROUPED = re.compile(
@@ -35,7 +34,8 @@ _BASES = (
     r"|[\u03a9\u2126]"
 )
 _WITH_UNIT = re.compile(
-    rf"([-+]?{_DIGITS}) ?([pnu\u00b5\u03bcmkKMG]?(?:{_BASES})?|sec|%|\u00b0[CF]?|dB\w{{0,2}})"
+    rf"([-+]?{_DIGITS}) ?([pnu\u00b5\u03bcmkKMG]?(?:{_BASES})?"
+    r"|[A-Z*]|sec|%|\u00b0[CF]?|dB\w{0,2})"
 )
 _LABELLED = re.compile(rf"([^\W\d][\w .]{{0,30}}?) ?[:=] ?([-+]?{_DIGITS})")
 
@@ -53,11 +53,6 @@ def cells_of(line: bytes, separator: str) -> list[str]:
         text = re.sub(r"\s+", " ", text.strip())
     cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip() for cell in cells]
-
-
-def is_missing(cell: str) -> bool:
-    """Empty, or a mark of a value that was lost or over range."""
-    return bool(_MISSING.fullmatch(cell.strip()))
 
 
 def kind_of(cell: str) -> str:
@@ -80,7 +75,7 @@ def kind_of(cell: str) -> str:
 
 def fits(kind: str, column: str) -> bool:
     """Whether a cell of this kind belongs in a column of that."""
-    return kind in ("", column) or (kind, column) == ("number", "spelled")
+    return kind in ("", column) or (kind, column) == ("number", "spelled") or column in RADIXES
 
 
 def decimal_mark(cell: str) -> str | None:
@@ -130,15 +125,19 @@ def _value_and_unit(cell: str, decimal: str) -> tuple[complex, str]:
     return _plain(re.sub("[dD]", "e", cell) if _FORTRAN.fullmatch(cell) else "?", decimal), ""
 
 
-def _signed(codes: NDArray[np.float64]) -> Spelled:
-    """Hexadecimal does not show whether it is two's complement. The smoother reading is taken."""
-    top = 2.0 ** max(int(np.nanmax(codes)).bit_length(), 1)
+def _signed(codes: NDArray[np.float64], dtype: str | None) -> Spelled:
+    """Bits do not show whether they are two's complement. The smoother reading is taken, unless
+    `dtype` says which."""
+    top = 2.0 ** max(int(np.nanmax(codes, initial=0)).bit_length(), 1)
     signed = np.where(codes >= top / 2, codes - top, codes)
-    is_signed = np.nansum(abs(np.diff(signed))) < np.nansum(abs(np.diff(codes))) / 2
+    if dtype:
+        return Spelled(codes if dtype.startswith("u") else signed, "codes")
+    is_signed = np.nansum(np.diff(signed) ** 2) < np.nansum(np.diff(codes) ** 2) / 2
     how = f"{int(math.log2(top))}-bit two's complement" if is_signed else "unsigned"
     sentence = Caveat(
         "hexadecimal",
-        f"The samples are hexadecimal codes with no scale, and were taken to be {how}.",
+        f"The samples are codes with no scale, and were taken to be {how}; if they are not, set "
+        f"format (--format) to csv and dtype (--dtype) to {'u32' if is_signed else 's32'}.",
     )
     return Spelled(signed if is_signed else codes, "codes", (sentence,))
 
@@ -150,23 +149,8 @@ def _keeps_its_points(cells: list[str]) -> bool:
     )
 
 
-def spelled_out(cells: Sequence[Any], decimal: str) -> Spelled:
-    """A column's values, cell by cell. Cells whose units differ by a prefix are brought to one."""
-    values, units = [], []
-    if decimal == "," and _keeps_its_points([cell for cell in cells if isinstance(cell, str)]):
-        decimal = "."
-    for row, cell in enumerate(cells):
-        text = decoded(cell.encode("latin-1")).strip() if isinstance(cell, str) else ""
-        try:
-            value, unit = _value_and_unit(text, decimal)
-        except ValueError:
-            raise BadCellError(row) from None
-        values.append(value)
-        units.append(unit if value == value and value != 0 else None)
-    column = np.array(values)
-    used = sorted({unit for unit in units if unit is not None}, key=lambda unit: (len(unit), unit))
-    if used == ["codes"]:
-        return _signed(column.astype(float))
+def _in_one_unit(column: NDArray[Any], units: list[str | None], used: list[str]) -> Spelled:
+    """Cells whose units differ by a prefix are brought to one."""
     if len(used) < 2 and not (used and used[0] in PREFIXES and used[0] != "m"):
         return Spelled(column, "".join(used))
     base = used[0][1:] if used[0][:1] in PREFIXES and not used[-1].endswith(used[0]) else used[0]
@@ -177,3 +161,54 @@ def spelled_out(cells: Sequence[Any], decimal: str) -> Spelled:
         strangers = [unit for unit in used if not scales.get(unit)]
         raise BadCellError(min(map(units.index, strangers)))
     return Spelled(column * np.array(factors), base)
+
+
+def _are_flags(column: NDArray[Any], units: list[str | None], used: list[str]) -> bool:
+    """Whether letters after some of the numbers grade them. Prefixes make a column smoother."""
+    if len(used) < 2 or any(len(unit) > 1 for unit in used):
+        return False
+    if not all(unit in PREFIXES for unit in used):
+        return all(unit.isupper() or unit in ("", "*") for unit in used)
+    scaled = column * np.array([PREFIXES[unit or ""] for unit in units])
+    # Where the letter changes, a true prefix keeps the size, and a flag keeps the digits.
+    (known,) = np.nonzero([unit is not None for unit in units])
+    changes = np.diff([PREFIXES[units[row] or ""] for row in known]) != 0
+    with_prefixes, without = (
+        np.median(abs(np.diff(np.log(abs(each[known]))))[changes]) for each in (scaled, column)
+    )
+    return bool(without < with_prefixes) and all(unit.isupper() for unit in used if unit)
+
+
+def spelled_out(cells: Sequence[Any], decimal: str, kind: str, wanted: Wanted) -> Spelled:
+    """A column's values, cell by cell."""
+    value: complex
+    values, units = [], []
+    if decimal == "," and _keeps_its_points([cell for cell in cells if isinstance(cell, str)]):
+        decimal = "."
+    for row, cell in enumerate(cells):
+        text = decoded(cell.encode("latin-1")).strip() if isinstance(cell, str) else ""
+        try:
+            if kind in RADIXES and text:
+                value, unit = float(int(text[:_WIDEST_WORD], RADIXES[kind])), "codes"
+            else:
+                value, unit = _value_and_unit(text, decimal)
+        except ValueError:
+            if not (text in wanted.missing or "words" in wanted.missing):
+                raise BadCellError(row) from None
+            value, unit = math.nan, ""
+        value = math.nan if unit and unit in wanted.missing else value
+        values.append(value)
+        units.append(unit if value == value and value != 0 else None)
+    column = np.array(values)
+    used = sorted({unit for unit in units if unit is not None}, key=lambda unit: (len(unit), unit))
+    if used == ["codes"]:
+        return _signed(column.astype(float), wanted.dtype)
+    if not _are_flags(column, units, used):
+        return _in_one_unit(column, units, used)
+    letters = ",".join(filter(None, used))
+    sentence = Caveat(
+        "flagged",
+        f"The letters after some values ({letters}) were taken for flags, and those values were "
+        f"kept; to leave them out, set missing (--missing) to {letters}.",
+    )
+    return Spelled(column, "", (sentence,))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, shown
-from .._stamps import clock_seconds
+from .._capture import Wanted
+from ..resolve._dates import STAMP
 from ._cells import EMPTY, BadCellError, Spelled, cells_of, fits, kind_of, spelled_out
 from ._shape import Shape
 
@@ -16,12 +17,18 @@ _PEEK_BYTES = 2**18
 _EXACT_DIGITS = 15  # of a double
 
 
+class BadLineError(InputError):
+    def __init__(self, message: str, shape: Shape | None = None) -> None:
+        super().__init__(message)
+        self.shape: Any = shape
+
+
 class Table:
-    def __init__(self, data: bytes, shape: Shape, reads_all: bool) -> None:
-        """With `reads_all`, the first read parses every column, and later ones use that."""
-        self.data, self.shape = data, shape
+    def __init__(self, data: bytes, shape: Shape, wanted: Wanted) -> None:
+        """For several channels, the first read parses every column, and later ones use that."""
+        self.data, self.shape, self._wanted = data, shape, wanted
         self._all: Any = None
-        self._reads_all, self._known = reads_all, dict[int, Spelled]()
+        self._reads_all, self._known = wanted.kept is not None, dict[int, Spelled]()
 
     def _rows(self) -> Iterator[tuple[int, bytes]]:
         """Each row with its line number, slowly."""
@@ -68,14 +75,23 @@ class Table:
     def _column(self, cells: Any, column: int, is_peek: bool) -> Spelled:
         if cells.dtype != object:
             return Spelled(cells.to_numpy())
+        kind = self.shape.kinds[column]
+        if kind == "stamp":
+            texts = cells.to_numpy(object, na_value=None)
+            if is_peek or "words" in self._wanted.missing:
+                texts = np.array(
+                    [t if t and STAMP.fullmatch(t.strip()[:80]) else None for t in texts], object
+                )
+            return Spelled(texts)
         try:
-            if self.shape.kinds[column] == "stamp":
-                return Spelled(clock_seconds(cells), "s")
-            return spelled_out(cells.tolist(), self.shape.decimal)
-        except ValueError as error:
-            if is_peek and isinstance(error, BadCellError):  # this column may not be wanted
+            return spelled_out(cells.tolist(), self.shape.decimal, kind, self._wanted)
+        except BadCellError as error:
+            if is_peek:  # this column may not be wanted
                 return self._column(cells[: error.row], column, is_peek)
-            raise self._blame(column, error) from None
+            number, line = next(islice(self._rows(), error.row, None), (error.row, b""))
+            raise self._bad_line(
+                number, self._cell(line, column), "a number like the others"
+            ) from None
 
     def _parsed(self, columns: list[int], rows: int | None) -> Any:
         try:
@@ -100,13 +116,23 @@ class Table:
             self._known[n] = self._column(self._all[n], n, False)
         return {n: self._known[n] for n in columns}
 
-    def _blame(self, column: int, error: ValueError) -> InputError:
-        kind, first = self.shape.kinds[column], getattr(error, "row", None)
-        for number, line in islice(self._rows(), first or 0, None):
-            cell = "".join(cells_of(line, self.shape.separator)[column : column + 1])
-            if first is not None or not fits(kind_of(cell), kind):
-                what = "a time stamp" if kind == "stamp" else "a number like the others"
-                return InputError(
-                    f"line {number:,} has {shown(cell)} where {what} belongs; correct or remove it"
-                )
-        return InputError(f"the time stamps cannot be read: {str(error).splitlines()[0]}")
+    def values(self, column: int) -> Any:
+        """All of a column. Whoever needs that of one may need it of the next, so all are parsed."""
+        self._reads_all = True
+        return self.read([column])[column].values
+
+    def _cell(self, line: bytes, column: int) -> str:
+        return "".join(cells_of(line, self.shape.separator)[column : column + 1])
+
+    def _bad_line(self, number: int, cell: str, what: str) -> BadLineError:
+        return BadLineError(
+            f"line {number:,} has {shown(cell)} where {what} belongs; to leave out all such cells, "
+            "set missing (--missing) to words",
+            self.shape,
+        )
+
+    def bad_stamp(self, column: int) -> BadLineError | None:
+        for number, line in self._rows() if self.shape.kinds[column] == "stamp" else ():
+            if not fits(kind_of(cell := self._cell(line, column)), "stamp"):
+                return self._bad_line(number, cell, "a time stamp")
+        return None

@@ -7,15 +7,16 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from ..._errors import InputError, shown
-from .._stated import seconds_in, unit_in
-from ._cells import cells_of, decimal_mark, decoded, fits, kind_of
+from ._cells import RADIXES, cells_of, decimal_mark, decoded, fits, kind_of
+from ._headings import headings_of
 from ._text import LONGEST_LINE
 
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[mkun\u00b5\u03bc]?([VAWg]|volts?|amps?|amperes?|Pa)|sequence|dB\w*", re.I
-)
+_RADIX_ROW = re.compile(rb"\nRadix - (.*)\n")
+_NAMED_VALUE = re.compile(r"""([A-Za-z][\w ()/]{0,40})["']? ?[:=]+ *["']?([-+.\d][^,;"'}]{0,30})""")
 _LINE = re.compile(rb"[^\n]*\n|[^\n]+")
 _LONGEST_PREAMBLE = 2000  # lines
+_SPARSE_BYTES = 2**16  # in which a column that is mostly empty must show some numbers
+_FEWEST_WORDS = 8  # that tell words of a fixed width from other text
 _RUN = 8  # rows in succession that make a table
 
 
@@ -29,6 +30,7 @@ class Shape(NamedTuple):
     first_line: int  # counted from 1
     start: int  # the table's bytes
     end: int
+    sparse: frozenset[int]  # columns in which most cells are empty
 
 
 def _spread(data: bytes) -> list[bytes]:
@@ -80,40 +82,12 @@ def _notes(rows: list[list[str]], skipped: dict[int, str], above: int) -> Iterat
         for cell in (*cells, " ".join(cells)):
             if match := re.match(r"([^:=]+)[:=](.+)", cell):
                 yield match[1], match[2]
+        if number < above:  # several settings on one line
+            yield from _NAMED_VALUE.findall(" ,".join(cells)[:LONGEST_LINE])
     for upper, lower in pairwise(rows[max(above - 3, 0) : above + 1]):
         yield from (
             (a, b) for n, (a, b) in enumerate(zip(upper, lower, strict=False)) if n not in skipped
         )
-
-
-def _headings(
-    rows: list[list[str]], kinds: dict[int, str]
-) -> tuple[dict[int, str], dict[int, str]]:
-    """Names and units, from the rows just above the table."""
-    filled = [
-        row for row in rows if any(row) and not all(re.fullmatch(r"[-=_* ]*", cell) for cell in row)
-    ]
-    filled = [
-        row[1:] if row[0] in ("#", "%") else [row[0].lstrip("#% "), *row[1:]] for row in filled[-2:]
-    ]
-    above, last = (
-        {n: row[n] if n < len(row) else "" for n in kinds} for row in [[], [], *filled][-2:]
-    )
-    blank = dict.fromkeys(kinds, "")
-    units = sum(bool(_UNIT.fullmatch(cell) or seconds_in(cell)) for cell in last.values())
-    named = sum(kind_of(cell) == "text" for cell in above.values())
-    if (
-        units
-        and 2 * units >= sum(map(bool, last.values()))
-        and named
-        and sum(map(bool, above.values())) >= len(kinds) - 1
-    ):
-        return above, last
-    names = list(last.values())
-    twins = [n for n, name in last.items() if name and names.count(name) > 1]
-    if twins and len({above[n] for n in twins} - {""}) == len(twins) and named >= len(twins):
-        return last | {n: above[n] for n in twins}, blank | {n: unit_in(last[n]) for n in twins}
-    return (last if sum(map(bool, last.values())) >= len(kinds) - 1 else blank), blank
 
 
 def _kinds(rows: list[list[str]]) -> dict[int, str]:
@@ -124,7 +98,32 @@ def _kinds(rows: list[list[str]]) -> dict[int, str]:
         count = counts[n, kind] + (counts[n, "number"] if kind == "spelled" else 0)
         if kind not in ("", "text") and 2 * count > len(rows):
             kinds[n] = kind
-    return kinds
+    for n in (
+        {n for n, kind in counts if kind in ("text", "spelled")}
+        if len(rows) >= _FEWEST_WORDS
+        else ()
+    ):
+        words = ["".join(row[n : n + 1]) for row in rows]
+        is_fixed = len(set(map(len, words))) == 1 < len(words[0]) and len(set(words)) > 2
+        is_hex = is_fixed and re.fullmatch(r"[0-9a-f]+|[0-9A-F]+", "".join(words))
+        if is_hex and counts[n, "text"] and counts[n, "number"]:
+            kinds[n] = "hex"
+    return dict(sorted(kinds.items()))
+
+
+def _stated_radixes(data: bytes) -> tuple[dict[int, str], bytes]:
+    """A logic analyser's row that says how each column is written, and the line of that row."""
+    if not (row := _RADIX_ROW.search(data, 0, LONGEST_LINE)):
+        return {}, b""
+    named = (cell.strip().lower() for cell in decoded(row[1]).split(","))
+    return {n: radix for n, radix in enumerate(named) if radix in RADIXES}, row[0][1:]
+
+
+def _sparse_columns(rows: list[list[str]], heading: list[str], kinds: dict[int, str]) -> list[int]:
+    """Those with a name whose cells are mostly empty, and otherwise numbers."""
+    named = [n for n, name in enumerate(heading) if n not in kinds and kind_of(name) == "text"]
+    cells = {n: [kind_of(row[n]) for row in rows if n < len(row) and row[n]] for n in named}
+    return [n for n in named if cells[n].count("number") > 2 and set(cells[n]) <= {"number", ""}]
 
 
 def _ends_in_a_damaged_row(rows: list[list[str]], kinds: dict[int, str]) -> bool:
@@ -141,17 +140,22 @@ def _ends_in_a_damaged_row(rows: list[list[str]], kinds: dict[int, str]) -> bool
     )
 
 
+def _no_numbers(data: bytes, lines: list[bytes]) -> InputError:
+    example = f" (a line reads {shown(decoded(lines[0]))})" if lines else ""
+    is_text = 4 * sum(byte > 127 for byte in data[:1024]) <= len(data[:1024])
+    cure = "" if is_text else "; if it is bare samples, set dtype (--dtype)"
+    return InputError(f"the file has no column of numbers{example}{cure}")
+
+
 def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
     """No row begins before the byte `earliest`."""
     lines = _spread(data[earliest:])
     separator = _separator(lines, decimal)
     rows = [row for line in lines if any(row := cells_of(line, separator))]
-    kinds = _kinds(rows)
-    if set(kinds.values()) <= {"stamp"}:
-        example = f" (a line reads {shown(decoded(lines[0]))})" if lines else ""
-        is_binary = 4 * sum(byte > 127 for byte in data[:1024]) > len(data[:1024])
-        cure = "; if it is bare samples, set dtype (--dtype)" * is_binary
-        raise InputError(f"the file has no column of numbers{example}{cure}")
+    radixes, radix_row = _stated_radixes(data)
+    kinds = dict(sorted((_kinds(rows) | radixes).items()))
+    if not kinds:
+        raise _no_numbers(data, lines)
     numbers = [row[n] for row in rows for n in kinds if n < len(row) and kinds[n] != "stamp"]
     # Labels and notes can look like spelled numbers, so plain ones decide where there are any.
     plain = {n: kind for n, kind in kinds.items() if kind in ("number", "stamp")}
@@ -159,13 +163,14 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
 
     def is_data(row: list[str]) -> bool:
         seen = [(kind_of(row[n]), kind) for n, kind in deciding.items() if n < len(row)]
-        return any(a for a, _ in seen) and all(fits(a, b) for a, b in seen)
+        is_alike = all(fits(a, b) or (a, b) == ("spelled", "number") for a, b in seen)
+        return is_alike and any(a and fits(a, b) for a, b in seen)
 
     head: list[list[str]] = []
     starts: list[int] = []
     run: list[int] = []
     for line in islice(_LINE.finditer(data), _LONGEST_PREAMBLE):
-        head.append(row := cells_of(line[0], separator))
+        head.append(row := [] if line[0] == radix_row else cells_of(line[0], separator))
         starts.append(line.start())
         if len(run) < _RUN and any(row) and line.start() >= earliest:
             # Once rows have begun, a damaged one is reported later, and does not restart the table.
@@ -189,7 +194,19 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
         ):
             break
         end = start
-    names, units = _headings(head[: run[0]], kinds)
+    heading = next((row for row in head[: run[0]][::-1] if any(row)), [])
+    sparse: list[int] = []
+    if any(
+        name and n not in kinds and not all(row[n : n + 1] > [""] for row in rows)
+        for n, name in enumerate(heading)
+    ):
+        middle = (starts[run[0]] + end) // 2
+        some = data[middle : min(end, middle + _SPARSE_BYTES)].split(b"\n")[1:-1]
+        sparse = _sparse_columns([cells_of(line, separator) for line in some], heading, kinds)
+    kinds = dict(sorted((kinds | dict.fromkeys(sparse, "number")).items()))
+    if set(kinds.values()) == {"stamp"}:
+        raise _no_numbers(data, lines)
+    names, units = headings_of(head[: run[0]], list(kinds), separator)
     names |= {n: kind[:-1] for n, kind in kinds.items() if kind.endswith("=")}
     if separator == "," and not decimal and list(kinds) == [0, 1] and not all(names.values()):
         signless = all(
@@ -212,4 +229,5 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
         run[0] + 1,
         starts[run[0]],
         end,
+        frozenset(sparse),
     )

@@ -16,6 +16,13 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_LOOKED_AT = 2048  # bytes from the middle, where the table surely is
+_ARROW = re.compile(rb"\d:\d\d[.\d]* -> (.*)\n")
+_NUMBER = rb"[-+]?\d[\d.]{0,30}(?:[eE][-+]?\d+)?"
+_VECTOR = re.compile(
+    rb'(?<![\w"])[(\[] *%b(?:(?:, +| +)%b|(?:,%b){2})[^()\[\]\n]{0,999}[)\]]'
+    % (_NUMBER, _NUMBER, _NUMBER)
+)
 _FEWEST_IN_A_ROW = 16  # cells; and fewer lines than this are too few to be samples
 
 
@@ -64,8 +71,29 @@ def _upright(data: bytes, wanted: Wanted) -> bytes:
     return b"\n".join([*notes, *columns, b""])
 
 
+def _without_arrows(data: bytes) -> bytes:
+    """A serial monitor puts one between its own stamp and the line that it received."""
+    if not (line := _ARROW.search(data, len(data) // 2, len(data) // 2 + _LOOKED_AT)):
+        return data
+    return data.replace(b" -> ", next((m for m in (b"\t", b";", b",") if m in line[1]), b" "))
+
+
+def _without_brackets(data: bytes) -> bytes:
+    """Each component of a vector such as (1 2 3) or [1.0, 2.0] becomes a cell."""
+    some = data[len(data) // 2 : len(data) // 2 + _LOOKED_AT]
+    if not (vector := _VECTOR.search(some)):
+        return data
+    plain = bytes.maketrans(b"\t", b"\t" if b"," in vector[0] else b" ")
+    lines = data.split(b"\n")
+    return b"\n".join(
+        line.translate(plain, b"()[]") if _VECTOR.search(line) else line.translate(plain)
+        for line in lines
+    )
+
+
 def text_of(path: Path, wanted: Wanted) -> bytes:
     require_room(wanted, path.stat().st_size)
     data = as_utf8(path.read_bytes(), wanted.encoding)
+    data = _without_brackets(_without_arrows(data))
     is_short = data.count(b"\n", 0, LONGEST_LINE) <= 4 * _FEWEST_IN_A_ROW
     return _upright(data, wanted) if is_short else data

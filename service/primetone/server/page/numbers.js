@@ -2,7 +2,9 @@
 
 const POWERS = { "": 0, k: 3, K: 3, M: 6, G: 9, T: 12 };
 const TYPED = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d+))? ?([kKMGT]?)(?:Hz|Sa?\/s)?$/;
-const TYPED_TIME = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d+))? ?(?:([mu\u00b5\u03bcnp]?)s|(min|h))?$/;
+const TYPED_TIME = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d+))? ?(?:([mu\u00b5\u03bcnp]?)s|(min|h|d))?$/;
+const YEAR = 365.25 * 86400;
+const PERIOD_UNITS = [["Myr", 1e6 * YEAR], ["kyr", 1e3 * YEAR], ["yr", YEAR], ["d", 86400], ["h", 3600], ["min", 60]];
 const MOST_DIGITS = 11;
 const twoDigits = new Intl.NumberFormat("en", { minimumSignificantDigits: 2, maximumSignificantDigits: 2 });
 
@@ -18,7 +20,7 @@ export function parsedSeconds(text) {
   if (!match) return NaN;
   const power = match[3] ? { m: -3, n: -9, p: -12 }[match[3]] ?? -6 : 0;
   const seconds = Number(`${match[1]}e${Number(match[2] ?? 0) + power}`);
-  return match[4] ? Number((seconds * { min: 60, h: 3600 }[match[4]]).toPrecision(15)) : seconds;
+  return match[4] ? Number((seconds * { min: 60, h: 3600, d: 86400 }[match[4]]).toPrecision(15)) : seconds;
 }
 
 export const number = (value, digits) => value.toLocaleString("en", { maximumSignificantDigits: digits });
@@ -36,6 +38,13 @@ export function rounded(value, uncertainty) {
     return Math.abs(value) < 10 ** place ? "0" : value.toExponential(Math.floor(Math.log10(Math.abs(value))) - place);
   }
   return place > 0 ? fixed(Math.round(value / 10 ** place) * 10 ** place, 0) : fixed(value, -place);
+}
+
+// In the longest unit of which it is two or more, such as "12.42 h".
+export function period(frequency) {
+  const seconds = 1 / Math.abs(frequency);
+  const [unit, length] = PERIOD_UNITS.find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
+  return `${number(seconds / length, 4)} ${unit}`;
 }
 
 export const decibels = (amplitude) => 20 * Math.log10(Math.max(amplitude, 1e-300));

@@ -83,6 +83,13 @@ function warningsOf(answer) {
   return [...all.slice(0, MOST_WARNINGS), ...(rest > 0 ? [`And ${rest} more, which “Save JSON” keeps.`] : [])];
 }
 
+function clockOf({ time_column: column, time_unit: unit, time_unit_source: source }) {
+  if (!unit) return "";
+  const how = { date: "as dates", samples: "counting samples" }[unit] ?? `in ${unit}`;
+  const cure = source === "assumed" && unit !== "samples" ? "; “Time unit” overrules it" : "";
+  return ` It is timed by ${column == null ? "a step in the file's header" : `column ${column}`}, ${how} (${source}${cure}).`;
+}
+
 function accountOf(answer, total) {
   const [frames, carrier] = [framesOf(answer), !answer.frames && carrierOf(answer)];
   const [first] = frames;
@@ -95,6 +102,7 @@ function accountOf(answer, total) {
     answer.sample_rate && ` at ${number(answer.sample_rate, 9)} Hz`,
     began && `, starting at ${number(began, 9)} s`,
     `, on the ${first.backend === "cpu" ? "CPU" : "GPU"}.`,
+    clockOf(answer),
     others > 0 && (first.by_channel ? ` Gains and leads are against ${answer.channel}.` : ` This is channel ${answer.channel}, of ${others + 1}.`),
     frames.every((frame) => !frame.tones.length) && ` No tone was found${others > 0 && !first.by_channel ? " in it; try another below" : ""}.`,
     answer.explained > 0 && ` These tones explain ${number(100 * answer.explained, 4)}% of the power.`,

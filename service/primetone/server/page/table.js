@@ -1,11 +1,13 @@
 // An answer's rows, as the cells of a table or as CSV.
 
 import { rowsOf, unitOf } from "./answers.js";
-import { fixed, number, rounded, small } from "./numbers.js";
+import { fixed, number, period, rounded, small } from "./numbers.js";
 
 const DEGREES = 180 / Math.PI;
 const PHASE_ROUNDING = 1e-3; // degrees; finer digits are of no use to anyone
-const LAST_IN_CSV = ["warning_codes", "more_lines", "width"];
+const CLOCK = ["time_column", "time_unit", "time_unit_source"];
+const LAST_IN_CSV = ["warning_codes", "more_lines", "width", ...CLOCK];
+const SLOW = 0.1; // hertz, under which people think in periods
 const CYCLES = 16; // digits, which hold any whole frequency
 
 const measured = (value, spread) => `${rounded(value, spread)}${spread ? ` ± ${small(spread)}` : ""}`;
@@ -28,6 +30,7 @@ function columnsOf(answer) {
     ["name", "Line", String],
     ["frequency", answer.sample_rate ? "Frequency, Hz" : "Frequency", hertz],
     ["frequency_uncertainty", "±", small],
+    ["frequency", "Period", (value) => (answer.sample_rate && value && Math.abs(value) < SLOW ? period(value) : null)],
     ["width", "Width, Hz", (value) => (value ? small(value) : null)],
     ["absolute_frequency", "Absolute, Hz", (value, row) => fixed(value, hertz(row.frequency, row).split(".")[1]?.length ?? 0)],
     ["unaliased_frequency", "Aliased from, Hz", (value, row) => (isAliased(value) ? hertz(value, row) : null)],
@@ -68,7 +71,8 @@ function csvCell(value) {
 export function csvOf(answer) {
   const figures = "fundamental" in answer ? FIGURES.map(([field]) => [field.replace("snr_db", "total_snr_db"), answer[field]]) : [];
   const start = answer.start_time == null ? {} : { start_time: answer.start_time };
-  const rows = rowsOf(answer).map((row) => ({ channel: answer.channel, unit: answer.unit, ...row, ...Object.fromEntries(figures), ...start }));
+  const clock = answer.time_unit ? Object.fromEntries(CLOCK.map((field) => [field, answer[field]])) : {};
+  const rows = rowsOf(answer).map((row) => ({ ...clock, channel: answer.channel, unit: answer.unit, ...row, ...Object.fromEntries(figures), ...start }));
   const present = Object.keys(rows[0] ?? { frequency: 0, amplitude: 0 });
   const fields = [...present.filter((field) => !LAST_IN_CSV.includes(field)), ...LAST_IN_CSV.filter((field) => present.includes(field))];
   return [fields, ...rows.map((row) => fields.map((field) => csvCell(row[field])))].map((cells) => `${cells.join(",")}\n`).join("");

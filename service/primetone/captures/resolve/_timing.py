@@ -7,29 +7,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._caveats import Caveat
-from .._errors import InputError
-from ..signals._instants import usual_rate
-from ..signals._lazy import part_of
-from ._capture import Found, Wanted
-from ._spacing import Line, are_bursts, breaks_in, follow_stamps, longest_part, parts_of
-from ._stamps import Seconds
-from ._stated import tidy
+from ..._caveats import Caveat
+from ..._errors import InputError
+from ...signals._instants import usual_rate
+from ...signals._lazy import part_of
+from .._capture import Found, Wanted
+from .._stated import tidy
+from ._missing import good_samples
+from ._spacing import (
+    Line,
+    Seconds,
+    are_bursts,
+    are_rounded,
+    breaks_in,
+    follow_stamps,
+    longest_part,
+    parts_of,
+    sharpen_a_line,
+)
 
 Where = Callable[[int], str]
 
-_OVERLOAD = 9e37  # SCPI instruments send 9.9e37 for an overload, and 9.91e37 for no value
 _DISORDER = 20  # steps; a stamp that falls back further has restarted
 _SHORTEST_PART = 16  # that is worth advising
 _MOST_SMOOTHED_PARTS = 1000
 _WORTH_TELLING = 5e-3  # of a disagreement between the stamps and a stated rate
 # Jitter, in steps, that would put spurs at about -60 dB, and at about -20 dB, near half the rate.
 _WORTH_FITTING, _WORTH_A_WARNING = 1e-3, 0.1
+_COARSE_RATE = 1e-4  # a doubt of the rate that is larger than a crystal's own error
 _FIT_AT_INSTANTS = "set uneven=True to fit at the true instants"
 _READ_A_PART = "partial (--partial) to read the longest unbroken part"
+_LATE = Caveat(
+    "coarse_stamps",
+    "The time stamps are coarse or late, and the samples were taken to be evenly spaced.",
+)
 
 
-def _at_sample(row: int) -> str:
+def at_sample(row: int) -> str:
     return f"sample {row:,}"
 
 
@@ -37,7 +51,7 @@ def _cut(found: Found, rows: Any) -> Found:
     return found._replace(samples=part_of(found.samples, rows))
 
 
-def _only_part(found: Found, rows: slice) -> Found:
+def only_part(found: Found, rows: slice) -> Found:
     read, count = rows.stop - rows.start, len(found.samples)
     return _cut(found, rows).warned(
         Caveat(
@@ -50,7 +64,16 @@ def _with_rate(found: Found, line: Line) -> Found:
     """A stated rate has more digits than the stamps, so it is taken where they allow it."""
     stated, fitted = found.sample_rate, tidy(1 / line.step)
     if not stated:
-        return found._replace(sample_rate=fitted)
+        found = found._replace(sample_rate=fitted, rate_doubt=line.doubt)
+        if line.doubt < _COARSE_RATE or line.spread < line.step:
+            return found
+        return found.warned(
+            Caveat(
+                "coarse_rate",
+                f"The time stamps are so coarse that they fix the rate only to "
+                f"{100 * line.doubt:.1g}%; give sample_rate (--sample-rate) if you know it.",
+            )
+        )
     miss = abs(stated * line.step - 1)
     if miss < line.spread / (line.step * line.rows) + 1e-12:
         return found
@@ -93,7 +116,10 @@ def _restarted(times: Seconds, falls: NDArray[np.intp], where: Where) -> InputEr
     steps = [np.median(np.diff(times[a:b])) for a, b in pairwise(bounds) if b > a + 1]
     told = f"the time stamps run backwards at {where(int(falls[0]) + 1)}"
     if not steps or max(steps) > 2 * min(steps) or np.diff(bounds).max() < _SHORTEST_PART:
-        return InputError(f"{told}, and their step or their unit changes; correct the file")
+        return InputError(
+            f"{told}, and their step or their unit changes; set time_column (--time-column) to "
+            "another column, or give sample_rate (--sample-rate)"
+        )
     return InputError(f"{told}, as where a new segment or acquisition begins; set {_READ_A_PART}")
 
 
@@ -121,7 +147,12 @@ def _by_stamps(found: Found, times: Seconds, wanted: Wanted, where: Where) -> Fo
     line = Line.through(times)
     if not len(breaks) and line.fits(tick):
         least = _WORTH_FITTING if wanted.uneven else _WORTH_A_WARNING
-        if not (line.spread > least * line.step and follow_stamps(found.samples, times)):
+        followed = line.spread > least * line.step and follow_stamps(found.samples, times)
+        if followed is None and line.spread > _WORTH_A_WARNING * line.step:
+            followed = sharpen_a_line(found.samples, times, line)
+            if not followed and line.spread > line.step / 2 and not are_rounded(times):
+                found = found.warned(_LATE)
+        if not followed:
             return _with_rate(found, line)
         if not wanted.uneven:
             sentence = Caveat(
@@ -133,18 +164,14 @@ def _by_stamps(found: Found, times: Seconds, wanted: Wanted, where: Where) -> Fo
     (falls,) = (np.diff(times) < -_DISORDER * max(tick, line.step)).nonzero()
     followed = None if len(falls) else follow_stamps(found.samples, times)
     if not len(falls) and are_bursts(times, line, followed):
-        sentence = Caveat(
-            "coarse_stamps",
-            "The time stamps are coarse or late, and the samples were taken to be evenly spaced.",
-        )
-        return _with_rate(found, line).warned(sentence)
+        return _with_rate(found, line).warned(_LATE)
     if wanted.partial and len(breaks):
         rows = longest_part(breaks, len(times))
         if not Line.through(times[rows]).fits(tick) or rows.stop - rows.start < _SHORTEST_PART:
             rows = longest_part(falls, len(times))
         if 1 < rows.stop - rows.start < len(times):
             return _by_stamps(
-                _only_part(found, rows), times[rows], wanted, lambda row: where(rows.start + row)
+                only_part(found, rows), times[rows], wanted, lambda row: where(rows.start + row)
             )
     if len(falls) or line.step <= 0:
         raise _restarted(times, falls if len(falls) else breaks, where)
@@ -160,20 +187,7 @@ def _by_stamps(found: Found, times: Seconds, wanted: Wanted, where: Where) -> Fo
     return _at_instants(found, _smoothed(times, breaks, tick) if is_coarse else times, sentence)
 
 
-def _good_samples(samples: Any) -> NDArray[np.bool_] | None:
-    """None if all are."""
-    if samples.dtype.kind not in "fc":
-        return None
-    values = np.asarray(samples)
-    parts = (values.real, values.imag) if values.dtype.kind == "c" else (values,)
-    if all(float(part.min()) > -_OVERLOAD and float(part.max()) < _OVERLOAD for part in parts):
-        return None
-    sizes = np.maximum(*map(np.abs, (values.real, values.imag))).astype(float)
-    is_marked = (sizes > _OVERLOAD) & (sizes < 1e38)
-    return np.isfinite(sizes) & ~is_marked
-
-
-def timed(found: Found, times: Seconds | None, wanted: Wanted, where: Where = _at_sample) -> Found:
+def timed(found: Found, times: Seconds | None, wanted: Wanted, where: Where = at_sample) -> Found:
     """Without `times`, the samples are even at the rate that the user or the file gives."""
     if not len(found.samples):
         raise InputError("the file holds no samples")
@@ -186,7 +200,7 @@ def timed(found: Found, times: Seconds | None, wanted: Wanted, where: Where = _a
         )
         last, given = len(times) - 1, where
         times, where = times[::-1], lambda row: given(last - row)
-    good = _good_samples(found.samples)
+    good = good_samples(found.samples)
     if times is not None and not np.isfinite(times.sum()):
         good = np.isfinite(times) & (True if good is None else good)
     if good is None or good.all():
@@ -199,12 +213,21 @@ def _without_bad(
 ) -> Found:
     if not len(rows):
         raise InputError("the channel has no values; choose another with channel (--channel)")
+    if times is not None and (
+        is_row := np.isfinite(times) | np.isfinite(found.samples)
+    ).sum() < len(times):
+        (kept,) = is_row.nonzero()  # a line with neither a stamp nor a value takes no time
+        return timed(_cut(found, kept), times[kept], wanted, lambda row: where(kept[row]))
+    if times is not None and len(rows) > 1 and np.median(np.diff(rows)) > 1:
+        # A slow channel among fast ones has a rate of its own.
+        found = _cut(found, rows)._replace(sample_rate=None)
+        return _by_stamps(found, times[rows], wanted, lambda row: where(rows[row]))
     count, (holes,) = len(found.samples), (np.diff(rows) > 1).nonzero()
     first = int(np.setdiff1d(np.arange(len(rows) + 1), rows)[0])
     left_out = Caveat(
         "missing_samples",
-        f"Of {count:,} samples, {count - len(rows):,} were empty or over range and were left out, "
-        f"the first at {where(first)}.",
+        f"Of {count:,} samples, {count - len(rows):,} were missing or over range and were left "
+        f"out, the first at {where(first)}.",
     )
     if len(holes) and not (wanted.partial or wanted.uneven):
         raise InputError(
@@ -214,7 +237,7 @@ def _without_bad(
     if wanted.partial or not len(holes):
         part = rows[longest_part(holes, len(rows))]
         span = slice(int(part[0]), int(part[-1]) + 1)
-        found = _only_part(found, span) if len(holes) else _cut(found, span).warned(left_out)
+        found = only_part(found, span) if len(holes) else _cut(found, span).warned(left_out)
         return timed(
             found,
             None if times is None else times[span],
@@ -250,7 +273,7 @@ def in_pieces(
         return found
     count, at = len(found.samples), int(firsts[jumps[0] + 1])
     if wanted.partial:
-        return _only_part(found, longest_part(firsts[jumps + 1] - 1, count))
+        return only_part(found, longest_part(firsts[jumps + 1] - 1, count))
     if not wanted.uneven:
         raise InputError(
             f"the recording has a gap at sample {at:,}; {_FIT_AT_INSTANTS}, or {_READ_A_PART}"

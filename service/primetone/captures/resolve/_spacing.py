@@ -5,11 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._stamps import Seconds
+from ...signals._instants import MOST_STEPS, periodogram
+
+Seconds = NDArray[np.float64]
 
 _STRAY = 1.6  # of even stamps from their line, in steps or in ticks of the clock
 _LOOKED_AT = 20_000  # samples, for whether they follow their stamps
 _DEVIATIONS = 4
+_PARTS = 16
+_ROUNDED_SIZES = 8  # two for each of the decades that stamps with a fixed number of digits cross
+_SHARPER = 1.05  # a line at the stamps over the same at even instants, beyond the grid's own loss
+_LINE = 30  # a power over the mean that noise does not reach in a periodogram
 
 
 def breaks_in(times: Seconds) -> tuple[NDArray[np.intp], float]:
@@ -55,6 +61,7 @@ class Line(NamedTuple):
     step: float
     spread: float  # of the stamps about it
     rows: int
+    wander: float = 0.0  # of their mean about it, from part to part
 
     @classmethod
     def through(cls, times: Seconds) -> "Line":
@@ -65,7 +72,16 @@ class Line(NamedTuple):
         step = float(np.einsum("i,i", ticks, times)) * 12 / (count * (count**2 - 1))
         ticks *= step
         times -= ticks
-        return cls(step, float(np.ptp(times)), count)
+        parts = times[: count // _PARTS * _PARTS].reshape(_PARTS, -1)
+        wander = float(np.ptp(parts.mean(axis=1))) if parts.size else 0.0
+        return cls(step, float(np.ptp(times)), count, wander)
+
+    @property
+    def doubt(self) -> float:
+        """The share by which the stamps leave the step uncertain. Rounding that is unlike from
+        row to row averages out, and what does not may tilt the line as far as it wanders."""
+        span = self.step * self.rows
+        return (self.spread / span) ** 2 + self.wander / span
 
     def fits(self, tick: float) -> bool:
         return self.step > 0 and self.spread <= _STRAY * max(self.step, tick)
@@ -97,6 +113,22 @@ def follow_stamps(samples: Any, times: Seconds) -> bool | None:
         return True
     # Noise in the slope draws the share towards 0, whatever the stamps are.
     return False if share[1] + doubt < 0.4 and np.mean(slope[is_near] ** 2) > 2 * noise else None
+
+
+def sharpen_a_line(samples: Any, times: Seconds, line: Line) -> bool:
+    """Whether the strongest line is stronger at the stamps than at even instants. This tells true
+    stamps where the signal is too fast for `follow_stamps`."""
+    x = np.asarray(samples[:MOST_STEPS]).real.astype(float)
+    x = (x - x.mean()) / (float(np.ptp(x)) or 1.0)
+    stamped = periodogram(x, times[: len(x)], 1 / line.step)[1].max()
+    even = abs(np.fft.rfft(x, 8 * len(x))).max()
+    return bool(stamped > _SHARPER * even and stamped**2 > _LINE * (x @ x))
+
+
+def are_rounded(times: Seconds) -> bool:
+    """Whether the steps have only the few sizes that rounding gives to even ones."""
+    steps = np.diff(times[:_LOOKED_AT])
+    return len(np.unique(np.rint(100 * steps / steps.max()))) <= _ROUNDED_SIZES
 
 
 def are_bursts(times: Seconds, line: Line, followed: bool | None) -> bool:

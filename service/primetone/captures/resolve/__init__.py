@@ -1,0 +1,1 @@
+"""What every format leaves to one place: the channel, the clock, its unit and missing values."""

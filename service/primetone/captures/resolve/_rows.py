@@ -1,0 +1,76 @@
+"""Rows that are no plain samples: the least and the most at each instant, or only the edges."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._caveats import Caveat
+from .._capture import Found
+from ._column import PEEK, Column
+from ._spacing import Seconds
+
+ENVELOPE = Caveat(
+    "envelope", "The curve is an envelope, and the middle of each of its pairs was taken."
+)
+_FEWEST_ROWS = 8
+_NEARLY_ALL = 0.95
+_UNEVEN = 1.3  # the longest step over the shortest; even stamps that are rounded stay under it
+_PER_PULSE = 64  # samples, which keep the first harmonics within 0.1% of the levels' own
+_MOST_SAMPLES = 2**22
+
+
+def are_pairs(found: Found, times: Seconds) -> bool:
+    """Whether each stamp comes twice, with the lesser value always on the same side."""
+    count = min(len(times), PEEK) // 2 * 2
+    if count < _FEWEST_ROWS or times[0] != times[1] or found.samples.dtype.kind == "c":
+        return False
+    stamps, values = times[:count], np.asarray(found.samples[:count], float)
+    if not ((stamps[::2] == stamps[1::2]).all() and (np.diff(stamps[::2]) > 0).all()):
+        return False
+    sides = np.sign(values[::2] - values[1::2])
+    return bool(sides.any() and abs(sides.sum()) > _NEARLY_ALL * np.count_nonzero(sides))
+
+
+def middles(found: Found, times: Seconds) -> tuple[Found, Seconds]:
+    values = np.asarray(found.samples)[: len(times) // 2 * 2]
+    rate = found.sample_rate
+    is_of_rows = rate and abs(rate * (times[2] - times[0]) - 2) < 0.5
+    found = found._replace(
+        samples=values.reshape(-1, 2).mean(axis=1), sample_rate=None if is_of_rows else rate
+    )
+    return found.warned(ENVELOPE), times[: len(values) : 2]
+
+
+def are_edges(found: Found, times: Seconds, channels: Sequence[Column]) -> bool:
+    """Whether a row is written only when a logic level changes, in this channel or another."""
+    if len(times) < _FEWEST_ROWS or len(np.unique(found.samples[: _FEWEST_ROWS * 8])) > 2:
+        return False
+    logic = [each.peek for each in channels if 0 < len(np.unique(each.numbers)) <= 2]
+    values, steps = np.asarray(found.samples), np.diff(times)
+    if (
+        not logic
+        or len(np.unique(values)) != 2
+        or not (steps.min() > 0 and np.isfinite(values).all())
+    ):
+        return False
+    rows = min(map(len, logic))
+    changes = np.any([np.diff(peek[:rows]) != 0 for peek in logic], axis=0)[1:-1]
+    return bool(changes.mean() > _NEARLY_ALL and steps.max() > _UNEVEN * steps.min())
+
+
+def held(found: Found, times: Seconds) -> Found:
+    """Even samples of levels that hold until the next row. Each is the mean over its own step."""
+    values, times = np.asarray(found.samples, float), times - times[0]
+    pulse = np.quantile(np.diff(times), 1 - _NEARLY_ALL)
+    count = int(min(_PER_PULSE * times[-1] / pulse, max(_MOST_SAMPLES, len(times))))
+    step = times[-1] / count
+    areas = np.concatenate([[0], np.cumsum(values[:-1] * np.diff(times))])
+    bounds = np.clip((np.arange(count + 1) - 0.5) * step, 0, None)
+    samples = np.diff(np.interp(bounds, times, areas)) / np.diff(bounds)
+    return found._replace(samples=samples, sample_rate=1 / step).warned(
+        Caveat(
+            "edges",
+            f"The {len(times):,} rows are the edges of a logic signal, so each level was held "
+            "until the next.",
+        )
+    )
