@@ -40,7 +40,9 @@ def _parts(path: Path, wanted: Wanted) -> tuple[bytes, bytes]:
     while (mark := _SECTION.match(rest)) and mark[1].upper() != b"DAT":
         end = following.start() if (following := _SECTION.search(rest, mark.end())) else len(rest)
         sections[mark[1].upper()], rest = rest[mark.end() : end], rest[end:]
-    return sections[b"CFG"], rest[mark.end() :] if mark else b""
+    if not mark:
+        raise ValueError("it has no line that begins its DAT section")
+    return sections[b"CFG"], rest[mark.end() :]
 
 
 def _whole_rows(settings: Any, data: bytes) -> tuple[int, bytes]:

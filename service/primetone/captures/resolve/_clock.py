@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from .._capture import Clock, Wanted
+from .._capture import DATE_ORDERS, Clock, Wanted
 from .._stated import Stated
 from ._channel import choose
-from ._column import PEEK, Column, counts, is_straight, is_whole, rises
+from ._column import PEEK, Column, counts, is_whole, rises
 from ._dates import peeked_seconds, seconds_of, width_of_date
 from ._spacing import Seconds, breaks_in
 from ._ticks import Ticks, stated_unit, ticks_of
@@ -127,7 +127,9 @@ class Layout:
         while places:
             first = self.columns[places[0]]
             alike = [n for n in places[:6] if self.columns[n].length == first.length]
-            if width := width_of_date([self.columns[n] for n in alike]):
+            width = width_of_date([self.columns[n] for n in alike])
+            is_overruled = width == 1 and self._wanted.unit_of_time and not first.is_dated
+            if width and not is_overruled:
                 yield tuple(alike[:width])
             places = [n for n in places[1:] if n not in alike[:width]]
 
@@ -163,6 +165,11 @@ class Layout:
     def is_of_a_date(self, place: int) -> bool:
         return any(place in date for date in self._dates)
 
+    def is_of_time(self, place: int) -> bool:
+        """Whether a channel is a field of a date, or a second clock by its name."""
+        column = self.columns[place]
+        return self.is_of_a_date(place) or (has_time_name(column) and rises(column.numbers))
+
     def _peek(self, clock: Places) -> Seconds:
         parts = [self.columns[place] for place in clock]
         if clock not in self._dates:
@@ -186,7 +193,8 @@ class Layout:
                 (steps >= 0).all() or (steps <= 0).all(),
                 self._is_table and clock[0] < channel,
                 -len(between) * self._is_table,
-                clock in self._dates or bool(stated_unit(column)) or not is_whole(column.numbers),
+                clock in self._dates or bool(stated_unit(column)),
+                not is_whole(column.numbers),
                 len(steps) > 0 and (steps == 0).mean() < _FINE,
                 clock[0] if self._is_table and clock[0] < channel else -clock[0],
             )
@@ -213,11 +221,6 @@ class Layout:
             return self._best(clocks, channel)
         self._refuse_a_spectrum(others[:1] if self._is_table else others)
         worded = [n for n in rising if has_time_name(self.columns[n]) and not stated.rate]
-        worded = [
-            n
-            for n in worded
-            if self.roles[n] is not Role.SIGNAL or is_straight(self.columns[n].numbers)
-        ]
         leading = self.having(Role.RISING) * bool(self._wanted.unit_of_time and not stated.step)
         worded.sort(key=lambda n: self.roles[n] is Role.INDEX)
         if places := worded or leading:
@@ -241,12 +244,14 @@ class Layout:
         if clock in self._dates:
             parts = [self.columns[place] for place in clock]
             seconds, told = seconds_of(parts, values, wanted.time_unit)
-            return Ticks(seconds, Clock(" ".join(p.key for p in parts), "date", "stated"), told)
+            source = "stated" if column.is_dated or (column.name and clock[1:]) else "assumed"
+            source = "given" if wanted.time_unit in DATE_ORDERS else source
+            return Ticks(seconds, Clock(" ".join(p.key for p in parts), "date", source), told)
         stamps = np.asarray(values[0])
         is_index = self.is_index(clock)
         if is_index and stated.step:
             wanted = wanted._replace(time_unit=None)  # it is the unit of the step
-        if not is_index or wanted.unit_of_time or (stated_unit(column) and not stated.rate):
+        if not is_index or wanted.unit_of_time or (has_time_name(column) and not stated.rate):
             is_sure = self.roles[clock[0]] is Role.CLOCK and not self._is_table
             if ticks := ticks_of(column, stamps, wanted, stated, whole_are_seconds=is_sure):
                 return ticks
@@ -254,35 +259,30 @@ class Layout:
 
     def no_rate(self, channel: int, clock: Places) -> InputError:
         """For a channel that nothing times. It names the column that comes nearest to a clock."""
-        rate = "give sample_rate (--sample-rate)"
-        length = self.columns[channel].length
-        others = [n for n, each in self.columns.items() if n != channel and each.length == length]
-        counting = [
-            n for n in clock if self.roles[n] is not Role.INDEX or has_time_name(self.columns[n])
-        ]
-        if self._wanted.time_column == "none":
-            pass
-        elif places := counting + self.having(Role.RISING):
+        rate, columns = "give sample_rate (--sample-rate)", self.columns
+        unstated = f"the file does not state its sample rate; {rate}"
+        alike = [n for n, each in columns.items() if each.length == columns[channel].length]
+        if self._wanted.time_column == "none" or len(alike) < 2:
+            return InputError(unstated)
+        counting = [n for n in clock if not self.is_index(clock) or has_time_name(columns[n])]
+        for place in counting + self.having(Role.RISING):
             return InputError(
-                f"{self.columns[places[0]].title} rises like a clock, but states no unit of time; "
-                f"set time_unit (--time-unit) to one, {EXAMPLES}, or {rate}"
+                f"{columns[place].title} rises like a clock, but states no unit of time; set "
+                f"time_unit (--time-unit) to one, {EXAMPLES}, or {rate}"
             )
-        elif places := [n for n in self.having(Role.STOPPED, Role.CLOCK) if n in others]:
+        for place in (n for n in self.having(Role.STOPPED, Role.CLOCK) if n in alike):
             return InputError(
-                f"{self.columns[places[0]].title} is no clock, since it does not rise; {rate}, or "
-                "name it in time_column (--time-column) to sort the rows by it"
+                f"{columns[place].title} is no clock, since it does not rise; {rate}, or name it "
+                "in time_column (--time-column) to sort the rows by it"
             )
-        elif places := [
-            n
-            for n in others
-            if self.roles[n] is Role.SIGNAL and is_straight(self.columns[n].numbers)
-        ]:
+        for place in (
+            n for n in self.having(Role.SIGNAL) if n in alike and rises(columns[n].numbers)
+        ):
             return InputError(
-                f"the file does not state its sample rate; {rate}, or if "
-                f"{self.columns[places[0]].title} is its clock, name that in time_column "
+                f"{unstated}, or if {columns[place].title} is its clock, name that in time_column "
                 "(--time-column)"
             )
-        return InputError(f"the file does not state its sample rate; {rate}")
+        return InputError(unstated)
 
 
 def _counted(column: Column, ticks: Seconds, rate: float) -> Ticks | None:

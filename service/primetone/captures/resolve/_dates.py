@@ -25,8 +25,10 @@ _DATE = (
 )
 _TIME = r"(\d{1,4}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
 _ZONE = r" ?(?:Z|[A-Z]{3,4})? ?(?:[-+]\d[\d:]+)?"
+_COMPACT = r"((?:19|20)\d{6})[:T_-](\d\d)(\d\d)(\d\d)?"
 STAMP = re.compile(
     rf"[\['\"]?(?:{_DATE}(?:[ T_,-]+{_TIME}{_ZONE})?|{_TIME}{_ZONE}|"
+    rf"{_COMPACT}(?:\.\d+)?Z?|"
     rf"(?:{_MONTH} +){{2}}\d\d? {_TIME}{_ZONE} \d{{4}})[\]'\"]?"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+(Z|[-+][\d:]+)?")
@@ -136,6 +138,10 @@ def _of_text(cells: NDArray[Any], unit: str | None) -> Dated:
 
     stamps = pandas.Series(cells, dtype=object).str.strip(" []'\"")
     is_known = stamps.notna().to_numpy()
+    if is_known.any() and re.match(_COMPACT, stamps.iloc[is_known.argmax()]):
+        stamps = stamps.str.replace(
+            _COMPACT, lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or 0}", regex=True
+        )
     if is_known.any() and _ISO.fullmatch(stamps.iloc[is_known.argmax()]):
         with suppress(ValueError):
             instants = pandas.to_datetime(stamps, format="ISO8601", utc=True)
@@ -166,9 +172,9 @@ def _of_text(cells: NDArray[Any], unit: str | None) -> Dated:
     return seconds, told
 
 
-def of_digits(values: NDArray[Any]) -> Seconds | None:
+def _of_digits(values: NDArray[Any]) -> Seconds | None:
     """Of numbers such as 20240131 or 202401312359, if they all are dates."""
-    first = float(values[0])
+    first = float(values[0]) if len(values) > 1 else 0.0
     digits = len(f"{first:.0f}")
     if digits not in _DIGITS or not 1900 <= first / 10 ** (digits - 4) < 2100:
         return None
@@ -208,6 +214,17 @@ def _of_fields(columns: Sequence[Column], values: Sequence[NDArray[Any]]) -> tup
     return np.where(is_known, (start.astype("M8[D]").astype(np.int64) + days) * DAY, np.nan), used
 
 
+def _fields_assumed(columns: Sequence[Column]) -> Caveat:
+    days = ["month", "day"] if _is_by_month(columns) else ["day of the year"]
+    fields = ["year", *days, "hour", "minute", "second"][: len(columns)]
+    return Caveat(
+        "date_fields",
+        f"Columns {columns[0].key} to {columns[-1].key} have no headings, and were taken for the "
+        f"{', '.join(fields)}; if they are not, set time_column (--time-column) to another, or "
+        "give sample_rate (--sample-rate).",
+    )
+
+
 def seconds_of(columns: Sequence[Column], values: Sequence[Any], unit: str | None = None) -> Dated:
     """Of a dated column, or of those that `width_of_date` joins."""
     values = [np.asarray(each) for each in values]
@@ -230,8 +247,16 @@ def seconds_of(columns: Sequence[Column], values: Sequence[Any], unit: str | Non
                 f"{columns[0].title} cannot be read, since {error}; set time_column "
                 "(--time-column) to another, or give sample_rate (--sample-rate)"
             ) from None
+    elif not _holds(columns[0], *_YEARS):
+        if (of_digits := _of_digits(first)) is None:
+            raise DateError(
+                f"{columns[0].title} begins like dates, but not all of it is; set time_unit "
+                "(--time-unit) if it counts time, or give sample_rate (--sample-rate)"
+            )
+        seconds = of_digits
     else:
         seconds, used = _of_fields(columns, values)
+        told = () if columns[0].name else (_fields_assumed(columns),)
     for field, (length, _) in zip(values[used:], _OF_DAY, strict=False):
         seconds = seconds + length * field
     return seconds, told
@@ -272,19 +297,26 @@ def width_of_date(columns: Sequence[Column]) -> int:
                 and (first.peek.dtype == object) == (second.peek.dtype == object)
             )
         width = 1
+    elif _of_digits(first.numbers) is not None:
+        width = 1
     else:
         is_year = _holds(first, *_YEARS) and (np.diff(first.numbers) >= 0).all()
         is_named = not first.name or time_unit_in(first.name) == "yr" or first.name[0] in "yYaAJ"
         if not (second and is_year and is_named and _holds(second, 1, 366)):
             return 0
-        has_days = _is_by_month(columns) and len(columns) > 2 and _holds(columns[2], 1, 31)
         width = 2
 
     def repeats(width: int) -> bool:
         steps = np.diff(peeked_seconds(columns[:width]))
         return not len(steps) or bool((steps == 0).mean() > _REPEATED)
 
-    if not first.is_dated and has_days and repeats(2):
+    if (
+        width == 2
+        and _is_by_month(columns)
+        and columns[2:]
+        and _holds(columns[2], 1, 31)
+        and repeats(2)
+    ):
         width = 3
     for column, (_, most) in zip(columns[width:], _OF_DAY, strict=False):
         is_field = _FIELD_NAME.fullmatch(column.name) and _holds(column, 0, most, True)

@@ -10,9 +10,8 @@ from .._capture import Found, Wanted
 from .._stated import Stated
 from ._channel import first_signal
 from ._clock import Layout, Places
-from ._column import PEEK, rises
 from ._rows import are_edges, are_pairs, held, middles
-from ._spacing import Seconds
+from ._spacing import Seconds, are_shuffled
 from ._ticks import with_stated_rate
 from ._timing import Where, at_sample, timed
 
@@ -22,9 +21,7 @@ def default_among(layout: Layout, places: Sequence[int]) -> int:
     if len(places) < 2:
         return 0
     numbered = enumerate(places)
-    return first_signal(
-        (n, layout.columns[at]) for n, at in numbered if not layout.is_of_a_date(at)
-    )
+    return first_signal((n, layout.columns[at]) for n, at in numbered if not layout.is_of_time(at))
 
 
 def stamped(
@@ -52,7 +49,7 @@ def stamped(
         sample_rate=stated.rate, clock=found.clock if is_counted else ticks.clock
     )
     times = ticks.seconds
-    if layout.named and not (rises(times[:PEEK]) or rises(-times[:PEEK])):
+    if layout.named and not wanted.partial and are_shuffled(times):
         order = np.argsort(times, kind="stable")
         found, times = found._replace(samples=np.asarray(found.samples)[order]), times[order]
         found = found.warned(

@@ -13,6 +13,8 @@ _STRAY = 1.6  # of even stamps from their line, in steps or in ticks of the cloc
 _LOOKED_AT = 20_000  # samples, for whether they follow their stamps
 _DEVIATIONS = 4
 _PARTS = 16
+_DISTINCT = 0.9  # of the stamps that differ from the last, which must differ from all others
+_AGREED = 2e-3  # by which stamps may miss a stated rate without any samples being lost
 _ROUNDED_SIZES = 8  # two for each of the decades that stamps with a fixed number of digits cross
 _SHARPER = 1.05  # a line at the stamps over the same at even instants, beyond the grid's own loss
 _LINE = 30  # a power over the mean that noise does not reach in a periodogram
@@ -125,17 +127,27 @@ def sharpen_a_line(samples: Any, times: Seconds, line: Line) -> bool:
     return bool(stamped > _SHARPER * even and stamped**2 > _LINE * (x @ x))
 
 
+def are_shuffled(times: Seconds) -> bool:
+    """Whether stamps go both ways, but do not come again as those of separate acquisitions do."""
+    steps = np.diff(times)
+    is_mixed = (steps < 0).any() and (steps > 0).any()
+    return bool(is_mixed and len(np.unique(times)) > _DISTINCT * np.count_nonzero(steps))
+
+
 def are_rounded(times: Seconds) -> bool:
     """Whether the steps have only the few sizes that rounding gives to even ones."""
     steps = np.diff(times[:_LOOKED_AT])
     return len(np.unique(np.rint(100 * steps / steps.max()))) <= _ROUNDED_SIZES
 
 
-def are_bursts(times: Seconds, line: Line, followed: bool | None) -> bool:
+def are_bursts(times: Seconds, line: Line, followed: bool | None, rate: float | None) -> bool:
     """Whether even samples were stamped as they arrived, in bursts or with jitter."""
     steps = np.diff(times[:_LOOKED_AT])
     if followed or line.step <= 0:
         return False
+    is_ragged = np.median(abs(steps - line.step)) > line.step / 4
+    if rate and is_ragged and abs(np.ptp(times) * rate / (line.rows - 1) - 1) < _AGREED:
+        return True
     long = steps[steps > line.step]
     wait = float(np.quantile(long, 0.9)) if len(long) > 8 else 0.0
     if followed is False:

@@ -11,7 +11,6 @@ from ..._errors import shown
 from .._capture import Clock, Found, Wanted
 from .._stated import Stated, tidy
 from ._column import PEEK, Column, is_whole
-from ._dates import of_digits
 from ._spacing import Seconds
 from ._units import DAY, SECONDS, claimed_units, is_hertz, time_unit_in, time_unit_of, unknown_unit
 
@@ -23,7 +22,7 @@ _YEARS = 1600, 2200
 _LOGGING_PERIODS = np.outer([1, 2, 2.5, 5], [1e-3, 0.01, 0.1, 1]).ravel().tolist()
 _LOGGING_PERIODS += [10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600]
 _SLOW_PERIODS = (360, 600, 900, 1800, 3600, 7200, 10800)  # whose share of a day is no usual step
-_LONG_STEP = 0.5  # seconds; a clock with fractions that steps by more is as often in ms or days
+_LONG_STEP = 0.9  # stamps with fractions that step by about 1 or more are as often in ms or days
 _COUNTER_BITS = (16, 24, 31, 32)
 _LARGE_ORIGIN = 1e6  # seconds; under it the stamps keep their origin, which shows their rounding
 
@@ -69,6 +68,9 @@ def _guessed_unit(
         is_dated = step <= 60 or any(word in name.lower() for word in ("unix", "epoch", "date"))
         if is_recent and (unit != "s" or is_dated or (not are_whole or step in _SLOW_PERIODS)):
             return unit, f"{spelled} since 1970" * are_whole
+    is_day_number = _DAY_NUMBERS[0] < first < _DAY_NUMBERS[1]
+    if is_day_number and "date" in name.lower():
+        return "d", "a spreadsheet's day numbers"
     if are_whole or not step:
         return (None if are_whole else "s"), ""
     if rate and (units := [u for u in _EPOCHS if _is_one_of(step * SECONDS[u], [1 / rate], 0.02)]):
@@ -76,10 +78,7 @@ def _guessed_unit(
     is_usual = _is_round(step) or _is_round(1 / step)
     if _JULIAN_DAYS[0] < first < _JULIAN_DAYS[1] and not _is_round(step):
         return "d", "Julian days"
-    if _DAY_NUMBERS[0] < first < _DAY_NUMBERS[1] and (
-        "date" in name.lower()
-        or (_is_one_of(step * DAY, _LOGGING_PERIODS, 1e-2) and not _is_round(step))
-    ):
+    if is_day_number and _is_one_of(step * DAY, _LOGGING_PERIODS, 1e-2) and not _is_round(step):
         return "d", "a spreadsheet's day numbers"
     if _is_one_of(step * DAY, _SLOW_PERIODS, 1e-3) and not _is_round(step):
         return (
@@ -107,8 +106,6 @@ def ticks_of(
     unit, source, doubt = wanted.unit_of_time, "given", ""
     if len(some) < 2:
         return Ticks(np.asarray(stamps, float), Clock(column.key, unit or "s", "assumed"))
-    if not unit and (dates := of_digits(stamps)) is not None:
-        return Ticks(dates, Clock(column.key, "date", "assumed"))
     # Nanoseconds since 1970 have more digits than a double.
     is_float = stamps.dtype.kind == "f"
     ticks = stamps - some[0] if is_float else (stamps.astype(np.int64) - int(some[0])).astype(float)

@@ -19,6 +19,7 @@ from ._spacing import (
     Seconds,
     are_bursts,
     are_rounded,
+    are_shuffled,
     breaks_in,
     follow_stamps,
     longest_part,
@@ -115,12 +116,13 @@ def _restarted(times: Seconds, falls: NDArray[np.intp], where: Where) -> InputEr
     bounds = parts_of(falls, len(times))[:64]
     steps = [np.median(np.diff(times[a:b])) for a, b in pairwise(bounds) if b > a + 1]
     told = f"the time stamps run backwards at {where(int(falls[0]) + 1)}"
+    sort = "name the clock in time_column (--time-column) to sort the rows by it"
     if not steps or max(steps) > 2 * min(steps) or np.diff(bounds).max() < _SHORTEST_PART:
-        return InputError(
-            f"{told}, and their step or their unit changes; set time_column (--time-column) to "
-            "another column, or give sample_rate (--sample-rate)"
-        )
-    return InputError(f"{told}, as where a new segment or acquisition begins; set {_READ_A_PART}")
+        return InputError(f"{told}; {sort}, or give sample_rate (--sample-rate)")
+    cure = f", or {sort}" * are_shuffled(times)
+    return InputError(
+        f"{told}, as where a new segment or acquisition begins; set {_READ_A_PART}{cure}"
+    )
 
 
 def _refusal(
@@ -163,7 +165,7 @@ def _by_stamps(found: Found, times: Seconds, wanted: Wanted, where: Where) -> Fo
         raise InputError("the time stamps do not advance; give sample_rate (--sample-rate)")
     (falls,) = (np.diff(times) < -_DISORDER * max(tick, line.step)).nonzero()
     followed = None if len(falls) else follow_stamps(found.samples, times)
-    if not len(falls) and are_bursts(times, line, followed):
+    if not len(falls) and are_bursts(times, line, followed, found.sample_rate):
         return _with_rate(found, line).warned(_LATE)
     if wanted.partial and len(breaks):
         rows = longest_part(breaks, len(times))

@@ -52,6 +52,8 @@ def headings_of(rows: list[list[str]], columns: list[int], separator: str) -> tu
     ]
     if separator == " ":
         filled = [_with_units_joined(row) if len(row) > max(columns) + 1 else row for row in filled]
+    if len(filled) > 1 and len(filled[-1]) == 1 and len(filled[-2]) > max(columns) > 1:
+        filled.pop()  # a line such as "# data:"
     highest, above, last = (
         {n: row[n] if n < len(row) and not _SETTING.fullmatch(row[n]) else "" for n in columns}
         for row in [*[list[str]()] * _REACH, *filled][-_REACH:]
@@ -67,6 +69,13 @@ def headings_of(rows: list[list[str]], columns: list[int], separator: str) -> tu
     names = list(last.values())
     if all(highest.values()) and _are_names(highest) and len(names) > 2 and names[:2] == ["", ""]:
         return highest, above  # a logger's names, its units, and how each value was formed
+    leading = columns[:2]
+    if (
+        len(names) > 3
+        and all(above[n] and not last[n] for n in leading)
+        and _are_names(last | {n: above[n] for n in leading})
+    ):
+        return last | {n: above[n] for n in leading}, blank  # a frame and a time, before markers
     twins = [n for n, name in last.items() if name and names.count(name) > 1]
     if twins and len({above[n] for n in twins} - {""}) == len(twins) and texts >= len(twins):
         return last | {n: above[n] for n in twins}, blank | {n: unit_in(last[n]) for n in twins}

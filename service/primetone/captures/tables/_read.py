@@ -23,6 +23,7 @@ from ._columns import BadLineError, Table
 from ._shape import Shape, shape_of
 
 _IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
+_FAR = 100  # steps, by which no clock falls back after only one row
 JOINED = Caveat("segments_joined", "The file's segments are separate acquisitions, and are joined.")
 
 
@@ -31,7 +32,8 @@ def _without_cut_row(data: bytes, shape: Shape, wanted: Wanted) -> tuple[Shape, 
     row = cells_of(data[start : shape.end], shape.separator)
     last = max(n for n in shape.kinds if n not in shape.sparse)
     kind = kind_of(row[last]) if last < len(row) else ""
-    if not any(row) or (kind and fits(kind, shape.kinds[last])):
+    is_marked = last < len(row) and not kind and (row[last][-1:].isalpha() or len(row) > last + 1)
+    if not any(row) or is_marked or (kind and fits(kind, shape.kinds[last])):
         return shape, ()
     warnings = require_whole(wanted, "values in its last row", last + 1, min(len(row), last))
     return shape._replace(end=start), warnings
@@ -160,14 +162,26 @@ class _Reader:
         return sampled(found, times, layout, wanted, table.line_of)
 
 
+def _opened(data: bytes, wanted: Wanted, earliest: int) -> _Reader:
+    """A first row of numbers is a heading, such as a station's codes, if the clock starts below."""
+    reader = _Reader(data, wanted, earliest)
+    for place in reader.layout.having(Role.CLOCK, Role.INDEX)[:1]:
+        column = reader.columns[place]
+        steps = np.diff(column.numbers)
+        is_apart = len(steps) > 1 and (steps[1:] > 0).all() and -steps[0] > _FAR * np.median(steps)
+        if is_apart and not column.name and np.log2(1 - steps[0]) % 1:  # or else a counter wraps
+            return _Reader(data, wanted, reader.shape.start + 1)
+    return reader
+
+
 def _read_block(data: bytes, wanted: Wanted, earliest: int) -> Found:
     """Comments and repeated headings between the rows are looked for only once one is met."""
     try:
-        return wanted.once(_Reader, data, wanted, earliest).read(wanted)
+        return wanted.once(_opened, data, wanted, earliest).read(wanted)
     except BadLineError as error:
         if (plain := without_remarks(data, error.shape)) is None:
             raise
-    found = _Reader(plain, wanted, earliest).read(wanted)
+    found = _opened(plain, wanted, earliest).read(wanted)
     return found if found.clock and found.clock.column else found.warned(JOINED)
 
 

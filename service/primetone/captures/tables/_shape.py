@@ -140,6 +140,12 @@ def _ends_in_a_damaged_row(rows: list[list[str]], kinds: dict[int, str]) -> bool
     )
 
 
+def _is_mostly_data(row: list[str], kinds: dict[int, str]) -> bool:
+    """As the first rows are, where a column has words until its sensor starts."""
+    alike = [n < len(row) and kind_of(row[n]) == kind for n, kind in kinds.items()]
+    return alike[0] and 2 * sum(alike) > len(alike)
+
+
 def _no_numbers(data: bytes, lines: list[bytes]) -> InputError:
     example = f" (a line reads {shown(decoded(lines[0]))})" if lines else ""
     is_text = 4 * sum(byte > 127 for byte in data[:1024]) <= len(data[:1024])
@@ -164,7 +170,9 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
     def is_data(row: list[str]) -> bool:
         seen = [(kind_of(row[n]), kind) for n, kind in deciding.items() if n < len(row)]
         is_alike = all(fits(a, b) or (a, b) == ("spelled", "number") for a, b in seen)
-        return is_alike and any(a and fits(a, b) for a, b in seen)
+        return (
+            is_alike and 2 * len(seen) >= len(deciding) and any(a and fits(a, b) for a, b in seen)
+        )
 
     head: list[list[str]] = []
     starts: list[int] = []
@@ -183,6 +191,10 @@ def shape_of(data: bytes, decimal: str | None, earliest: int = 0) -> Shape:
         )
     if run[0] and starts[run[0] - 1] >= earliest and _ends_in_a_damaged_row(head[: run[0]], kinds):
         run[0] -= 1
+        while (
+            run[0] and starts[run[0] - 1] >= earliest and _is_mostly_data(head[run[0] - 1], kinds)
+        ):
+            run[0] -= 1
     end = len(data)
     for _ in range(200):  # a footer
         start = data.rfind(b"\n", 0, end - 1) + 1
