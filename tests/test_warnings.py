@@ -162,8 +162,8 @@ def test_the_command_line(clicked, run, tmp_path):
     answer = json.loads(run("tones", path, "-k", 1, "--json").out)
     assert (answer["warning_codes"], answer["more_lines"]) == (["clicks", "more_lines"], True)
     headings, row = csv.reader(io.StringIO(run("tones", path, "-k", 1, "--csv").out))
-    assert headings[-3:] == ["warning_codes", "more_lines", "width"]
-    assert row[-3:] == ["clicks more_lines", "True", "0.0"]
+    assert headings[-6:-3] == ["warning_codes", "more_lines", "width"]
+    assert row[-6:-3] == ["clicks more_lines", "True", "0.0"]
     assert run("tones", path, "-k", 1).out.endswith("; there are more lines\n")
     assert not re.search("more lines|width,", run("tones", path).out)
     out, err = run("tones", path, "-k", 1, "--frame", 1000)

@@ -139,6 +139,7 @@ class Found(NamedTuple):
     warnings: tuple[Caveat, ...] = ()
     clock: Clock | None = None
     rate_doubt: float = 0.0
+    is_resolved: bool = False  # whether the resolver has seen the file's other channels
 
     def warned(self, *sentences: Caveat) -> "Found":
         return self._replace(warnings=(*self.warnings, *sentences))

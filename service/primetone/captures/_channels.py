@@ -1,14 +1,19 @@
 """Reading one channel of a file, or several that share a clock."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
 from .._caveats import Caveat
 from .._errors import InputError, LimitError, shown
 from ._capture import Found, Wanted
+from .resolve._channel import holds_a_signal
+from .resolve._column import column_of
 
 MOST_CHANNELS = 64
+_MOST_TRIED = 16  # for one that holds a signal
 LAST_CHANNEL = Caveat(
     "last_channel",
     "More than one channel was named, and only the last is read; to fit several together, name "
@@ -21,7 +26,19 @@ Take = Callable[[Read, Wanted], list[Found]]
 
 
 def one_channel(read: Read, wanted: Wanted) -> list[Found]:
-    return [read(wanted)]
+    """Where none is asked for and the first is idle, the next few are tried."""
+    first = read(wanted)
+    if wanted.channel is not None or first.is_resolved or len(first.channels) < 2:
+        return [first]
+    shared = wanted._replace(kept={})
+    others = (
+        read(shared._replace(channel=n)) for n in range(1, min(len(first.channels), _MOST_TRIED))
+    )
+    with suppress(InputError):
+        for found in chain([first], others):
+            if holds_a_signal(column_of(found.channel, found.samples)):
+                return [found]
+    return [first]
 
 
 def _require_one_clock(first: Found, other: Found) -> None:

@@ -17,7 +17,7 @@ _INTERVAL = re.compile(
     r"sampl(e|ing)period|hresolution|time(step|delta)"
 )
 _CENTRE = re.compile(r"fc|(iq)?cent(er|re)freq(uency)?|inputcenter")
-_LENGTH = re.compile(r"recordlength|(nr|number|no)of(samples|points)")
+_LENGTH = re.compile(r"recordlength|(nr|number|no)of(samples|points)|npts")
 _QUANTITY = re.compile(r"(?:\w+:)?\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s]*)")
 _TIME_UNITS = re.compile(r"(horizontal|x|time|wfx)units?(label|string)?")
 _PER_SECOND = re.compile(

@@ -13,7 +13,7 @@ from ._scale import scaled_as_stated
 from ._stated import Stated, stated_in
 from .resolve._channel import choose, holds_a_signal
 from .resolve._clock import Layout
-from .resolve._column import PEEK, Column
+from .resolve._column import Column, column_of
 from .resolve._dates import is_stamps
 from .resolve._missing import without_marks
 from .resolve._record import default_among, sampled, stamped
@@ -68,9 +68,7 @@ def fields_of(name: str, values: Any) -> Variables:
 def _column(name: str, values: Any, variables: Variables) -> Column:
     units = (variables.get(f"{name}/{key}") for key in ("units", "unit", "Units", "Unit"))
     unit = next((_text(unit.ravel()[0]) for unit in units if unit is not None and unit.size), "")
-    heading = "" if _leaf(name).isdigit() else _leaf(name)
-    peek = np.asarray(values[:PEEK])
-    return Column(name, heading, peek, lambda: values[:], unit, len(values))
+    return column_of(name, values, unit)
 
 
 def _text(value: Any) -> str:
@@ -171,7 +169,7 @@ def select(
     # Another array's scale and unit are not this one's.
     found = scaled_as_stated(found, list(chain(*tiers[:-1])), _leaf(name))
     clock = layout.clock_for(places[number], stated)
-    stamps = [] if wanted.sample_rate else [columns[place].whole() for place in clock]
+    stamps = [] if wanted.sample_rate else [columns[place].whole()[:] for place in clock]
     found, times = stamped(found, layout, places[number], clock, stamps, stated, wanted)
     is_looked_at = has_holes or has_fill or times is not None
     return sampled(found, times, layout, wanted) if is_looked_at else found

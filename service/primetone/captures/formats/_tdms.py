@@ -12,8 +12,11 @@ from ...signals._lazy import LazySamples
 from .._binary import WaryFile, mapped
 from .._capture import Found, Wanted, needs_extra, require_room, require_whole
 from .._format import Format, signature
-from .._stated import Step, stated_in, with_step
+from .._stated import Stated, Step, stated_in, with_step
 from ..resolve._channel import choose
+from ..resolve._clock import Layout
+from ..resolve._column import Column, column_of
+from ..resolve._record import default_among, sampled, stamped
 from ..resolve._spacing import longest_part
 from ..resolve._ticks import with_stated_rate
 from ..resolve._timing import only_part
@@ -121,6 +124,29 @@ def _by_acquisitions(found: Found, starts: dict[int, Any], wanted: Wanted) -> Fo
     )
 
 
+def _beside(file: Any, channel: Any, wanted: Wanted) -> dict[str, Column]:
+    """The channels of its group that are as long, among which a clock may be."""
+    group = file[channel.group_name].channels()
+    alike = [each for each in group if len(each) == len(channel) and each.dtype.kind in "cfiuM"]
+    require_room(wanted, 8 * len(channel) * len(alike))
+    names = (f"{each.group_name}/{each.name}" for each in alike)
+    return {
+        name: column_of(name, each[:], str(each.properties.get("unit_string", "")))
+        for name, each in zip(names, alike, strict=True)
+    }
+
+
+def _by_its_group(found: Found, beside: dict[str, Column], stated: Stated, wanted: Wanted) -> Found:
+    columns = dict(enumerate(beside.values()))
+    layout, place = Layout(columns, wanted, is_table=False), list(beside).index(found.channel)
+    if wanted.channel is None and (places := layout.channels):
+        column = columns[place := places[default_among(layout, places)]]
+        found = found._replace(samples=column.whole(), channel=column.key, unit=column.unit or None)
+    clock = layout.clock_for(place, stated)
+    stamps = [columns[each].whole() for each in clock]
+    return sampled(*stamped(found, layout, place, clock, stamps, stated, wanted), layout, wanted)
+
+
 def _read(path: Path, wanted: Wanted) -> Found:
     try:
         from nptdms import TdmsFile
@@ -146,12 +172,17 @@ def _read(path: Path, wanted: Wanted) -> Found:
         holders = (channel, file[channel.group_name], file)
         notes = [[(key, str(value)) for key, value in each.properties.items()] for each in holders]
         stated, own = stated_in(chain(*notes)), channel.properties
+        is_timed = stated.rate or stated.step or wanted.sample_rate or wanted.time_column == "none"
+        needs_a_clock = not is_timed or wanted.time_column not in (None, "none")
+        beside = _beside(file, channel, wanted) if needs_a_clock else {}
     if isinstance(step := own.get("wf_increment"), int | float) and step > 0:
         stated = with_step(stated, Step("wf_increment", step, str(own.get("wf_xunit_string", ""))))
     if is_hertz(str(own.get("wf_xunit_string", ""))):
         raise spectrum("its wf_xunit_string")
     unit = str(own.get("unit_string", "")) or None
     found = Found(samples, names[place], names, None, stated.centre, None, unit, warnings)
+    if len(beside) > 1:
+        return _by_its_group(found, beside, stated, wanted)
     found = with_stated_rate(found, stated, wanted)
     starts = wanted.once(_starts, path).get(channel.path, {}) if "wf_start_time" in own else {}
     return _by_acquisitions(found, starts, wanted)

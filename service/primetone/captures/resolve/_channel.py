@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import InputError, shown
-from ._column import Column, counts, is_straight, is_whole
+from ._column import PEEK, Column, counts, is_straight, is_whole
 from ._units import words_of
 
 _FLAG_WORD = re.compile(
@@ -19,6 +20,7 @@ _TIME_WORD = re.compile(r"date|time|timestamp|year|month|day|hour|minute|ms|u?se
 _MOST_STATES = 16  # of a column that is named as a flag
 _MOST_CHANGES = 4  # of two states; with more, they are a logic signal of two cycles or longer
 _LISTED = 16
+_RUNS = 16
 
 
 def _plain(name: str) -> str:
@@ -78,10 +80,14 @@ def holds_a_signal(column: Column) -> bool:
     if column.peek.dtype.kind == "c" or not _is_idle(column.numbers, column.name):
         return True
     try:
-        whole = column._replace(peek=np.asarray(column.whole()))
+        values = column.whole()
     except InputError:
         return False
-    return not _is_idle(whole.numbers, column.name)
+    # Runs from all over a long vector most often spare the reading of it all.
+    starts = range(0, len(values), max(len(values) // _RUNS, PEEK))
+    looks = chain((values[start : start + PEEK] for start in starts[1:-1]), [values])
+    parts = (column._replace(peek=np.asarray(look)) for look in looks)
+    return any(not _is_idle(part.numbers, part.name) for part in parts)
 
 
 def first_signal(columns: Iterable[tuple[int, Column]]) -> int:

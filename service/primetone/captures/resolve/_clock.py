@@ -60,7 +60,7 @@ def _moves_later(column: Column) -> bool:
     """Stamps that stand still all through a peek may only be coarse."""
     if len(column.peek) < PEEK or (column.peek != column.peek[0]).any():
         return False
-    return bool(np.asarray(column.whole())[-1] != column.peek[0])
+    return bool(column.whole()[-1] != column.peek[0])
 
 
 def _role(column: Column, leads: bool, is_last: bool, is_table: bool) -> Role:
@@ -275,9 +275,8 @@ class Layout:
                 f"{columns[place].title} is no clock, since it does not rise; {rate}, or name it "
                 "in time_column (--time-column) to sort the rows by it"
             )
-        for place in (
-            n for n in self.having(Role.SIGNAL) if n in alike and rises(columns[n].numbers)
-        ):
+        rising = (n for n in self.having(Role.SIGNAL) if n in alike and rises(columns[n].numbers))
+        for place in (n for n in rising if np.diff(columns[n].numbers).astype(bool).mean() > _FINE):
             return InputError(
                 f"{unstated}, or if {columns[place].title} is its clock, name that in time_column "
                 "(--time-column)"

@@ -38,6 +38,13 @@ class Column(NamedTuple):
         return self.peek[np.isfinite(self.peek)].astype(float)
 
 
+def column_of(key: str, values: Any, unit: str = "") -> Column:
+    """Of a vector that may be mapped, whose `key` may have folders in front of its name."""
+    name = key.rpartition("/")[2]
+    peek = np.asarray(values[:PEEK])
+    return Column(key, "" if name.isdigit() else name, peek, lambda: values, unit, len(values))
+
+
 def rises(values: NDArray[np.float64]) -> bool:
     def mostly(steps: NDArray[np.float64]) -> bool:
         return bool((steps > 0).any() and (steps >= 0).mean() > _MOSTLY)

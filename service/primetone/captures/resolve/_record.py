@@ -34,6 +34,7 @@ def stamped(
     wanted: Wanted,
 ) -> tuple[Found, Seconds | None]:
     """The record with its stated rate, and its stamps if the clock's `values` give any."""
+    found = found._replace(is_resolved=True)
     if wanted.sample_rate:
         return found, None
     if not clock or layout.is_index(clock):

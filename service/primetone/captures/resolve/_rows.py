@@ -1,6 +1,7 @@
-"""Rows that are no plain samples: the least and the most at each instant, or only the edges."""
+"""Rows that are no plain samples: minima and maxima, edges, or one series that wraps."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from ._spacing import Seconds
 ENVELOPE = Caveat(
     "envelope", "The curve is an envelope, and the middle of each of its pairs was taken."
 )
+WRAPPED = Caveat(
+    "wrapped_rows",
+    "The values run on from the end of each row to the next, and were read as one series; to read "
+    "a column alone, name it in channel (--channel).",
+)
+_MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
+_FEWEST_ACROSS = 3  # columns of a series that wraps; two may be I and Q
+_SMOOTHER = 0.7  # its steps along the rows, over those down the columns
 _FEWEST_ROWS = 8
 _NEARLY_ALL = 0.95
 _UNEVEN = 1.3  # the longest step over the shortest; even stamps that are rounded stay under it
@@ -39,6 +48,34 @@ def middles(found: Found, times: Seconds) -> tuple[Found, Seconds]:
         samples=values.reshape(-1, 2).mean(axis=1), sample_rate=None if is_of_rows else rate
     )
     return found.warned(ENVELOPE), times[: len(values) : 2]
+
+
+def are_wrapped(channels: Sequence[Column], length: float | None) -> bool:
+    """Whether one series fills these columns row by row: they are months, or hold the stated
+    `length` between them, or each row's end leads into the next row's start."""
+    if "".join(each.name[:3].lower() for each in channels) == _MONTHS:
+        return True
+    rows = min((len(each.peek) for each in channels), default=0)
+    if len(channels) < _FEWEST_ACROSS or rows <= 2 * _FEWEST_ROWS:
+        return False
+    if length and rows < PEEK and 0 <= length - rows * len(channels) < len(channels):
+        return True
+
+    def step(first: Column, second: Column, down: int) -> float:
+        steps = abs(second.peek[down:rows] * 1.0 - first.peek[: rows - down])
+        return float(steps[np.isfinite(steps)].sum())
+
+    most = _SMOOTHER * step(channels[0], channels[0], 1)
+    across = (step(*pair, 0) for pair in pairwise(channels))
+    return step(channels[-1], channels[0], 1) < most and all(0 < each < most for each in across)
+
+
+def spread_over_rows(found: Found, times: Seconds, width: int) -> tuple[Found, Seconds]:
+    """Each stamp is that of the first of `width` samples, which share the time until the next."""
+    step = float(np.nanmedian(np.diff(times)))
+    starts = np.append(times, times[-1] + step)  # the last row may be short
+    spread = np.add.outer(starts, np.arange(width) * step / width).ravel()
+    return found._replace(sample_rate=None), spread[: len(found.samples)]
 
 
 def are_edges(found: Found, times: Seconds, channels: Sequence[Column]) -> bool:

@@ -80,12 +80,12 @@ def _guessed_unit(
         return "d", "Julian days"
     if is_day_number and _is_one_of(step * DAY, _LOGGING_PERIODS, 1e-2) and not _is_round(step):
         return "d", "a spreadsheet's day numbers"
+    if _YEARS[0] < first < _YEARS[1] and _is_one_of(1 / step, (12, 365.25), 1e-2):
+        return "yr", "years"
     if _is_one_of(step * DAY, _SLOW_PERIODS, 1e-3) and not _is_round(step):
         return (
             ("d", "day numbers") if first > _DAY_NUMBERS[0] else ("s", "seconds, but may be days")
         )
-    if _YEARS[0] < first < _YEARS[1] and _is_one_of(1 / step, (12, 365.25), 1e-2):
-        return "yr", "years"
     starts_at_zero = abs(first) <= step * len(some)
     is_plain = step <= _LONG_STEP and (is_usual or starts_at_zero)
     return "s", "seconds, but may be milliseconds or days" * (not is_plain)

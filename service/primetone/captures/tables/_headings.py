@@ -51,6 +51,10 @@ def headings_of(rows: list[list[str]], columns: list[int], separator: str) -> tu
         row[1:] if row[0] in ("#", "%") else [row[0].lstrip("#% "), *row[1:]] for row in filled
     ]
     if separator == " ":
+        filled = [
+            row[1:] if len(row) > max(columns) + 1 and row[0].endswith(":") else row
+            for row in filled
+        ]
         filled = [_with_units_joined(row) if len(row) > max(columns) + 1 else row for row in filled]
     if len(filled) > 1 and len(filled[-1]) == 1 and len(filled[-2]) > max(columns) > 1:
         filled.pop()  # a line such as "# data:"

@@ -11,14 +11,16 @@ from .._capture import Found, Wanted, require_whole
 from .._scale import scaled_as_stated
 from .._stated import Stated, key_of, quantity_in, stated_in
 from ..resolve._channel import choose
-from ..resolve._clock import Layout, Role, has_time_name
+from ..resolve._clock import Layout, Places, Role, has_time_name
 from ..resolve._column import PEEK, Column
 from ..resolve._dates import DateError
 from ..resolve._missing import without_marks
 from ..resolve._record import default_among, sampled, stamped
+from ..resolve._rows import WRAPPED, are_wrapped, spread_over_rows
 from ..resolve._spacing import Seconds
+from ..resolve._timing import timed
 from ._blocks import titled_blocks, without_remarks
-from ._cells import Spelled, cells_of, fits, kind_of
+from ._cells import Spelled, cells_of, fits, kind_of, spelled_out
 from ._columns import BadLineError, Table
 from ._shape import Shape, shape_of
 
@@ -27,16 +29,17 @@ _FAR = 100  # steps, by which no clock falls back after only one row
 JOINED = Caveat("segments_joined", "The file's segments are separate acquisitions, and are joined.")
 
 
-def _without_cut_row(data: bytes, shape: Shape, wanted: Wanted) -> tuple[Shape, tuple[Caveat, ...]]:
+def _without_short_row(data: bytes, shape: Shape) -> tuple[Shape, list[str]]:
+    """The shape, and the cells of a last row that lacks some."""
     start = data.rfind(b"\n", 0, shape.end) + 1
     row = cells_of(data[start : shape.end], shape.separator)
+    if not any(row):  # the table ends with a line break
+        return shape, []
     last = max(n for n in shape.kinds if n not in shape.sparse)
     kind = kind_of(row[last]) if last < len(row) else ""
     is_marked = last < len(row) and not kind and (row[last][-1:].isalpha() or len(row) > last + 1)
-    if not any(row) or is_marked or (kind and fits(kind, shape.kinds[last])):
-        return shape, ()
-    warnings = require_whole(wanted, "values in its last row", last + 1, min(len(row), last))
-    return shape._replace(end=start), warnings
+    is_whole = is_marked or (kind and fits(kind, shape.kinds[last]))
+    return (shape, []) if is_whole else (shape._replace(end=start), row)
 
 
 def _may_be_a_label(kind: str, peek: Spelled) -> bool:
@@ -94,7 +97,8 @@ class _Reader:
 
     def __init__(self, data: bytes, wanted: Wanted, earliest: int) -> None:
         shape = shape_of(data, wanted.decimal, earliest)
-        self.shape, self.warnings = shape, _ = _without_cut_row(data, shape, wanted)
+        shape, self.short_row = _without_short_row(data, shape)
+        self.shape, self.stated = shape, stated_in(shape.notes)
         self.table = Table(data, shape, wanted)
         peeks = self.table.read(list(shape.kinds), PEEK)
         self.columns = {
@@ -127,7 +131,11 @@ class _Reader:
     ) -> Found:
         samples, unit, told = parts[0]
         length = int(min(stated.length or 0, 2**53))
-        told = self.warnings + require_whole(wanted, "rows", length, len(samples)) + told
+        if self.short_row:
+            last = max(self.shape.kinds)
+            present = min(len(self.short_row), last)
+            told += require_whole(wanted, "values in its last row", last + 1, present)
+        told += require_whole(wanted, "rows", length, len(samples))
         if parts[1:]:
             with np.errstate(invalid="ignore"):
                 samples = samples + 1j * parts[1].values
@@ -135,9 +143,42 @@ class _Reader:
         found = Found(samples, name, self.names, None, stated.centre, None, unit, told)
         return without_marks(found, wanted, may_guess=True)
 
+    def _stamped(
+        self, found: Found, column: int, clock: Places, loaded: dict[int, Spelled], wanted: Wanted
+    ) -> tuple[Found, Seconds | None]:
+        for n in loaded.keys() & clock:  # later cells may have another prefix than the first
+            self.columns[n] = self.columns[n]._replace(unit=loaded[n].unit or self.shape.units[n])
+        stamps = [loaded[n].values for n in clock if n in loaded]
+        try:
+            return stamped(found, self.layout, column, clock, stamps, self.stated, wanted)
+        except DateError as error:
+            raise next(filter(None, map(self.table.bad_stamp, clock)), error) from None
+
+    def _read_across(self, columns: list[int], wanted: Wanted) -> Found:
+        """One series that fills these columns row by row."""
+        clock = self.layout.clock_for(columns[0], self.stated)
+        clock = () if self.stated.rate else clock  # which is that of the samples, not of the rows
+        loaded = self.table.read(sorted({*columns, *clock}))
+        cells = [self.short_row[n] for n in columns if n < len(self.short_row)]
+        last = spelled_out(cells, self.shape.decimal, "number", wanted).values
+        values = np.append(np.column_stack([loaded[n].values for n in columns]), last)
+        found = Found(
+            values[: len(values) - np.isfinite(values)[::-1].argmax()], "rows", self.names
+        )
+        found = without_marks(found.warned(WRAPPED), wanted, may_guess=True)
+        found, times = self._stamped(found, columns[0], clock, loaded, wanted)
+        if times is not None:
+            found, times = spread_over_rows(found, times, len(columns))
+        return timed(found, times, wanted, lambda row: self.table.line_of(row // len(columns)))
+
     def read(self, wanted: Wanted) -> Found:
-        shape, layout, table = self.shape, self.layout, self.table
-        stated = stated_in(shape.notes)
+        shape, layout, table, stated = self.shape, self.layout, self.table, self.stated
+        across = sorted(layout.having(Role.SIGNAL))
+        is_across = wanted.channel == "rows" and "rows" not in self.names and bool(across)
+        if is_across or (
+            wanted.channel is None and are_wrapped([self.columns[n] for n in across], stated.length)
+        ):
+            return self._read_across(across, wanted)
         has_pairs = len(self.names) == 1 and any(
             key_of(key).startswith("iq") for key, _ in shape.notes
         )
@@ -146,13 +187,7 @@ class _Reader:
         loaded = table.read(sorted({*chosen, *(() if wanted.sample_rate else clock)}))
         found = self._found([loaded[n] for n in chosen], chosen[0], name, stated, wanted)
         found = scaled_as_stated(found, shape.notes, self.names[place], place)
-        for n in loaded.keys() & clock:  # later cells may have another prefix than the first
-            self.columns[n] = self.columns[n]._replace(unit=loaded[n].unit or shape.units[n])
-        stamps = [loaded[n].values for n in clock if n in loaded]
-        try:
-            found, times = stamped(found, layout, chosen[0], clock, stamps, stated, wanted)
-        except DateError as error:
-            raise next(filter(None, map(table.bad_stamp, clock)), error) from None
+        found, times = self._stamped(found, chosen[0], clock, loaded, wanted)
         if times is None and _has_segments(shape, self.columns[clock[0]] if clock else None):
             found = found.warned(JOINED)
         if has_pairs and found.samples.dtype.kind != "c":
@@ -165,7 +200,8 @@ class _Reader:
 def _opened(data: bytes, wanted: Wanted, earliest: int) -> _Reader:
     """A first row of numbers is a heading, such as a station's codes, if the clock starts below."""
     reader = _Reader(data, wanted, earliest)
-    for place in reader.layout.having(Role.CLOCK, Role.INDEX)[:1]:
+    clocks = reader.layout.having(Role.CLOCK, Role.INDEX) or list(reader.columns)[:-1]
+    for place in clocks[:1]:
         column = reader.columns[place]
         steps = np.diff(column.numbers)
         is_apart = len(steps) > 1 and (steps[1:] > 0).all() and -steps[0] > _FAR * np.median(steps)
