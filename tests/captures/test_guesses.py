@@ -163,6 +163,7 @@ def test_rows_out_of_order_are_sorted_on_request(read):
 IDLE = {
     "a constant": np.full(COUNT, 3.3),
     "a flag": 1 * (ROWS > 700),
+    "a station's latitude": np.array([-32.05, 7.5, -21.9, 3.25])[ROWS // 250],
     "a second clock": 17.5 + TIMES,
     "a packet's number": ROWS % 16,
 }
@@ -243,6 +244,8 @@ def test_a_series_that_wraps_is_known_by_its_smoothness_or_its_months(read):
 def test_a_logic_analysers_radix(read, radix, form):
     text = lines(f"Sample,adc\nRadix - UNSIGNED,{radix}", "{}," + form, ROWS, CODES.view("<u2"))
     np.testing.assert_array_equal(read(text, sample_rate=1).samples, CODES)
+    bare = text.replace(f"Radix - UNSIGNED,{radix}\n", "")
+    np.testing.assert_array_equal(read(bare, sample_rate=1).samples, CODES)
     unsigned = read(text, sample_rate=1, format="csv", dtype="u32")
     np.testing.assert_array_equal(unsigned.samples, CODES.view("<u2"))
 
@@ -254,9 +257,14 @@ def test_rows_at_edges_give_the_pulse_trains_series(read):
     assert (*found.frequencies, *found.amplitudes) == pytest.approx(truth, rel=3e-3)
 
 
+def test_a_logic_line_is_no_clock(read):
+    with pytest.raises(InputError, match=r"'offset'.*--time-unit"):
+        read(table("offset,u,D1", ROWS * 2.5, VOLTS, ROWS // 600))
+
+
 def test_a_spectrum_is_refused(read):
     with pytest.raises(InputError, match="spectrum"):
-        read(table("Frequency (Hz),Level", ROWS * 2.5, VOLTS), sample_rate=1)
+        read(table("Frequency (Hz),Level", ROWS // 2 * 5, VOLTS), sample_rate=1)
 
 
 LOST = ROWS % 97 == 5

@@ -119,6 +119,21 @@ def test_warnings_of_one_code_are_shown_once(page, tmp_path):
     expect(page.locator("#warnings")).to_contain_text("In 2 of 4 frames, for example: A click")
 
 
+def test_a_clock_its_unit_and_a_mark_are_named(page, tmp_path):
+    hours = np.arange(2000) / 4
+    level = np.where(hours % 50 == 7, -3, np.cos(2 * np.pi * hours / 12.42))
+    np.savetxt(path := tmp_path / "x.csv", np.c_[level, hours], delimiter=",", header="u,n")
+    page.goto("/")
+    page.click("#more summary")
+    for name, value in (("time_column", "n"), ("time_unit", "h"), ("missing", "-3")):
+        page.fill(f"#capture [name={name}]", value)
+    page.set_input_files("#file", path)
+    expect(page.locator("#account")).to_contain_text("timed by column n, in h (given)")
+    expect(page.locator("#account")).to_contain_text("of 1,990 samples")
+    expect(page.locator("tbody")).to_contain_text("12.42 h")
+    assert next(csv.DictReader(saved(page, "CSV")))["time_unit"] == "h"
+
+
 def test_a_span(page, tmp_path):
     times = np.arange(8000) / 1000
     np.save(path := tmp_path / "x.npy", np.cos(2 * np.pi * np.where(times < 6, 50, 120) * times))

@@ -19,6 +19,7 @@ _FLAG_WORD = re.compile(
 _TIME_WORD = re.compile(r"date|time|timestamp|year|month|day|hour|minute|ms|u?sec|n(ano)?sec", re.I)
 _MOST_STATES = 16  # of a column that is named as a flag
 _MOST_CHANGES = 4  # of two states; with more, they are a logic signal of two cycles or longer
+_RARELY = 0.005  # of the rows, at which a column that never returns to a value may change
 _LISTED = 16
 _RUNS = 16
 
@@ -66,6 +67,8 @@ def _is_idle(values: NDArray[np.float64], name: str) -> bool:
     changes, words = int(np.count_nonzero(np.diff(values))), words_of(name)
     if not changes or counts(values) or is_straight(values):
         return True
+    if changes < _RARELY * len(values) and len(np.unique(values)) > changes:
+        return True  # a setting, or the place of a station
     if not is_whole(values):
         return False
     if words and all(map(_TIME_WORD.fullmatch, words)):

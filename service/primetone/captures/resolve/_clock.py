@@ -15,7 +15,7 @@ from ._column import PEEK, Column, counts, is_whole, rises
 from ._dates import peeked_seconds, seconds_of, width_of_date
 from ._spacing import Seconds, breaks_in
 from ._ticks import Ticks, stated_unit, ticks_of
-from ._units import EXAMPLES, is_hertz, seconds_in, spectrum, time_unit_of, unit_in, words_of
+from ._units import EXAMPLES, bare_unit, is_hertz, spectrum, time_unit_of, unit_in, words_of
 
 # A column with such a name is a clock if it rises, and then it is no channel.
 _TIME_NAME = re.compile(
@@ -56,6 +56,11 @@ def _moves(values: Seconds) -> bool:
     return rises(values) or rises(-values)
 
 
+def _sweeps(column: Column) -> bool:
+    """Whether it rises through many values, and not only from one state to another."""
+    return rises(column.numbers) and np.diff(column.numbers).astype(bool).mean() > _FINE
+
+
 def _moves_later(column: Column) -> bool:
     """Stamps that stand still all through a peek may only be coarse."""
     if len(column.peek) < PEEK or (column.peek != column.peek[0]).any():
@@ -72,10 +77,8 @@ def _role(column: Column, leads: bool, is_last: bool, is_table: bool) -> Role:
             else Role.SIGNAL
         )
     rising = rises(values)
-    is_timed = bool(time_unit_of(column.unit) or seconds_in(unit_in(name)) or seconds_in(name))
-    is_timed = (
-        is_timed and name not in ("a", "d", "y", "fs") and unit_in(name) not in ("a", "d", "y")
-    )
+    ending = time_unit_of if name.endswith((")", "]")) else bare_unit
+    is_timed = bool(time_unit_of(column.unit) or ending(unit_in(name)) or bare_unit(name))
     if is_table and counts(values) and not is_timed and (leads or _INDEX_NAME.fullmatch(name)):
         return Role.INDEX
     if _TIME_NAME.fullmatch(name) and len(name) > 1:
@@ -214,7 +217,7 @@ class Layout:
                 )
             return self.named
         others = [n for n, each in self.columns.items() if n != channel and each.length == length]
-        rising = [n for n in others if rises(self.columns[n].numbers)]
+        rising = [n for n in others if _sweeps(self.columns[n])]
         dates = [date for date in self._dates if date[0] in others and self._advances(date)]
         sure = [n for n in self.having(Role.CLOCK) if n in others and not self.is_of_a_date(n)]
         if clocks := dates + [(n,) for n in sure]:
@@ -230,9 +233,9 @@ class Layout:
 
     def _refuse_a_spectrum(self, places: Sequence[int]) -> None:
         for column in (self.columns[place] for place in places):
-            units, steps = (column.unit, unit_in(column.name), column.name), np.diff(column.numbers)
+            units = column.unit, unit_in(column.name), column.name
             is_named = _FREQUENCY_NAME.fullmatch("".join(words_of(column.name)[:1]))
-            if (any(map(is_hertz, units)) or is_named) and len(steps) > 1 and (steps > 0).all():
+            if (any(map(is_hertz, units)) or is_named) and _sweeps(column):
                 raise InputError(
                     f"{spectrum(f'its axis, {column.title},')}, or set time_column (--time-column) "
                     "to none if the rows are samples in time"
@@ -275,8 +278,7 @@ class Layout:
                 f"{columns[place].title} is no clock, since it does not rise; {rate}, or name it "
                 "in time_column (--time-column) to sort the rows by it"
             )
-        rising = (n for n in self.having(Role.SIGNAL) if n in alike and rises(columns[n].numbers))
-        for place in (n for n in rising if np.diff(columns[n].numbers).astype(bool).mean() > _FINE):
+        for place in (n for n in self.having(Role.SIGNAL) if n in alike and _sweeps(columns[n])):
             return InputError(
                 f"{unstated}, or if {columns[place].title} is its clock, name that in time_column "
                 "(--time-column)"

@@ -72,7 +72,7 @@ def _with_rate(found: Found, line: Line) -> Found:
             Caveat(
                 "coarse_rate",
                 f"The time stamps are so coarse that they fix the rate only to "
-                f"{100 * line.doubt:.1g}%; give sample_rate (--sample-rate) if you know it.",
+                f"{100 * line.doubt:.2g}%; give sample_rate (--sample-rate) if you know it.",
             )
         )
     miss = abs(stated * line.step - 1)

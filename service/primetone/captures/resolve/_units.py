@@ -31,7 +31,8 @@ _UNITS = (
     ("Gyr", 1e9 * YEAR, "gyrs?"),
 )
 _ANNUM = {"a": "yr", "ka": "kyr", "Ma": "Myr", "Ga": "Gyr"}  # in other cases they are amperes
-_ONLY_IN_BRACKETS = ("a", "as", "d", "y", "fs", "ka", "\u0441")  # elsewhere they are other words
+# Outside brackets these are other words, such as the names of axes and of logic lines.
+_ONLY_IN_BRACKETS = ("a", "as", "d", "y", "fs", "ka", "ma", "ga", "\u0441")
 # What a heading's brackets may hold without naming a unit.
 _REMARK = re.compile(
     r"(?:utc|gmt|[a-z]{1,2}[sd]t|cet|local|rel(ative)?|abs(olute)?|elapsed|unix|epoch|posix|time|"
@@ -73,6 +74,11 @@ def time_unit_of(unit: str) -> str | None:
     return symbol_of(unit) or symbol_of(first)
 
 
+def bare_unit(word: str) -> str | None:
+    """The symbol of a word that is a unit of time even where nothing marks it as a unit."""
+    return None if word.lower() in _ONLY_IN_BRACKETS else symbol_of(word)
+
+
 def time_unit_in(label: str) -> str | None:
     """The symbol of the unit of time that a heading names, in brackets or as a word."""
     if brackets := _BRACKETS.findall(label[:200]):
@@ -81,9 +87,9 @@ def time_unit_in(label: str) -> str | None:
         return symbol_of(words_of(label)[-1])
     if re.search(r"[^\W\d_]/[^\W\d_]{1,3}$", label) and not re.match("(?i)t|zeit", label):
         return None  # a quotient, such as m/s
-    words = [word for word in words_of(label) if word not in _ONLY_IN_BRACKETS]
-    told = [symbol_of(word) for word in words if len(word) > 2 or word is words[-1]]
-    return next(filter(None, reversed(told)), None)
+    *others, last = words_of(label) or [""]
+    ending = [last] * label.endswith(last)
+    return next(filter(None, map(bare_unit, [*ending, *(w for w in others if len(w) > 2)])), None)
 
 
 def claimed_units(unit: str, label: str) -> list[str]:

@@ -198,7 +198,7 @@ class _Reader:
 
 
 def _opened(data: bytes, wanted: Wanted, earliest: int) -> _Reader:
-    """A first row of numbers is a heading, such as a station's codes, if the clock starts below."""
+    """A first row of numbers, such as a station's codes, is no data if the clock starts below."""
     reader = _Reader(data, wanted, earliest)
     clocks = reader.layout.having(Role.CLOCK, Role.INDEX) or list(reader.columns)[:-1]
     for place in clocks[:1]:
@@ -206,7 +206,8 @@ def _opened(data: bytes, wanted: Wanted, earliest: int) -> _Reader:
         steps = np.diff(column.numbers)
         is_apart = len(steps) > 1 and (steps[1:] > 0).all() and -steps[0] > _FAR * np.median(steps)
         if is_apart and not column.name and np.log2(1 - steps[0]) % 1:  # or else a counter wraps
-            return _Reader(data, wanted, reader.shape.start + 1)
+            start = reader.shape.start
+            return _Reader(data[:start] + data[data.index(b"\n", start) :], wanted, earliest)
     return reader
 
 

@@ -17,6 +17,7 @@ _LINE = re.compile(rb"[^\n]*\n|[^\n]+")
 _LONGEST_PREAMBLE = 2000  # lines
 _SPARSE_BYTES = 2**16  # in which a column that is mostly empty must show some numbers
 _FEWEST_WORDS = 8  # that tell words of a fixed width from other text
+_FEWEST_BITS = 4
 _RUN = 8  # rows in succession that make a table
 
 
@@ -98,16 +99,14 @@ def _kinds(rows: list[list[str]]) -> dict[int, str]:
         count = counts[n, kind] + (counts[n, "number"] if kind == "spelled" else 0)
         if kind not in ("", "text") and 2 * count > len(rows):
             kinds[n] = kind
-    for n in (
-        {n for n, kind in counts if kind in ("text", "spelled")}
-        if len(rows) >= _FEWEST_WORDS
-        else ()
-    ):
+    for n in range(len(rows[0])) if len(rows) >= _FEWEST_WORDS else ():
         words = ["".join(row[n : n + 1]) for row in rows]
-        is_fixed = len(set(map(len, words))) == 1 < len(words[0]) and len(set(words)) > 2
-        is_hex = is_fixed and re.fullmatch(r"[0-9a-f]+|[0-9A-F]+", "".join(words))
-        if is_hex and counts[n, "text"] and counts[n, "number"]:
-            kinds[n] = "hex"
+        if len(set(map(len, words))) == 1 < len(words[0]) and len(set(words)) > 2:
+            digits, is_mixed = "".join(words), counts[n, "text"] and counts[n, "number"]
+            if is_mixed and re.fullmatch(r"[0-9a-f]+|[0-9A-F]+", digits):
+                kinds[n] = "hex"
+            elif len(words[0]) >= _FEWEST_BITS and set(digits) == {"0", "1"}:
+                kinds[n] = "binary"
     return dict(sorted(kinds.items()))
 
 
