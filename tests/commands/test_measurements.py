@@ -52,7 +52,8 @@ def test_new_columns_are_on_the_right(run, phases):
         for more in ([], ["--damped"])
     )
     assert list(damped)[:17] == [*list(plain)[:16], "decay_rate"]
-    assert list(damped)[-3:] == list(plain)[16:] == ["warning_codes", "more_lines", "width"]
+    last = ["warning_codes", "more_lines", "width", "time_column", "time_unit", "time_unit_source"]
+    assert list(damped)[-6:] == list(plain)[16:] == last
     assert (float(damped["decay_rate"]), float(damped["q_factor"])) == pytest.approx(
         (4, 30 * np.pi)
     )

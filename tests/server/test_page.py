@@ -217,6 +217,8 @@ def test_the_spectrum_has_zoom_a_cursor_and_a_log_axis(page, wav):
 def test_channels_decay_and_distortion(page, phases):
     page.goto("/")
     page.set_input_files("#file", phases)
+    expect(page.locator("#account")).to_contain_text("This is channel Va (V), of 4")
+    page.locator("#channels button").first.click()
     expect(page.locator("#account")).to_contain_text("No tone was found in it; try another")
     assert axis(page)["range"][1] == pytest.approx(500, rel=0.02)
     page.get_by_role("button", name="ring").click()

@@ -135,13 +135,12 @@ def _laid_out(cells: Iterable[Cells]) -> Iterable[str]:
     return aligned([names, *filled]) if rows else ["no tones"]
 
 
-def _clock(answer: Answer) -> Iterator[str]:
+def _clock(answer: Answer) -> str:
     column, unit, source = (answer.get(name) for name in CLOCK_FIELDS)
-    if unit:
-        what = "a step in the file's header" if column is None else f"column {column}"
-        how = {"date": "as dates", "samples": "counting samples"}.get(unit, f"in {unit}")
-        cure = "; --time-unit overrules it" * (source == "assumed" and unit != "samples")
-        yield printable(f"timed by {what}, {how} ({source}{cure})")
+    what = "a step in the header" if column is None else f"column {column}"
+    how = {"date": "as dates", "samples": "counting samples"}.get(unit or "", f"in {unit}")
+    cure = "; --time-unit overrules it" * (source == "assumed" and unit != "samples")
+    return f"; timed by {what}, {how} ({source}{cure})" if unit else ""
 
 
 def _heading(answer: Answer) -> str:
@@ -176,8 +175,7 @@ def _account(answer: Answer) -> str:
 
 
 def table(answer: Answer) -> Iterator[str]:
-    yield printable(_heading(answer))
-    yield from _clock(answer)
+    yield printable(_heading(answer) + _clock(answer))
     frames = frames_of(answer)
     counted = f"harmonics up to number {frames[0].get('harmonics')} are counted"
     if "frames" in answer:

@@ -18,7 +18,8 @@ from ..resolve._timing import timed
 _CONFIGURATION = rb"[^\n]*,[^\n]*\n *(\d+) *, *(\d+) *A *, *(\d+) *D"
 _SECTION = re.compile(rb"(?im)^--- *file type: *(\w+).*?--- *\r?\n")
 _MISSING, _MISSING_1991 = 99_999, 999_999  # in text, by the revision of the standard
-_SPLINE_DEGREE = 5  # which errs by under 0.1% up to a quarter of the rate
+_LEAST_SKEW = 1e-3  # samples, which turn no tone by more than 0.2 degrees
+_SPLINE_DEGREE = 5  # a cubic would lose some of the higher harmonics
 _ANALOG_BYTES = {"BINARY": 2, "BINARY32": 4, "FLOAT32": 4}
 
 
@@ -102,6 +103,8 @@ def _without_skew(found: Found, microseconds: float, wanted: Wanted) -> Found:
     rate = wanted.sample_rate or found.sample_rate or 1.0
     places = np.arange(len(found.samples)) if found.times is None else found.times * rate
     skew = microseconds * 1e-6 * rate
+    if abs(skew) < _LEAST_SKEW:
+        return found
     if abs(skew) <= 1 and len(places) > _SPLINE_DEGREE and np.diff(places).all():
         spline = make_interp_spline(places + skew, found.samples, _SPLINE_DEGREE)
         found, told = found._replace(samples=spline(places)), "was interpolated to take that out"

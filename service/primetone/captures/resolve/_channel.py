@@ -20,6 +20,9 @@ _TIME_WORD = re.compile(r"date|time|timestamp|year|month|day|hour|minute|ms|u?se
 _MOST_STATES = 16  # of a column that is named as a flag
 _MOST_CHANGES = 4  # of two states; with more, they are a logic signal of two cycles or longer
 _RARELY = 0.005  # of the rows, at which a column that never returns to a value may change
+# Of its range, by which a second clock may leave a line. A column with a name of its own and
+# with fractions may be a position that moves steadily, unless it is as straight as its digits.
+_STRAIGHT, _EXACT = 2e-3, 1e-4
 _LISTED = 16
 _RUNS = 16
 
@@ -65,7 +68,8 @@ def choose(
 def _is_idle(values: NDArray[np.float64], name: str) -> bool:
     """Whether these are a constant, a flag, an index, a second clock or a part of one."""
     changes, words = int(np.count_nonzero(np.diff(values))), words_of(name)
-    if not changes or counts(values) or is_straight(values):
+    within = _EXACT if name and not is_whole(values) else _STRAIGHT
+    if not changes or counts(values) or is_straight(values, within):
         return True
     if changes < _RARELY * len(values) and len(np.unique(values)) > changes:
         return True  # a setting, or the place of a station

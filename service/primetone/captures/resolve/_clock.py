@@ -48,7 +48,7 @@ class Role(Enum):
 
 def has_time_name(column: Column) -> bool:
     words = words_of(column.name)
-    is_axis = words[-1:] == ["X"] and len(words) > 1  # as a simulator saves a trace
+    is_axis = column.name.endswith(" X") and "/" in column.name  # a simulator's node, as "/out X"
     return is_axis or any(map(_TIME_WORD.fullmatch, words)) or bool(stated_unit(column))
 
 
@@ -79,7 +79,13 @@ def _role(column: Column, leads: bool, is_last: bool, is_table: bool) -> Role:
     rising = rises(values)
     ending = time_unit_of if name.endswith((")", "]")) else bare_unit
     is_timed = bool(time_unit_of(column.unit) or ending(unit_in(name)) or bare_unit(name))
-    if is_table and counts(values) and not is_timed and (leads or _INDEX_NAME.fullmatch(name)):
+    # RN is a Campbell logger's unit for its record numbers.
+    if (
+        is_table
+        and counts(values)
+        and not is_timed
+        and (leads or column.unit == "RN" or _INDEX_NAME.fullmatch(name))
+    ):
         return Role.INDEX
     if _TIME_NAME.fullmatch(name) and len(name) > 1:
         is_clock = _moves(values) or _moves_later(column)

@@ -10,7 +10,6 @@ from ..._errors import shown
 
 PEEK = 4096  # values that tell a clock from a signal
 _MOSTLY = 0.9  # of a clock's steps go forwards; it may start again, or be written out of order
-_STRAIGHT = 2e-3  # of its range; a position that moves steadily strays further from a line
 _STRIDES = 32  # across which a clock still rises where neighbouring stamps are out of order
 
 
@@ -62,12 +61,12 @@ def is_whole(values: NDArray[Any]) -> bool:
     return not (values % 1).any()
 
 
-def is_straight(values: NDArray[np.float64]) -> bool:
-    """Whether they never turn back, and keep near a line, as a clock does."""
+def is_straight(values: NDArray[np.float64], within: float) -> bool:
+    """Whether they never turn back, and keep within this share of their range of a line."""
     if len(values) < 3 or not (span := values[-1] - values[0]):
         return False
     line = np.linspace(values[0], values[-1], len(values))
     return bool(
         (np.diff(values) * np.sign(span) >= 0).all()
-        and abs(values - line).max() < _STRAIGHT * abs(span)
+        and abs(values - line).max() < within * abs(span)
     )

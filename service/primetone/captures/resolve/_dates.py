@@ -136,16 +136,17 @@ def _of_text(cells: NDArray[Any], unit: str | None) -> Dated:
     """`unit` is the user's: the order of a date's fields, or the unit of a time's last field."""
     import pandas
 
+    first = next((cell for cell in cells if cell), "")
+    if _ISO.fullmatch(first):
+        with suppress(ValueError):
+            instants = pandas.to_datetime(cells, format="ISO8601", utc=True)
+            return from_first(instants.tz_localize(None).to_numpy()), ()
     stamps = pandas.Series(cells, dtype=object).str.strip(" []'\"")
     is_known = stamps.notna().to_numpy()
-    if is_known.any() and re.match(_COMPACT, stamps.iloc[is_known.argmax()]):
+    if re.match(_COMPACT, first):
         stamps = stamps.str.replace(
             _COMPACT, lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or 0}", regex=True
         )
-    if is_known.any() and _ISO.fullmatch(stamps.iloc[is_known.argmax()]):
-        with suppress(ValueError):
-            instants = pandas.to_datetime(stamps, format="ISO8601", utc=True)
-            return from_first(instants.dt.tz_localize(None).to_numpy()), ()
     parts = stamps.str.extract(rf"^(.*?)[ T_,-]*(?:(?<![\d:]){_TIME}{_ZONE}( \d{{4}})?)?$")
     places, dates = pandas.factorize((parts[0] + parts[6].fillna("")).replace("", np.nan))
     fields = parts[[1, 2, 3, 4, 5]].set_axis(range(5), axis=1)

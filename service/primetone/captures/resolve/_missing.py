@@ -45,7 +45,9 @@ def good_samples(samples: Any) -> NDArray[np.bool_] | None:
 def _plain_marks(values: NDArray[Any]) -> list[float]:
     """Extremes that are spelled like marks, and lie further from the rest than those spread."""
     marks: list[float] = []
-    ends = np.fmin.reduce(values), np.fmax.reduce(values)
+    ends = values.min(), values.max()
+    if np.isnan(ends[0]):
+        ends = np.fmin.reduce(values), np.fmax.reduce(values)
     while len(marks) < _MOST_MARKS and (
         spelled := [float(end) for end in ends if _MARK.fullmatch(f"{end:.7g}") and abs(end) > 9]
     ):

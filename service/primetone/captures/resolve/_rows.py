@@ -20,6 +20,7 @@ WRAPPED = Caveat(
 )
 _MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
 _FEWEST_ACROSS = 3  # columns of a series that wraps; two may be I and Q
+_ALIKE = 2  # the spread of one of its columns over that of another
 _SMOOTHER = 0.7  # its steps along the rows, over those down the columns
 _FEWEST_ROWS = 8
 _NEARLY_ALL = 0.95
@@ -50,6 +51,11 @@ def middles(found: Found, times: Seconds) -> tuple[Found, Seconds]:
     return found.warned(ENVELOPE), times[: len(values) : 2]
 
 
+def fill(length: float | None, rows: int, columns: int) -> bool:
+    """Whether a stated length counts the cells of these rows, and of a shorter last one."""
+    return bool(length) and 0 <= (length or 0) - rows * columns < columns
+
+
 def are_wrapped(channels: Sequence[Column], length: float | None) -> bool:
     """Whether one series fills these columns row by row: they are months, or hold the stated
     `length` between them, or each row's end leads into the next row's start."""
@@ -58,8 +64,11 @@ def are_wrapped(channels: Sequence[Column], length: float | None) -> bool:
     rows = min((len(each.peek) for each in channels), default=0)
     if len(channels) < _FEWEST_ACROSS or rows <= 2 * _FEWEST_ROWS:
         return False
-    if length and rows < PEEK and 0 <= length - rows * len(channels) < len(channels):
+    if rows < PEEK and fill(length, rows, len(channels)):
         return True
+    spreads = [float(each.numbers.std()) if len(each.numbers) else 0.0 for each in channels]
+    if not max(spreads) < _ALIKE * min(spreads):
+        return False
 
     def step(first: Column, second: Column, down: int) -> float:
         steps = abs(second.peek[down:rows] * 1.0 - first.peek[: rows - down])

@@ -130,8 +130,9 @@ def ticks_of(
         told = (Caveat("time_unit", f"{sentence}; time_unit (--time-unit) overrules that."), *told)
     length = SECONDS[unit]
     origin = 0 if abs(some[0]) * length > _LARGE_ORIGIN else float(some[0])
-    seconds = (ticks + origin) * length if origin else ticks * length
-    return Ticks(seconds, Clock(column.key, unit, source), told)
+    ticks += origin
+    ticks *= length
+    return Ticks(ticks, Clock(column.key, unit, source), told)
 
 
 def unit_of_axis(what: str, text: str, wanted: Wanted) -> Clock:

@@ -150,10 +150,13 @@ def _by_stamps(found: Found, times: Seconds, wanted: Wanted, where: Where) -> Fo
     if not len(breaks) and line.fits(tick):
         least = _WORTH_FITTING if wanted.uneven else _WORTH_A_WARNING
         followed = line.spread > least * line.step and follow_stamps(found.samples, times)
-        if followed is None and line.spread > _WORTH_A_WARNING * line.step:
+        if (
+            followed is None
+            and line.spread > _WORTH_A_WARNING * line.step
+            and not are_rounded(times)
+        ):
             followed = sharpen_a_line(found.samples, times, line)
-            if not followed and line.spread > line.step / 2 and not are_rounded(times):
-                found = found.warned(_LATE)
+            found = found if followed or line.spread < line.step / 2 else found.warned(_LATE)
         if not followed:
             return _with_rate(found, line)
         if not wanted.uneven:

@@ -1,6 +1,7 @@
 """Units of time, and where a label states one."""
 
 import re
+from functools import lru_cache
 
 from ..._errors import InputError, shown
 
@@ -30,6 +31,7 @@ _UNITS = (
     ("Myr", 1e6 * YEAR, "myrs?"),
     ("Gyr", 1e9 * YEAR, "gyrs?"),
 )
+_LONGEST = 20  # letters of a unit
 _ANNUM = {"a": "yr", "ka": "kyr", "Ma": "Myr", "Ga": "Gyr"}  # in other cases they are amperes
 # Outside brackets these are other words, such as the names of axes and of logic lines.
 _ONLY_IN_BRACKETS = ("a", "as", "d", "y", "fs", "ka", "ma", "ga", "\u0441")
@@ -48,8 +50,13 @@ EXAMPLES = "such as s, ms, us, min, h, d or yr"
 def symbol_of(unit: str) -> str | None:
     """That of a unit of time, however it is spelled; None if it is not one."""
     unit = unit.strip("()[] .")
+    return _spelled(unit) if len(unit) <= _LONGEST else None
+
+
+@lru_cache(maxsize=1024)
+def _spelled(unit: str) -> str | None:
     spelled = (symbol for symbol, _, pattern in _UNITS if re.fullmatch(pattern, unit.lower()))
-    return _ANNUM.get(unit) or next(spelled, None) if len(unit) < 20 else None
+    return _ANNUM.get(unit) or next(spelled, None)
 
 
 def seconds_in(unit: str) -> float | None:

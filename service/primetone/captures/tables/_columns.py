@@ -17,6 +17,11 @@ _PEEK_BYTES = 2**18
 _EXACT_DIGITS = 15  # of a double
 
 
+def _are_alike(texts: Any) -> bool:
+    """Whether all are as long as the first, which spares a look at each."""
+    return all(texts) and len(set(map(len, texts))) == 1
+
+
 class BadLineError(InputError):
     def __init__(self, message: str, shape: Shape | None = None) -> None:
         super().__init__(message)
@@ -78,7 +83,7 @@ class Table:
         kind = self.shape.kinds[column]
         if kind == "stamp":
             texts = cells.to_numpy(object, na_value=None)
-            if is_peek or "words" in self._wanted.missing:
+            if "words" in self._wanted.missing or (is_peek and not _are_alike(texts)):
                 texts = np.array(
                     [t if t and STAMP.fullmatch(t.strip()[:80]) else None for t in texts], object
                 )
@@ -109,6 +114,8 @@ class Table:
         """With `rows`, a look at the first few, which passes over what it cannot read."""
         if rows or not self._reads_all:
             frame = self._parsed(columns, rows)
+            if rows and len(frame) < rows and self.shape.end <= self.shape.start + _PEEK_BYTES:
+                self._all, self._reads_all = frame, True  # the look was at all of it
             return {n: self._column(frame[n], n, rows is not None) for n in columns}
         if self._all is None:
             self._all = self._parsed(list(self.shape.kinds), None)

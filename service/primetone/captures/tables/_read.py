@@ -16,7 +16,7 @@ from ..resolve._column import PEEK, Column
 from ..resolve._dates import DateError
 from ..resolve._missing import without_marks
 from ..resolve._record import default_among, sampled, stamped
-from ..resolve._rows import WRAPPED, are_wrapped, spread_over_rows
+from ..resolve._rows import WRAPPED, are_wrapped, fill, spread_over_rows
 from ..resolve._spacing import Seconds
 from ..resolve._timing import timed
 from ._blocks import titled_blocks, without_remarks
@@ -44,7 +44,9 @@ def _without_short_row(data: bytes, shape: Shape) -> tuple[Shape, list[str]]:
 
 def _may_be_a_label(kind: str, peek: Spelled) -> bool:
     """Such as a range of "10V" on every row, or a word in hexadecimal."""
-    return kind != "number" and (kind != "spelled" or bool(peek.unit) or len(set(peek.values)) < 2)
+    return kind not in ("number", "binary") and (
+        kind != "spelled" or bool(peek.unit) or len(set(peek.values)) < 2
+    )
 
 
 def _require_more_than_time(layout: Layout, wanted: Wanted) -> None:
@@ -130,7 +132,8 @@ class _Reader:
         self, parts: list[Spelled], column: int, name: str, stated: Stated, wanted: Wanted
     ) -> Found:
         samples, unit, told = parts[0]
-        length = int(min(stated.length or 0, 2**53))
+        is_of_cells = fill(stated.length, len(samples), len(self.signals))
+        length = 0 if is_of_cells else int(min(stated.length or 0, 2**53))
         if self.short_row:
             last = max(self.shape.kinds)
             present = min(len(self.short_row), last)

@@ -101,11 +101,13 @@ def _kinds(rows: list[list[str]]) -> dict[int, str]:
             kinds[n] = kind
     for n in range(len(rows[0])) if len(rows) >= _FEWEST_WORDS else ():
         words = ["".join(row[n : n + 1]) for row in rows]
-        if len(set(map(len, words))) == 1 < len(words[0]) and len(set(words)) > 2:
+        if len(set(map(len, words))) == 1 < len(words[0]):
             digits, is_mixed = "".join(words), counts[n, "text"] and counts[n, "number"]
-            if is_mixed and re.fullmatch(r"[0-9a-f]+|[0-9A-F]+", digits):
+            if is_mixed and len(set(words)) > 2 and re.fullmatch(r"[0-9a-f]+|[0-9A-F]+", digits):
                 kinds[n] = "hex"
-            elif len(words[0]) >= _FEWEST_BITS and set(digits) == {"0", "1"}:
+            elif (
+                len(words[0]) >= _FEWEST_BITS and set(digits) <= {"0", "1"} and min(words)[0] == "0"
+            ):
                 kinds[n] = "binary"
     return dict(sorted(kinds.items()))
 

@@ -87,7 +87,7 @@ function clockOf({ time_column: column, time_unit: unit, time_unit_source: sourc
   if (!unit) return "";
   const how = { date: "as dates", samples: "counting samples" }[unit] ?? `in ${unit}`;
   const cure = source === "assumed" && unit !== "samples" ? "; “Time unit” overrules it" : "";
-  return ` It is timed by ${column == null ? "a step in the file's header" : `column ${column}`}, ${how} (${source}${cure}).`;
+  return ` It is timed by ${column == null ? "a step in the header" : `column ${column}`}, ${how} (${source}${cure}).`;
 }
 
 function accountOf(answer, total) {
