@@ -183,6 +183,14 @@ def test_signals_that_only_look_idle_stay_the_default(read):
         assert read(table("t,a,u", rows / 10, signal, np.cos(rows))).channel == "a"
 
 
+def test_a_slow_signal_or_a_yearly_count_is_no_part_of_the_clock(read, tmp_path):
+    slow = np.sin(np.arange(50_000) / 3000)
+    np.savez(tmp_path / "a.npz", x=slow, z=slow**2, fs=RATE)
+    np.testing.assert_array_equal(read_capture(tmp_path / "a.npz").samples, slow)
+    yearly = read(table("Year,bloom", 1800 + ROWS[:200], 100 + CODES[:200] // 400))
+    assert (yearly.channel, yearly.sample_rate) == ("bloom", pytest.approx(1 / YEAR))
+
+
 SHAPES = {
     "an axis that is a signal": (table("t (s),x-axis (g),u", TIMES, VOLTS, OTHER), None),
     "a clock for each trace": (table("", TIMES, OTHER, TIMES, VOLTS, mark=" "), 1),

@@ -42,7 +42,7 @@ def test_distortion(run, phases):
     third = rows_of(run("distortion", phases, "--channel", "Va", "--csv"))[2]
     assert third["name"] == "3f"
     assert [float(third[name]) for name in ("dbc", "thd_db")] == pytest.approx([-40, -40])
-    assert "4 with no tone" in run("distortion", phases, "--frame", 500).out
+    assert "4 with no tone" in run("distortion", phases, "--channel", 0, "--frame", 500).out
     assert "no tone" in run("distortion", phases, status=1).err
 
 

@@ -75,6 +75,8 @@ def live(job: Job, options: Any) -> int:
     job.check()
     if job.sample_rate is None:
         raise InputError("a pipe does not state its sample rate; give --sample-rate")
+    if job.missing or job.time_column or job.time_unit:
+        raise InputError("--missing, --time-column and --time-unit do not go with a live pipe")
     dtype, file = _dtype(options) or "", options.files[0]
     about = {
         "format": RESULT_FORMAT,

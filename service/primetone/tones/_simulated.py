@@ -11,6 +11,7 @@ _VARIED = 3  # the long steps over the short ones
 # curve without noise, and where the curve is so straight that points may be added on it.
 _SMOOTH, _STRAIGHT = 1e-3, 1e-4
 _GAPS = 0.01  # the share of the steps that may be gaps
+_LEAST = 1e-6  # of a weight, so that a point whose stamp repeats still has one
 _MOST_PARTS = 8  # into which a straight step is cut
 
 
@@ -32,7 +33,7 @@ def is_simulated(times: NDArray[Any], values: NDArray[Any]) -> bool:
 def shares_of_time(times: NDArray[Any]) -> NDArray[np.float64]:
     """Weights of 1 at most, by which each point counts for the time around it."""
     steps = np.diff(times)
-    steps = np.minimum(steps / np.quantile(steps, 1 - _GAPS), 1)
+    steps = np.clip(steps / np.quantile(steps, 1 - _GAPS), _LEAST, 1)
     return (np.append(steps, steps[-1]) + np.append(steps[0], steps)) / 2
 
 

@@ -71,11 +71,12 @@ def _moves_later(column: Column) -> bool:
 def _role(column: Column, leads: bool, is_last: bool, is_table: bool) -> Role:
     name, values = column.name, column.numbers
     if len(values) < 2:
-        return (
-            Role.CLOCK
-            if len(name) > 1 and _TIME_NAME.fullmatch(name) and not is_last
-            else Role.SIGNAL
-        )
+        is_named = len(name) > 1 and _TIME_NAME.fullmatch(name)
+        return Role.CLOCK if is_named and not is_last else Role.SIGNAL
+    if not is_table and rises(values):  # a slow signal may rise at first too
+        values = column._replace(
+            peek=np.asarray(column.whole()[:: 1 + len(column.whole()) // PEEK])
+        ).numbers
     rising = rises(values)
     ending = time_unit_of if name.endswith((")", "]")) else bare_unit
     is_timed = bool(time_unit_of(column.unit) or ending(unit_in(name)) or bare_unit(name))
@@ -138,9 +139,13 @@ class Layout:
             alike = [n for n in places[:6] if self.columns[n].length == first.length]
             width = width_of_date([self.columns[n] for n in alike])
             is_overruled = width == 1 and self._wanted.unit_of_time and not first.is_dated
-            if width and not is_overruled:
+            if width and not is_overruled and (first.is_dated or self._are_rising(alike[:width])):
                 yield tuple(alike[:width])
             places = [n for n in places[1:] if n not in alike[:width]]
+
+    def _are_rising(self, fields: list[int]) -> bool:
+        seconds = peeked_seconds([self.columns[place] for place in fields])
+        return _moves(seconds) or len(fields) == 1
 
     def _named(self) -> Places | None:
         if (asked := self._wanted.time_column) in (None, "none"):

@@ -301,7 +301,8 @@ def width_of_date(columns: Sequence[Column]) -> int:
     elif _of_digits(first.numbers) is not None:
         width = 1
     else:
-        is_year = _holds(first, *_YEARS) and (np.diff(first.numbers) >= 0).all()
+        steps = np.diff(first.numbers)
+        is_year = _holds(first, *_YEARS) and (steps >= 0).all() and (steps == 0).mean() > _REPEATED
         is_named = not first.name or time_unit_in(first.name) == "yr" or first.name[0] in "yYaAJ"
         if not (second and is_year and is_named and _holds(second, 1, 366)):
             return 0

@@ -81,7 +81,7 @@ def are_wrapped(channels: Sequence[Column], length: float | None) -> bool:
 
 def spread_over_rows(found: Found, times: Seconds, width: int) -> tuple[Found, Seconds]:
     """Each stamp is that of the first of `width` samples, which share the time until the next."""
-    step = float(np.nanmedian(np.diff(times)))
+    step = float(np.nanmedian(np.diff(times))) if np.isfinite(np.diff(times)).any() else 0.0
     starts = np.append(times, times[-1] + step)  # the last row may be short
     spread = np.add.outer(starts, np.arange(width) * step / width).ravel()
     return found._replace(sample_rate=None), spread[: len(found.samples)]
