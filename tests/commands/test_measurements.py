@@ -43,7 +43,7 @@ def test_distortion(run, phases):
     assert third["name"] == "3f"
     assert [float(third[name]) for name in ("dbc", "thd_db")] == pytest.approx([-40, -40])
     assert "4 with no tone" in run("distortion", phases, "--channel", 0, "--frame", 500).out
-    assert "no tone" in run("distortion", phases, status=1).err
+    assert "no tone" in run("distortion", phases, "--channel", 0, status=1).err
 
 
 def test_new_columns_are_on_the_right(run, phases):
