@@ -42,8 +42,8 @@ def test_distortion(run, phases):
     third = rows_of(run("distortion", phases, "--channel", "Va", "--csv"))[2]
     assert third["name"] == "3f"
     assert [float(third[name]) for name in ("dbc", "thd_db")] == pytest.approx([-40, -40])
-    assert "4 with no tone" in run("distortion", phases, "--frame", 500).out
-    assert "no tone" in run("distortion", phases, status=1).err
+    assert "4 with no tone" in run("distortion", phases, "--channel", 0, "--frame", 500).out
+    assert "no tone" in run("distortion", phases, "--channel", 0, status=1).err
 
 
 def test_new_columns_are_on_the_right(run, phases):
@@ -52,7 +52,8 @@ def test_new_columns_are_on_the_right(run, phases):
         for more in ([], ["--damped"])
     )
     assert list(damped)[:17] == [*list(plain)[:16], "decay_rate"]
-    assert list(damped)[-3:] == list(plain)[16:] == ["warning_codes", "more_lines", "width"]
+    last = ["warning_codes", "more_lines", "width", "time_column", "time_unit", "time_unit_source"]
+    assert list(damped)[-6:] == list(plain)[16:] == last
     assert (float(damped["decay_rate"]), float(damped["q_factor"])) == pytest.approx(
         (4, 30 * np.pi)
     )

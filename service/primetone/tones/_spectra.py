@@ -179,5 +179,8 @@ def describe(found: Spectrum, record: Capture) -> None:
             found.warnings += (_ONLY_DRIFT,)
         found.reason = str(told.get("no_tone") or told.get("unplaced") or _ONLY_NOISE)
     found.center_frequency, found.unit = record.center_frequency, record.unit
+    if record._rate_doubt and found.frequency_uncertainties is not None:
+        of_rate = record._rate_doubt * found.frequencies
+        found.frequency_uncertainties = np.hypot(found.frequency_uncertainties, of_rate)
     if record.warnings:
         found.warnings = as_caveats(record.warnings) + found.warnings
