@@ -117,7 +117,7 @@ DEVICE double team_median(const double* values, i64 count) {
 }
 
 // A list of tones with room for `capacity` (even), as transform/recover/_tone_list.py reads it.
-enum Header { COUNT, PEAK, NOISE, QUIET, ROUNDING, DECODED, KTH, HEADER = 8 };
+enum Header { COUNT, PEAK, NOISE, QUIET, ROUNDING, DECODED, KTH, BETWEEN, HEADER };
 
 struct Report {
     double* header;

@@ -93,5 +93,6 @@ KERNEL(rank_bins, const cplx* bins, const double* tops, double* reports, double*
         coefficient[i] = bin_at(dense, place), frequency[i] = place - length / 2;
     }
     SYNC();
-    rank(report, frequency, coefficient, count, k, 0, tie, work);
+    note_between_bins(report, rank(report, frequency, coefficient, count, k, 0, tie, work), length,
+                      0, [&](i64 w) { return bin_at(dense, w + length / 2); });
 }

@@ -173,8 +173,15 @@ KERNEL(take_medians, const i64* plan_table, const cplx* kept, const i64* elected
 // Line 30: reports the strongest `keep` estimates. `precision` is relative to the strongest;
 // what lies below it is rounding, such as the frequencies that empty bins elect.
 KERNEL(rank_tones, const i64* elected, const cplx* estimates, double* reports, double* work,
-       i64 seats, i64 keep, i64 capacity, i64 grids, double precision) {
+       i64 seats, i64 keep, i64 capacity, i64 grids, i64 bandwidth, double precision) {
     const double rounding = precision * team_extent(estimates + ITEM * seats, seats);
-    rank(report_at(reports, ITEM, capacity, grids), elected + ITEM * seats,
-         estimates + ITEM * seats, seats, keep, rounding, 0.5 * rounding, work + 3 * ITEM * seats);
+    const Report report = report_at(reports, ITEM, capacity, grids);
+    elected += ITEM * seats, estimates += ITEM * seats;
+    const i64 count = rank(report, elected, estimates, seats, keep, rounding, 0.5 * rounding,
+                           work + 3 * ITEM * seats);
+    note_between_bins(report, count, bandwidth, 0, [&](i64 w) {
+        i64 seat = 0;
+        while (seat < seats && elected[seat] != w) ++seat;
+        return seat < seats ? estimates[seat] : cplx{0, 0};
+    });
 }

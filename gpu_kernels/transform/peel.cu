@@ -188,6 +188,10 @@ KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports,
     SYNC();
     const i64 count = rank(report, p.frequency, p.coefficient, p.count, capacity, 0, 0.5 * rounding,
                            (double*)p.steering);
+    note_between_bins(report, smaller(count, k), layout.bandwidth, report.header[PEAK], [&](i64 w) {
+        const int tone = tone_at(p, w);
+        return tone < 0 ? cplx{0, 0} : p.coefficient[tone];
+    });
     if (LANE != 0) return;
     report.header[ROUNDING] = rounding;
     report.header[DECODED] = (double)decoded;

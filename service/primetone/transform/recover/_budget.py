@@ -78,6 +78,7 @@ class Tally:
             sparsity or settings.sparsity,
             floor,
             reason,
+            warnings=fit.warnings(settings.k),
         )
 
     def doubt(self, reason: str) -> Spectrum:

@@ -61,4 +61,5 @@ def dense(tally: Tally) -> Steps[Spectrum]:
         *(found.frequencies.copy(), found.coefficients.copy(), "exact", 2e-12 * found.peak),
         *(length if traits.interpolated else tally.reads + length, "dense"),
         floor=precision * found.peak,
+        warnings=found.warnings(found.count),
     )

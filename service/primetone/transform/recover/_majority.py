@@ -67,7 +67,8 @@ def _estimate(
     launch("take_medians", items, items * grids * 60, table, kept, elected, estimates, work, seats)
     launch(
         *("rank_tones", count, items * 100, elected, estimates, reports, work),
-        *(seats, vote.sparsity, capacity, grids, 4 * precision / vote.kept.kernel.edge),
+        *(seats, vote.sparsity, capacity, grids, vote.kept.bandwidth),
+        4 * precision / vote.kept.kernel.edge,
     )
     launch(
         *("measure_residual", count * grids, 4 * count * vote.kept.bins),

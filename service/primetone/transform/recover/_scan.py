@@ -181,5 +181,5 @@ def scanned(settings: Settings, signal: Signal) -> Steps[Spectrum]:
     is_unplaced = answer.status == "exact" and not (scan and scan.warnings)
     if is_unplaced and len(answer.frequencies) <= _MOST_TONES_AFTER_DENSE:
         scan = yield from _compared(report_of(answer.frequencies, answer.coefficients), length)
-    answer.warnings = scan.warnings if scan else ()
+    answer.warnings += scan.warnings if scan else ()
     return answer

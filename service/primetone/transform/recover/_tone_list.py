@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._caveats import Caveat
 from ..plan._peel_stages import Stage
 
 _HEADER = 8
@@ -20,6 +21,7 @@ def report_words(capacity: int, grids: int = 0) -> int:
 class Report:
     """Tones, strongest first, and what is left of the signal without them.
 
+    `between` is the number, from 1, of the strongest tone that lies between bins, or zero.
     Only peeling sets the levels, which are amplitudes of a tone at a sub-band's edge:
         peak, noise, rounding  the largest bin left, the noise in a bin, and the least noise
         quiet                  whether all that is left is like noise
@@ -28,7 +30,7 @@ class Report:
     """
 
     __slots__ = (
-        *("words", "_capacity", "_sizes", "count"),
+        *("words", "_capacity", "_sizes", "count", "between"),
         *("peak", "noise", "quiet", "rounding", "decoded", "kth"),
     )
 
@@ -36,7 +38,7 @@ class Report:
         self.words, self._capacity = words, capacity
         self._sizes: list[float] | None = None
         header: list[float] = words[:_HEADER].tolist()
-        self.count = int(header[0])
+        self.count, self.between = int(header[0]), int(header[7])
         self.peak, self.noise, self.quiet, self.rounding, self.decoded, self.kth = header[1:7]
 
     @property
@@ -73,6 +75,17 @@ class Report:
     def grids(self) -> NDArray[np.float64]:
         """The residual's largest bin, its noise, and the most tones in a bin, for each grid."""
         return self.words[_HEADER + 4 * self._capacity :].reshape(-1, 4)[:, :3]
+
+    def warnings(self, returned: int) -> tuple[Caveat, ...]:
+        """On the first so many tones."""
+        if not 0 < self.between <= returned:
+            return ()
+        sentence = (
+            f"The tone near {self.frequencies[self.between - 1]:,} lies between bins, so its "
+            "coefficient is that of the nearest bin and misstates its amplitude and phase; "
+            "find_tones measures such a tone."
+        )
+        return (Caveat("between_bins", sentence),)
 
     def strongest(self, count: int) -> "Report":
         report = Report(self.words, self._capacity)
