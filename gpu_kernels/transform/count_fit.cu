@@ -6,7 +6,8 @@ constexpr int MOST_COUNTING_GRIDS = 12;
 constexpr double EXPECTED_CROWDS = 3;
 constexpr double WORTH_PINNING = 0.3;  // of the open tones; a grid that pins fewer is passed over
 
-// Written by transform/recover/_count.py. Levels are those of a tone at a sub-band's edge.
+// Written by transform/recover/_count.py. Levels are those of a tone at a sub-band's edge. Its
+// peaks include rounding and leakage, since the remainder may fill the whole floor beside them.
 struct Levels {
     double stage_peak, slack;  // of the last stage's residual; a peak of LARGEST leaves it out
     double most_error;
@@ -137,6 +138,7 @@ KERNEL(count_fit, const i64* table, cplx* bins, const i64* stage_table, const do
     find_gains(counter, fresh);
 
     const double scale = 1 / (counter.unit * edge_gain(fresh.layout));
+    const double rounding = levels.expected[0][1];
     double peak = 0, floor = levels.floor;
     for (i64 g = 0; g < fresh.layout.moduli && peak < LARGEST; ++g) {
         const i64 q = fresh.layout.modulus[g];
@@ -144,10 +146,10 @@ KERNEL(count_fit, const i64* table, cplx* bins, const i64* stage_table, const do
             subtract_fit(counter, fresh, g, bins + row_start(fresh.layout, ITEM, g, 0, 0));
         const double noise = larger(levels.expected[0][0] / sqrt((double)q), sqrt(left.im) * scale);
         peak = left.re < LARGEST ? larger(peak, sqrt(left.re) * scale) : LARGEST;
-        floor = larger(floor, larger(peak, deviations_for(q) * noise) + levels.expected[0][1]);
+        floor = larger(floor, larger(peak, deviations_for(q) * noise) + rounding);
     }
     stage.level = level_on(counter, stage.layout, levels.stage_peak, floor);
-    fresh.level = level_on(counter, fresh.layout, peak, floor);
+    fresh.level = level_on(counter, fresh.layout, peak + rounding, floor);
     if (stage.level < LARGEST) find_gains(counter, stage);
     open_all(counter);
     for (i64 before = -1; peak < LARGEST && counter.open != before;) {

@@ -14,7 +14,7 @@ constexpr double ROUND_UP = 1 + 1e-9;  // covers the rounding of the argument's 
 // What is known of some grids that share their shifts.
 struct Evidence {
     Layout layout;
-    double level;  // the largest residual, plus the most that the remainder adds
+    double level;  // the largest residual and leakage, plus the most that the remainder adds
     double slack;  // by which each coefficient may have moved since the residual was measured
     double* gain;  // of each tone in each sub-band
 };

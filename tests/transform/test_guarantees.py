@@ -101,6 +101,17 @@ def test_the_error_bound_holds_under_noise(method, noise):
     assert certified >= (16 if noise < 0.1 else 4)
 
 
+@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize("k", [12, 14])
+def test_the_bound_leaves_room_for_leakage_beside_a_remainder_that_fills_the_floor(adaptive, k):
+    """Without noise the floor is all leakage."""
+    plan = primetone.Plan(50_021, k, method="peel", source="array", adaptive=adaptive)
+    frequencies, coefficients = random_tones(50_021, 12)
+    frequencies[0] = 50_021 // 4  # where the kernel's gain is least
+    found = plan.run(as_array(50_021, frequencies, coefficients))
+    assert found.error_bound >= 1.99 * found.floor > 0
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_tail_of_weaker_tones_never_gives_a_wrong_answer(method):
     for seed in range(12):

@@ -61,6 +61,17 @@ def test_a_burst_or_a_dropout_is_reported_with_its_place(first, last, value, noi
     assert_bound_holds_everywhere(found, x)
 
 
+@pytest.mark.parametrize("size", [1e-100, 1e-170, 1e-300])
+@pytest.mark.parametrize("method", ["auto", "peel"])
+def test_a_faint_click_in_silence_is_seen(size, method):
+    x = np.zeros(LENGTH)
+    assert primetone.sfft(x, 1, scan=True, method=method).error_bound == 0
+    x[654_321] = size
+    found = primetone.sfft(x, 1, scan=True, method=method)
+    assert places(found) == [(654_321, 654_321)]
+    assert abs(found.coefficients) == pytest.approx([size / LENGTH], rel=1e-9, abs=0)
+
+
 def test_many_clicks_are_named_up_to_a_few():
     x = as_array(LENGTH, [7], [1])
     x[1001::100_000] += 5

@@ -113,7 +113,7 @@ def certify(tally: Tally, fit: Report, residual: Residual) -> Verdict:
     """Judges the tally's answer by the residual of `fit`, which holds at least its tones."""
     k, sparsity = tally.settings.k, max(tally.settings.sparsity, fit.count)
     peak, floor, quiet = residual.levels()
-    bound = (peak + floor) / residual.edge
+    bound = (peak + residual.rounding + floor) / residual.edge
     tones = zip(fit.sizes, residual.crowded.tolist(), strict=True)
     strong = [crowded for size, crowded in tones if size > bound]
     reason = shortfall(tally, len(strong), peak, quiet, bound)

@@ -113,11 +113,11 @@ def _terms(
         return None
     length = rounded_size(least) if least > SMALLEST else SMALLEST
     peak, floor = left.peak(length), left.floor(length)
-    share = (peak + floor) / weakest
+    share = (peak + left.rounding + floor) / weakest
     if (doublings := ladder_for(share)) < 1 or (apart and share > _SHARE_WITH_ROOM):
         return None
     offer = offer_for(tally.settings.bandwidth, kernel, tally.fit.count, apart, length, doublings)
-    return _Terms(offer, left, peak, floor)
+    return _Terms(offer, left, peak + left.rounding, floor)
 
 
 def _is_dearer(tally: Tally, stage: Stage, layout: Layout) -> bool:
@@ -141,7 +141,8 @@ def _stage_levels(tally: Tally, stage: Stage) -> Sequence[float]:
     left, peak = leftover_on(tally, stage, layout.kernel), fit.peak * math.sqrt(layout.offsets)
     noise = deviations_for(stage.size) * left.noise / math.sqrt(stage.size)
     # Ranking gives tones that differ by half the rounding one magnitude, and tilts the list.
-    return peak, fit.rounding / 2 + 1e-12 * fit.sizes[0], max(peak, noise) + left.rounding
+    slack = fit.rounding / 2 + 1e-12 * fit.sizes[0]
+    return peak + left.rounding, slack, max(peak, noise) + left.rounding
 
 
 def _can_count(fit: Report, sparsity: int) -> bool:
@@ -166,7 +167,7 @@ def counted(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
     first, second = offers[0], offers[-1]
     stage_peak, slack, floor = _stage_levels(tally, stage)
     clear = fit.sizes[: settings.k][-1]
-    expected = max(2 * floor, first.peak + first.floor, second.peak + second.floor)
+    expected = max(3 * floor, first.peak + first.floor, second.peak + second.floor)
     shared = stage_peak, slack, min(_MOST_GROWTH * expected, 0.9 * clear), spare
     levels = *shared, floor, 0, first.peak, first.floor, second.peak, second.floor
     choice = yield (
@@ -199,6 +200,7 @@ def counted(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
         return None
     bound = max(error, floor + peak)
     if further:
+        spare_peak += residual.rounding
         bound = max(bound, floor + (spare_peak + residual.fullest * error) / residual.edge)
     if clear <= bound or (fit.count > settings.k and tally.tie_at_cut(2 * bound)):
         return None

@@ -34,6 +34,7 @@ _MOST_SEARCHED = 16  # blocks that are read again for the places of their events
 _EVENT_GAP = 64  # elements; outliers nearer than this are one event
 # A difference under this share of the tones' sum is the error of their coefficients, and no event.
 _LEAST_EVENT = 1e-6
+_UNDERFLOWING = 1e-110  # under this RMS value, squares that were lost may have counted
 _MOST_TONES_AFTER_DENSE = 128  # a search for events with more would take far longer than the FFT
 
 
@@ -43,11 +44,10 @@ class _Scan(NamedTuple):
 
 
 class _Comparer:
-    """One array beside one fit. Powers are in units of the strongest tone's."""
+    """One array beside one fit. Powers are in units of the square of `scale`."""
 
-    def __init__(self, batch: Batch, signal: Array, fit: Report) -> None:
-        self._batch, self._signal, self._fit = batch, signal, fit
-        self.scale = fit.sizes[0] if fit.count else fit.peak or 1.0
+    def __init__(self, batch: Batch, signal: Array, fit: Report, scale: float) -> None:
+        self._batch, self._signal, self._fit, self.scale = batch, signal, fit, scale
         self.set_bar(NOT_FINITE)
 
     def set_bar(self, bar: float) -> None:
@@ -111,9 +111,8 @@ def _sentences(events: list[list[float]], scale: float, goes_on: bool) -> tuple[
     return tuple(named)
 
 
-def _scan_one(batch: Batch, signal: Signal, fit: Report) -> _Scan:
-    assert isinstance(signal, Array)
-    comparer, length = _Comparer(batch, signal, fit), len(signal.values)
+def _scan_at(batch: Batch, signal: Array, fit: Report, scale: float) -> _Scan:
+    comparer, length = _Comparer(batch, signal, fit, scale), len(signal.values)
     starts, total, usual, peaks = range(0, length, _BLOCK), 0.0, [], []
     for first in starts:
         sums, tops = comparer.compare(first)[:, :2].T.tolist()
@@ -132,6 +131,15 @@ def _scan_one(batch: Batch, signal: Signal, fit: Report) -> _Scan:
         comparer.set_bar(bar)
     warnings = _sentences(_events(comparer, loud), comparer.scale, len(loud) > _MOST_SEARCHED)
     return _Scan(comparer.scale * math.sqrt(total / length), warnings)
+
+
+def _scan_one(batch: Batch, signal: Signal, fit: Report) -> _Scan:
+    assert isinstance(signal, Array)
+    if scale := fit.sizes[0] if fit.count else fit.peak:
+        return _scan_at(batch, signal, fit, scale)
+    # Silence gives no scale, and no one scale keeps the squares of all doubles in range.
+    scan = _scan_at(batch, signal, fit, 1.0)
+    return scan if scan.rms > _UNDERFLOWING else _scan_at(batch, signal, fit, _UNDERFLOWING**2)
 
 
 def _scan(batch: Batch) -> list[_Scan]:
