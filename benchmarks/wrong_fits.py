@@ -18,7 +18,7 @@ from primetone.transform.plan._fixed_grids import outline_for
 from primetone.transform.plan._peel_stages import NOISY_RATIO, Stage, first_stage, stage_from
 from primetone.transform.plan._settings import checked_settings
 from primetone.transform.recover._budget import Tally
-from primetone.transform.recover._count import counted
+from primetone.transform.recover._count import counted, counting_for
 from primetone.transform.recover._tone_list import Report, pack, report_of
 
 
@@ -31,7 +31,8 @@ class _Noting(Tally):
 
 
 def _verdict(tally: Tally, stage: Stage) -> Steps[Spectrum]:
-    return (yield from counted(tally, stage)) or tally.doubt("refused")
+    counting = counting_for(tally, stage)
+    return (counting and (yield from counted(tally, stage, counting))) or tally.doubt("refused")
 
 
 def judge(

@@ -3,7 +3,7 @@
 constexpr int SCAN_RUN = 32;     // elements that share one table of a tone's turns
 constexpr int SCAN_TILE = 2048;  // elements in one work item
 
-// Written by transform/recover/_scan.py, followed by each tone's `Voice`.
+// Written by transform/recover/_compare.py, followed by each tone's `Voice`.
 struct Score {
     i64 bandwidth, tones, real, unused;
     double unit,

@@ -1,5 +1,7 @@
 """The sentences in `warnings`. docs/warnings.md lists their codes."""
 
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
@@ -16,6 +18,14 @@ class Caveat(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.code, str(self))
+
+
+def warn_caller(sentence: str, category: type[Warning]) -> None:
+    """For what cannot wait for an answer. The warning names the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("primetone."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(sentence, category, stacklevel=level)
 
 
 def as_caveats(sentences: Iterable[str]) -> tuple[Caveat, ...]:

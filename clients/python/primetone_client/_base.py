@@ -101,6 +101,7 @@ class Calls:
         norm: str = "forward",
         seed: int = 0,
         scan: bool = False,
+        dynamic_range: float | None = None,
         return_errors: bool = False,
         **planning: Any,
     ) -> Talk[Any]:
@@ -115,9 +116,15 @@ class Calls:
         A matrix gives a list, with a `Spectrum` for each row. With `return_errors`, a row that
         fails has its error in its place.
         """
-        options = {"k": k, "bandwidth": bandwidth, "method": method, "certify": certify}
-        options |= {"sparsity": sparsity, "norm": norm, "seed": seed, **planning}
-        options["scan"] = scan or None
+        options: dict[str, Any] = {"k": k, "bandwidth": bandwidth, "method": method}
+        options |= {
+            "certify": certify,
+            "sparsity": sparsity,
+            "norm": norm,
+            "seed": seed,
+            **planning,
+        }
+        options |= {"scan": scan or None, "dynamic_range": dynamic_range}
         one = partial(_protocol.transform, options=options, backend=backend, limit=self._max_upload)
         if not _batches.is_matrix(x):
             return one(x)

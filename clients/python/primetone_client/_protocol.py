@@ -5,6 +5,7 @@ the user's sampler returns.
 """
 
 import os
+import warnings
 from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -129,6 +130,9 @@ def _sparsely(
             if not (silent or (falls_back and found.status == "unverified")):
                 return found
             break
+        for caveat in found.warnings:
+            if caveat.code == "spare_room":  # while the samples can still be saved
+                warnings.warn(caveat, RuntimeWarning, stacklevel=1)
     if may_send_all:
         return Spectrum((yield _whole(path, options, array)))
     if found is None:
@@ -139,7 +143,7 @@ def _sparsely(
     if found.further_grids:
         found._answer["reason"] = (
             f"a settled answer needs more samples than max_upload={limit:,} allows; raise it, or "
-            f"ask for less with k{', min_amplitude or dynamic_range' * (path == 'v1/tones')}"
+            f"ask for less with k{', min_amplitude' * (path == 'v1/tones')} or dynamic_range"
         )
     return found
 

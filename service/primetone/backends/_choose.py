@@ -5,11 +5,11 @@ import importlib.util
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
+from .._caveats import warn_caller
 from .._errors import BackendError, BackendWarning, InputError, one_of, whole
 from ..signals._base import Signal
 from ._base import Backend
@@ -194,15 +194,11 @@ def _chosen(name: object, workers: object) -> Choice:
 
 @cache
 def warn_once(reason: str) -> None:
-    """The warning names the caller's own line. With neither a driver nor CuPy, nobody expects a
-    GPU, so nothing is said."""
+    """With neither a driver nor CuPy, nobody expects a GPU, so nothing is said."""
     if reason == _NO_DRIVER and not _has_cupy():
         return
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("primetone."):
-        level, frame = level + 1, frame.f_back
     message = f"running on the CPU: {reason}. To silence this, set PRIMETONE_BACKEND=cpu"
-    warnings.warn(message, BackendWarning, stacklevel=level)
+    warn_caller(message, BackendWarning)
 
 
 def forget(reason: str | None = None) -> None:

@@ -134,6 +134,7 @@ def _add_plan(command: argparse.ArgumentParser) -> None:
     add("--no-certify", dest="certify", action="store_false", help='stop at "checked"')
     add("--adaptive", action="store_true", help="the first grids only; later ones suit the fit")
     add("--sparsity", type=count, metavar="N", help="the most tones there are, if more than k")
+    add("--dynamic-range", type=float, metavar="DB", help="weaker tones need not be found")
     add("--source", choices=("sampler", "array"), default="sampler")
     add("--seed", type=count, default=0, help="of the randomized method")
     add("--constants", choices=("tight", "paper"), default="tight")

@@ -18,6 +18,7 @@ _OPTIONS = (
     "decay_rate",
     "delta",
     "adaptive",
+    "dynamic_range",
 )
 _MOST_ROWS = 12
 

@@ -13,7 +13,10 @@ from ._problems import over
 from ._schemas import SavedPlan, TonesRequest, TransformRequest
 from ._settings import Settings
 
-_FIXED = {"k", "bandwidth", "method", "certify", "sparsity", "seed", "constants", "adaptive"}
+_FIXED = {
+    *("k", "bandwidth", "method", "certify", "sparsity"),
+    *("seed", "constants", "adaptive", "dynamic_range"),
+}
 _SPENT = {"decay", "decay_rate", "delta"}  # a plan holds only the sparsity that they gave
 
 _from_json = lru_cache(maxsize=16)(Plan.from_json)

@@ -171,6 +171,9 @@ class TransformOptions(Document):
         "for a plan and for streams",
     )
     scan: bool = Field(False, description="For samples: compare every one with the answer")
+    dynamic_range: Positive | None = Field(
+        None, description="In dB. Tones further under the strongest need not be found"
+    )
 
 
 def _with_plan_apart(document: Any, own: tuple[str, ...]) -> Any:

@@ -39,7 +39,10 @@ from ._schemas import (
 from ._settings import Settings
 from ._work import Alone, Answer, Work
 
-_OPTIONS = ("method", "certify", "sparsity", "seed", "constants", "decay", "decay_rate", "delta")
+_OPTIONS = (
+    *("method", "certify", "sparsity", "seed", "constants"),
+    *("decay", "decay_rate", "delta", "dynamic_range"),
+)
 _options_of = attrgetter(*_OPTIONS)
 _QUICK_SAMPLES = 2**19
 _MOST_STARTS = 2**22

@@ -26,8 +26,9 @@ _POWERS = {"forward": 0.0, "ortho": 0.5, "backward": 1.0}
 
 
 @lru_cache(maxsize=256, typed=True)
-def _cached_settings(adaptive: bool, *given: Any) -> Settings:
-    return checked_settings(*given)._replace(adaptive=adaptive)
+def _cached_settings(adaptive: bool, dynamic_range: Any, *given: Any) -> Settings:
+    later: dict[str, Any] = {"adaptive": adaptive, "dynamic_range": dynamic_range}
+    return checked_settings(*given, **later)
 
 
 def _as_signal(signal: Any) -> Signal:
@@ -76,6 +77,7 @@ def sfft(
     norm: str = "forward",
     seed: int = 0,
     scan: bool = False,
+    dynamic_range: float | None = None,
 ) -> Spectrum:
     """The `k` strongest terms of `f(t) = sum of c * exp(2*pi*i*w*t)`, `-(N//2) <= w <= (N-1)//2`.
 
@@ -87,7 +89,8 @@ def sfft(
         k: How many tones to return at most.
         bandwidth: N, up to 2**53. An array's is its length.
         method: "auto", "peel", "majority" (the paper's), "randomized" or "dense".
-        certify: Whether to prove that no tone was missed. Without it the answer is "checked".
+        certify: Whether to prove that no tone was missed, given that all but the `sparsity`
+            strongest add at most `floor` to a bin. Without it the answer is "checked".
         sparsity: How many tones the signal has at most, if more than `k`.
         backend: "auto", "cpu" or "cuda".
         workers: CPU threads; all cores by default.
@@ -95,6 +98,9 @@ def sfft(
         seed: Chooses the grids of `method="randomized"`.
         scan: For an array: compare every element with the answer, so that `error_bound` needs no
             premise, and a burst or a dropout is named in `warnings`.
+        dynamic_range: In decibels. Tones further under the strongest need not be found. Give it
+            where the signal has noise and may have fewer than `k` tones, or the search for the
+            rest ends in a dense FFT. If fewer come back, `error_bound` is at most that depth.
 
     >>> x = numpy.exp(2j * numpy.pi * 104134 * numpy.arange(10**6) / 10**6)
     >>> s = primetone.sfft(x, k=1)
@@ -105,7 +111,8 @@ def sfft(
     if bandwidth is None and (bandwidth := signal._length) is None:
         raise InputError("bandwidth is needed for a signal that is not an array")
     # Streams were sampled before there was a fit to adapt to.
-    given = not isinstance(signal, Streams), bandwidth, k, method, certify, sparsity, seed
+    adaptive = not isinstance(signal, Streams)
+    given = adaptive, dynamic_range, bandwidth, k, method, certify, sparsity, seed
     try:
         settings = _cached_settings(*given)
     except TypeError:  # a value that cannot be hashed, which the checks will name
@@ -148,10 +155,11 @@ class Plan:
         max_samples: int = DEFAULT_SAMPLES,
         max_memory: int = DEFAULT_MEMORY,
         adaptive: bool = False,
+        dynamic_range: float | None = None,
     ) -> None:
         self._settings = checked_settings(
             *(bandwidth, k, method, certify, sparsity, seed, constants),
-            *(decay, decay_rate, delta, max_samples, max_memory, adaptive),
+            *(decay, decay_rate, delta, max_samples, max_memory, adaptive, dynamic_range),
         )
         interpolated = one_of("source", source, ("sampler", "array")) == "array"
         self._outline = outline_for(self._settings, interpolated)

@@ -8,13 +8,24 @@ import math
 from functools import lru_cache
 
 from ...grids._interpolation import DIRECT, SHARP, Kernel
+from ...grids._layout import Layout
 from ._certificate_grids import certificate_shape
 from ._counting_grids import likely_length
 from ._peel_stages import Stage, first_size, first_stage
 from ._settings import Settings
 
+TONE = 1000  # to peel one
 _SAMPLER = 60  # to take one sample of a signal that is not an array
 _DENSE_BYTES = 48  # for each sample: the spectrum, the FFT's own buffer, and magnitudes
+# A dense FFT's time over that of a complex signal with small factors only. A rough length still
+# makes a matrix, with one of these sides; any other is chirped whole, as a prime is.
+_ROUGH, _PRIME, _REAL = 1.7, 8, 0.55
+_SIDES = range(16, 4096)
+
+# What "auto" may spend, in dense FFTs. A search may end in one after all, and with the model's
+# errors must then stay within one and a half. A step that should settle the answer may cost more.
+_SEARCH, _SETTLING, _IN_ALL = 0.25, 0.7, 1.0
+_TRIFLE = 300e3  # a search may always take this long, or short arrays would get none
 
 
 def points_cost(points: float, kernel: Kernel) -> float:
@@ -22,8 +33,12 @@ def points_cost(points: float, kernel: Kernel) -> float:
     return points * ((15 + 2 * kernel.taps if kernel.taps else _SAMPLER) + 35 * kernel.bands)
 
 
+def step_cost(layout: Layout) -> float:
+    return 40e3 + points_cost(layout.points, layout.kernel)
+
+
 def stage_cost(stage: Stage, tones: int) -> float:
-    return 40e3 + points_cost(stage.layout.points, stage.layout.kernel) + 1000 * tones
+    return step_cost(stage.layout) + TONE * tones
 
 
 def certificate_cost(points: float, kernel: Kernel) -> float:
@@ -42,17 +57,25 @@ def _is_smooth(length: int) -> bool:
 
 
 @lru_cache(maxsize=256)
-def dense_cost(bandwidth: int, interpolated: bool) -> float:
-    doublings = math.log2(bandwidth)
-    each = 10 + 2.7 * max(0, doublings - 20)  # it grows once the data has left the cache
-    return 40e3 + bandwidth * (
-        each * (1 if _is_smooth(bandwidth) else 8) + _SAMPLER * (not interpolated)
-    )
+def dense_cost(bandwidth: int, interpolated: bool, real: bool = False) -> float:
+    each = 10 + 1.2 * max(0, math.log2(bandwidth) - 20)  # it grows once the data has left the cache
+    if not _is_smooth(bandwidth):
+        each *= _ROUGH if any(bandwidth % side == 0 for side in _SIDES) else _PRIME
+    if real and bandwidth % 2 == 0:
+        each *= _REAL
+    return 40e3 + bandwidth * (each + _SAMPLER * (not interpolated))
 
 
 @lru_cache(maxsize=256)
 def dense_memory(bandwidth: int) -> int:
     return bandwidth * _DENSE_BYTES * (1 if _is_smooth(bandwidth) else 4)
+
+
+def is_worth(cost: float, spent: float, dense: float, settles: bool) -> bool:
+    """Whether to take a step, rather than finish by a dense FFT that costs `dense`."""
+    if settles and cost <= _SETTLING * dense and spent + cost <= _IN_ALL * dense:
+        return True
+    return cost < dense and spent + cost <= max(_SEARCH * dense, _TRIFLE)
 
 
 def dense_fits(settings: Settings) -> bool:

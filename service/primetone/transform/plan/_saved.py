@@ -1,7 +1,8 @@
 """Saved plans.
 
 Format 2 says in `route` what each of its grids is for, and is run from that. Format 1 has no route:
-its grids are those that `outline_of` gives a plan that is not adaptive.
+its grids are those that `outline_of` gives a plan that is not adaptive. `dynamic_range` is there
+only if it was given; it changes no grid, so a release that ignores it still runs the plan.
 """
 
 import json
@@ -45,7 +46,7 @@ def saved_plan(settings: Settings, outline: Outline) -> dict[str, Any]:
     grids = outline.grids
     return {
         "format": PLAN_FORMAT,
-        **settings._asdict(),
+        **{name: value for name, value in settings._asdict().items() if value is not None},
         "method": outline.method,
         "requested_method": settings.method,
         "source": "array" if outline.interpolated else "sampler",
@@ -150,6 +151,7 @@ def _opened(saved: Any) -> tuple[Settings, Outline]:
         *(saved["bandwidth"], saved["k"], saved["requested_method"]),
         **options,
         adaptive=not is_first and saved["adaptive"],
+        dynamic_range=saved.get("dynamic_range"),
     )
     method = one_of("the plan's method", saved["method"], METHODS[1:])
     interpolated = one_of("source", saved["source"], ("sampler", "array")) == "array"

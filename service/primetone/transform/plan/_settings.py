@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..._errors import InputError, LimitError, flag, one_of, whole
+from ..._errors import InputError, LimitError, finite, flag, one_of, whole
 from ...grids._grid import WIDEST_BAND
 from ._decay import sparsity_for
 
@@ -22,6 +22,12 @@ class Settings(NamedTuple):
     max_samples: int
     max_memory: int
     adaptive: bool
+    dynamic_range: float | None = None
+
+    @property
+    def depth(self) -> float:
+        """`dynamic_range` as a ratio of amplitudes, or 0."""
+        return 0.0 if self.dynamic_range is None else 10 ** (-self.dynamic_range / 20)
 
     def allows(self, samples: float, memory: float) -> bool:
         return samples <= self.max_samples and memory <= self.max_memory
@@ -53,6 +59,7 @@ def checked_settings(
     max_samples: object = DEFAULT_SAMPLES,
     max_memory: object = DEFAULT_MEMORY,
     adaptive: object = False,
+    dynamic_range: object = None,
 ) -> Settings:
     band = whole("bandwidth", bandwidth, 1, WIDEST_BAND)
     count = whole("k", k, 1, band)
@@ -77,4 +84,5 @@ def checked_settings(
         whole("max_samples", max_samples, 1, 2**40),
         whole("max_memory", max_memory, 2**20, 2**50),
         flag("adaptive", adaptive),
+        None if dynamic_range is None else finite("dynamic_range", dynamic_range, above=0),
     )

@@ -4,14 +4,19 @@ import math
 
 import numpy as np
 
+from ..._caveats import Caveat
 from ..._errors import PrimetoneError
 from ..._result import Spectrum
 from ...grids._grid import Grid
 from ...grids._layout import Layout
 from ...signals._base import Signal
+from ...signals._streams import Streams
+from ..plan import _cost
 from ..plan._fixed_grids import Outline
 from ..plan._settings import Settings
 from ._tone_list import NOTHING, Report
+
+LARGEST_FALLBACK = 2**27  # samples
 
 
 class GridsMissingError(PrimetoneError):
@@ -32,13 +37,18 @@ def ask_for(answer: Spectrum, grids: tuple[Grid, ...]) -> Spectrum:
 
 
 class Tally:
-    __slots__ = ("fit", "method", "outline", "points", "reads", "settings", "signal")
+    __slots__ = (
+        *("settings", "signal", "outline", "method"),
+        *("reads", "points", "spent", "fit", "warnings"),
+    )
 
     def __init__(self, settings: Settings, signal: Signal, outline: Outline) -> None:
         self.settings, self.signal, self.outline = settings, signal, outline
         self.method = outline.method
         self.reads = self.points = 0
+        self.spent = 0.0  # nanoseconds, by the cost model
         self.fit: Report = NOTHING  # the best list of tones so far
+        self.warnings: tuple[Caveat, ...] = ()
 
     def require(self, *layouts: Layout) -> None:
         """Asks for the grids of several steps at once, which spares an instrument a round trip."""
@@ -51,9 +61,50 @@ class Tally:
             raise GridsMissingError(missing)
         self.reads += layout.reads
         self.points += layout.points
+        self.spent += _cost.step_cost(layout)
 
     def affords(self, points: float, memory: float = 0) -> bool:
         return self.settings.allows(self.points + points, memory)
+
+    def may_use_dense(self) -> bool:
+        signal, length = self.signal, self.settings.bandwidth
+        if length > LARGEST_FALLBACK or (signal._traits.interpolated and type(signal) is Streams):
+            return False
+        return self.affords(length, _cost.dense_memory(length))
+
+    def is_worth(self, cost: float, settles: bool = False) -> bool:
+        """False where "auto" does better to finish densely than to take a step of this cost."""
+        if self.settings.method != "auto" or not self.may_use_dense():
+            return True
+        traits = self.signal._traits
+        dense = _cost.dense_cost(self.settings.bandwidth, traits.interpolated, traits.real)
+        return _cost.is_worth(cost, self.spent, dense, settles)
+
+    @property
+    def looks_sparse(self) -> bool:
+        """Whether the fit has no more tones than declared, and leaves only noise."""
+        return bool(self.fit.quiet) and self.fit.count <= self.settings.sparsity
+
+    @property
+    def depth(self) -> float:
+        """The amplitude under which tones need not be found; 0 without `dynamic_range`."""
+        ratio = self.settings.depth
+        return ratio * self.fit.sizes[0] if ratio and self.fit.count else 0.0
+
+    def widest_bound(self) -> float:
+        """Under this bound, each tone asked for either exceeds it or is shown to be too weak."""
+        if not self.fit.count:
+            return math.inf
+        sizes, depth = self.fit.sizes[: self.settings.k], self.depth
+        is_short = depth and len(sizes) < self.settings.k
+        return max(min(sizes[-1], depth) if is_short else sizes[-1], depth / 2)
+
+    def clear_of(self, bound: float) -> tuple[int, float]:
+        """How many of the first k tones exceed the bound, and the most that any other may be if
+        those are fewer than k."""
+        sizes = self.fit.sizes[: self.settings.k]
+        count = sum(size > bound for size in sizes)
+        return count, bound + max(sizes[count:], default=0.0)
 
     def answer(
         self,
@@ -63,22 +114,23 @@ class Tally:
         sparsity: int | None = None,
         reason: str | None = None,
     ) -> Spectrum:
-        settings, fit = self.settings, self.fit
-        reads = (
-            min(self.reads, settings.bandwidth) if self.signal._traits.interpolated else self.reads
-        )
+        settings, fit, count = self.settings, self.fit, self.settings.k
+        if settings.dynamic_range is not None and status == "certified":
+            count, bound = self.clear_of(bound)
+        elif settings.dynamic_range is not None and floor is not None:
+            count, _ = self.clear_of(floor)
         return Spectrum(
-            fit.frequencies[: settings.k].copy(),
-            fit.coefficients[: settings.k].copy(),
+            fit.frequencies[:count].copy(),
+            fit.coefficients[:count].copy(),
             status,
             bound,
-            reads,
+            self.reads,
             self.method,
             "",
             sparsity or settings.sparsity,
             floor,
             reason,
-            warnings=fit.warnings(settings.k),
+            warnings=fit.warnings(count) + self.warnings,
         )
 
     def doubt(self, reason: str) -> Spectrum:
@@ -90,7 +142,7 @@ class Tally:
         The two halves of a real tone are no rivals: they tie exactly, and frequency decides.
         """
         k, fit = self.settings.k, self.fit
-        if fit.count <= self.settings.sparsity:
+        if fit.count <= self.settings.sparsity or fit.sizes[k - 1] < self.depth:
             return None
         near = fit.coefficients[max(k - 2, 0) : k + 2]
         gaps = -np.diff(np.abs(near))

@@ -19,6 +19,7 @@ from ._budget import Tally
 from ._tone_list import NOT_FINITE, Report, pack, unpack
 
 CLEARANCE = 1.5  # a checked tone exceeds the largest bin left by this factor
+TAIL_CLEARANCE = 16  # and by this where weaker tones are left, since they add up in other bins
 
 
 def _measure(batch: Batch, layout: Layout, capacity: int, precision: float) -> list[Report]:
@@ -139,6 +140,13 @@ def certify(tally: Tally, fit: Report, residual: Residual) -> Verdict:
     return Verdict(tally.answer("certified", floor / residual.edge, bound, sparsity))
 
 
+def _too_shallow(tally: Tally, hidden: float) -> str:
+    return (
+        f"what is left may hide a tone of {hidden:.3g}, and dynamic_range asks for all over "
+        f"{tally.depth:.3g}; lower dynamic_range, or raise sparsity"
+    )
+
+
 def shortfall(tally: Tally, strong: int, peak: float, quiet: bool, bar: float) -> str | None:
     """Why the answer cannot stand, given how many of its tones are above `bar`."""
     k, count = tally.settings.k, tally.fit.count
@@ -147,6 +155,9 @@ def shortfall(tally: Tally, strong: int, peak: float, quiet: bool, bar: float) -
             "no tone stands out from the rest of the signal, which is noise or has too many tones; "
             'raise sparsity, or use method="dense"'
         )
+    if strong < k and tally.settings.dynamic_range is not None and count:
+        hidden = tally.clear_of(bar)[1]
+        return None if strong and hidden <= tally.depth else _too_shallow(tally, hidden)
     if strong < min(k, count):
         return (
             f"tone {strong + 1} does not stand clear of what is left, which may hide a tone of "
@@ -163,6 +174,6 @@ def check(tally: Tally, residual: Residual) -> Spectrum:
     bar = CLEARANCE * max(peak, residual.rounding) / residual.edge
     strong = sum(size > bar for size in tally.fit.sizes)
     reason = shortfall(tally, strong, peak, quiet, bar)
-    if not reason and not quiet:
+    if not reason and not quiet and TAIL_CLEARANCE * peak / residual.edge > tally.depth:
         reason = "more is left than noise, on grids outside the fit; raise sparsity"
     return tally.doubt(reason) if reason else tally.answer("checked", bar / CLEARANCE)

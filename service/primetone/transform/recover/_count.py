@@ -12,8 +12,8 @@ from ..._result import Spectrum
 from ...backends._driver import Batch, Step, Steps
 from ...grids._interpolation import DIRECT, ELEMENTS, FLAT, SHARP, SHORT_FIRST, Kernel
 from ...grids._layout import Layout
-from ..plan._certificate_grids import certificate_layout, certificate_shape
-from ..plan._cost import points_cost
+from ..plan._certificate_grids import certificate_layout
+from ..plan._cost import points_cost, step_cost
 from ..plan._counting_grids import (
     SMALLEST,
     Offer,
@@ -25,10 +25,11 @@ from ..plan._counting_grids import (
 )
 from ..plan._peel_stages import Stage, rounded_size
 from ._budget import Tally
-from ._certify import grids_for
-from ._check_residual import residual_on
+from ._certify import Proof, grids_for
+from ._check_residual import shortfall
 from ._leftover import Leftover, leftover_on
-from ._tone_list import NOT_FINITE, Report
+from ._room import bound_with_room, level_with_room, room_grids, room_residual
+from ._tone_list import NOT_FINITE
 
 _CHOICE_WORDS, _JUDGEMENT_WORDS = 16, 4  # as in gpu_kernels/transform/count_fit.cu
 _TONE_NANOSECONDS = 300
@@ -38,8 +39,6 @@ _NOISY_SHARE = 0.27
 _LEVEL_IN_DEVIATIONS = 10.3  # the largest bin, and the floor
 _FAINT = 1e-3  # of the weakest tone; under it, the sharp kernel's low gain does no harm
 _MOST_GROWTH = 16  # of the error bound, through the errors of pinned tones that share a bin
-# With spare room the bound adds up the errors in a bin, so each must be a small share of a tone.
-_SHARE_WITH_ROOM = 0.02
 
 
 class _Terms(NamedTuple):
@@ -103,21 +102,25 @@ def _run_kernel(tally: Tally, stage: Stage, weakest: float) -> Kernel:
     return SHORT_FIRST[1] if is_fine else FLAT
 
 
-def _terms(
-    tally: Tally, stage: Stage, kernel: Kernel, weakest: float, apart: bool
-) -> _Terms | None:
-    """None if no grid of this kind could pin the weakest tone."""
+def _terms(tally: Tally, stage: Stage, kernel: Kernel, level: float, apart: bool) -> _Terms | None:
+    """For grids whose bins err by `level`. None if no such grid could pin the weakest tone."""
     left = leftover_on(tally, stage, kernel)
-    least = (_LEVEL_IN_DEVIATIONS * left.noise / (_NOISY_SHARE * weakest)) ** 2
+    least = (_LEVEL_IN_DEVIATIONS * left.noise / level) ** 2
     if not least < tally.settings.max_samples:
         return None
     length = rounded_size(least) if least > SMALLEST else SMALLEST
-    peak, floor = left.peak(length), left.floor(length)
-    share = (peak + left.rounding + floor) / weakest
-    if (doublings := ladder_for(share)) < 1 or (apart and share > _SHARE_WITH_ROOM):
+    peak, floor = left.peak(length) + left.rounding, left.floor(length)
+    if (doublings := ladder_for((peak + floor) / tally.fit.sizes[-1])) < 1:
         return None
     offer = offer_for(tally.settings.bandwidth, kernel, tally.fit.count, apart, length, doublings)
-    return _Terms(offer, left, peak + left.rounding, floor)
+    return _Terms(offer, left, peak, floor)
+
+
+def _offers(tally: Tally, stage: Stage, level: float, apart: bool) -> list[_Terms]:
+    kernels: tuple[Kernel, ...] = (DIRECT,)
+    if tally.signal._traits.interpolated:
+        kernels = ELEMENTS, _run_kernel(tally, stage, level / _NOISY_SHARE)
+    return [terms for kernel in kernels if (terms := _terms(tally, stage, kernel, level, apart))]
 
 
 def _is_dearer(tally: Tally, stage: Stage, layout: Layout) -> bool:
@@ -126,71 +129,94 @@ def _is_dearer(tally: Tally, stage: Stage, layout: Layout) -> bool:
     return points_cost(layout.points, layout.kernel) > points_cost(shape.points, kernel)
 
 
-def _spare_layout(tally: Tally, spare: int) -> Layout:
-    """Each spare place can hide one true tone, and unsettle a true and a fitted one beside it."""
-    bandwidth, interpolated = tally.settings.bandwidth, tally.signal._traits.interpolated
-    shape = certificate_shape(bandwidth, 3 * spare)
-    return certificate_layout(bandwidth, shape, FLAT if interpolated else DIRECT)
-
-
-def _stage_levels(tally: Tally, stage: Stage) -> Sequence[float]:
-    """The peak, slack and floor of the last stage, whose grids cost nothing more to count on."""
+def _stage_levels(tally: Tally, stage: Stage, highest: float) -> Sequence[float]:
+    """The peak, slack and floor of the last stage, whose grids cost nothing more to count on. They
+    are left out if their floor would be over `highest`."""
     fit, layout = tally.fit, stage.layout
     if not stage.clean:
         return NOT_FINITE, 0, 0
     left, peak = leftover_on(tally, stage, layout.kernel), fit.peak * math.sqrt(layout.offsets)
     noise = deviations_for(stage.size) * left.noise / math.sqrt(stage.size)
+    floor = max(peak, noise) + left.rounding
     # Ranking gives tones that differ by half the rounding one magnitude, and tilts the list.
     slack = fit.rounding / 2 + 1e-12 * fit.sizes[0]
-    return peak + left.rounding, slack, max(peak, noise) + left.rounding
+    return (peak + left.rounding, slack, floor) if floor <= highest else (NOT_FINITE, 0, 0)
 
 
-def _can_count(fit: Report, sparsity: int) -> bool:
-    """Spare room costs a general certificate for three times as many tones."""
-    return (
-        bool(fit.quiet) and sparsity < fit.count + sparsity / 3 and fit.count <= 2 * sparsity + 16
-    )
+class Counting(NamedTuple):
+    """How a fit would be counted, as far as that is known before its grids are chosen."""
+
+    first: _Terms
+    second: _Terms
+    stage_levels: Sequence[float]
+    error: float  # that is expected of a tone
+    spare: int
+    room: Proof | None
 
 
-def counted(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
-    """The certified answer; or None, and then the general certificate has the last word."""
-    fit, settings = tally.fit, tally.settings
-    if not _can_count(fit, settings.sparsity):
+def counting_for(tally: Tally, stage: Stage) -> Counting | None:
+    """None where the fit cannot be counted, or leaves so much room that it would not help."""
+    fit, sparsity = tally.fit, tally.settings.sparsity
+    spare = max(sparsity - fit.count, 0)
+    if not (fit.quiet and spare < fit.count <= 2 * sparsity + 16):
         return None
-    spare, weakest = max(settings.sparsity - fit.count, 0), fit.sizes[-1]
-    kernels: tuple[Kernel, ...] = (DIRECT,)
-    if tally.signal._traits.interpolated:
-        kernels = ELEMENTS, _run_kernel(tally, stage, weakest)
-    offers = [terms for k in kernels if (terms := _terms(tally, stage, k, weakest, spare > 0))]
-    if not offers:
+    level = level_with_room(tally) if spare else _NOISY_SHARE * fit.sizes[-1]
+    if not (offers := _offers(tally, stage, level, spare > 0)):
         return None
     first, second = offers[0], offers[-1]
-    stage_peak, slack, floor = _stage_levels(tally, stage)
-    clear = fit.sizes[: settings.k][-1]
-    expected = max(3 * floor, first.peak + first.floor, second.peak + second.floor)
-    shared = stage_peak, slack, min(_MOST_GROWTH * expected, 0.9 * clear), spare
+    stage_levels = _stage_levels(tally, stage, level / 3 if spare else math.inf)
+    error = max(3 * stage_levels[2], first.peak + first.floor, second.peak + second.floor)
+    room = room_grids(tally, stage, spare, error) if spare else None
+    return Counting(first, second, stage_levels, error, spare, room)
+
+
+def _chosen(
+    tally: Tally, stage: Stage, counting: Counting, shared: Sequence[float]
+) -> Steps[tuple[_Terms, Layout] | None]:
+    first, second = counting.first, counting.second
+    floor = counting.stage_levels[2]
     levels = *shared, floor, 0, first.peak, first.floor, second.peak, second.floor
     choice = yield (
         Step(_choose, (stage, first.offer, second.offer), second.offer.words + 1, 0),
-        (fit, levels),
+        (tally.fit, levels),
     )
     number, shifts, grids = choice[:3]
     if number < 0:
         return None
     terms = second if number else first
-    layout = counting_layout(terms.offer.layout, tuple(choice[4 : 4 + grids]), shifts)
-    further = _spare_layout(tally, spare) if spare else None
-    if not tally.affords(layout.points + (further.points if further else 0), 32 * layout.bins):
+    return terms, counting_layout(terms.offer.layout, tuple(choice[4 : 4 + grids]), shifts)
+
+
+def _is_taken(tally: Tally, layout: Layout, room: Proof | None, most: float) -> bool:
+    cost = step_cost(layout) + (room.cost if room else 0)
+    return (
+        cost <= most
+        and tally.affords(layout.points + (room.shape.points if room else 0), 32 * layout.bins)
+        and tally.is_worth(cost, tally.looks_sparse)
+    )
+
+
+def counted(
+    tally: Tally, stage: Stage, counting: Counting, most: float = math.inf
+) -> Steps[Spectrum | None]:
+    """The certified answer, if it costs no more than `most`; or None."""
+    fit, k, spare, room = tally.fit, tally.settings.k, counting.spare, counting.room
+    stage_peak, slack, floor = counting.stage_levels
+    shared = stage_peak, slack, min(_MOST_GROWTH * counting.error, 0.9 * fit.sizes[:k][-1]), spare
+    if not (chosen := (yield from _chosen(tally, stage, counting, shared))):
+        return None
+    terms, layout = chosen
+    if not _is_taken(tally, layout, room, most):
         return None
     if terms.offer.layout.moduli[:1] > (4 * SMALLEST,) and _is_dearer(tally, stage, layout):
         return None
-    if further:
-        tally.require(layout, further)
-        residual = yield from residual_on(tally, further, fit)
-        spare_peak, spare_floor, is_quiet = residual.levels()
-        floor = max(floor, spare_floor / residual.edge)
-        if not is_quiet:
+    residual = None
+    if room:
+        tally.require(layout, certificate_layout(layout.bandwidth, *room))
+        if not (residual := (yield from room_residual(tally, room, spare))):
             return None
+        room_peak, room_floor, is_quiet = residual.levels()
+        floor = max(floor, room_floor / residual.edge)
     tally.charge(layout)
     levels = *shared, floor, 0, terms.left.noise, terms.left.rounding, 0, 0
     error, floor, peak, _ = yield Step(_judge, (stage, layout), layout.bins + 1), (fit, levels)
@@ -199,9 +225,11 @@ def counted(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
     if error >= NOT_FINITE or peak > terms.left.floor(min(layout.moduli, default=SMALLEST)):
         return None
     bound = max(error, floor + peak)
-    if further:
-        spare_peak += residual.rounding
-        bound = max(bound, floor + (spare_peak + residual.fullest * error) / residual.edge)
-    if clear <= bound or (fit.count > settings.k and tally.tie_at_cut(2 * bound)):
+    if residual:
+        bound = bound_with_room(residual, spare, room_peak, floor, error)
+        # The argument needs every fitted tone to be a true one, and not the first k alone.
+        if fit.sizes[-1] <= bound or shortfall(tally, fit.count, room_peak, is_quiet, bound):
+            return None
+    if fit.sizes[:k][-1] <= bound or (fit.count > k and tally.tie_at_cut(2 * bound)):
         return None
     return tally.answer("certified", floor, bound, fit.count + spare)

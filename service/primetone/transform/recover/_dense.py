@@ -28,7 +28,7 @@ def _transformed(batch: Batch, length: int) -> tuple[Buffer, int]:
     return backend.dense(rows, length), length if rows.dtype.kind == "c" else length // 2 + 1
 
 
-def _strongest(batch: Batch, length: int, k: int, precision: float) -> list[Report]:
+def _strongest(batch: Batch, length: int, k: int, least: float) -> list[Report]:
     backend, count = batch.backend, len(batch.signals)
     bins, stored = _transformed(batch, length)
     blocks, capacity = -(-length // _BLOCK_BINS), k + k % 2
@@ -39,7 +39,7 @@ def _strongest(batch: Batch, length: int, k: int, precision: float) -> list[Repo
     backend.launch("block_tops", count * tiles, count * length, bins, tops, length, stored, blocks)
     backend.launch(
         *("rank_bins", count, count * 20 * (blocks + room), bins, tops, reports, work),
-        *(length, stored, blocks, room, k, precision, DOUBLE_PRECISION),
+        *(length, stored, blocks, room, k, least, DOUBLE_PRECISION),
     )
     return unpack(backend.download(reports), count, capacity)
 
@@ -49,8 +49,9 @@ def dense(tally: Tally) -> Steps[Spectrum]:
     # A sample's phase is rarely better than its frequency times the rounding of its instant, and
     # bins under what that leaves are no tones.
     precision = max(traits.precision, 4e-16 * length)
+    least = max(precision, tally.settings.depth - precision)
     found = yield (
-        Step(_strongest, (length, tally.settings.k, precision), length, _NANOSECONDS),
+        Step(_strongest, (length, tally.settings.k, least), length, _NANOSECONDS),
         None,
     )
     if found.peak >= NOT_FINITE:
@@ -59,7 +60,7 @@ def dense(tally: Tally) -> Steps[Spectrum]:
         raise not_finite()
     return Spectrum(
         *(found.frequencies.copy(), found.coefficients.copy(), "exact", 2e-12 * found.peak),
-        *(length if traits.interpolated else tally.reads + length, "dense"),
-        floor=precision * found.peak,
+        *(tally.reads + length, "dense"),
+        floor=least * found.peak,
         warnings=found.warnings(found.count),
     )

@@ -102,9 +102,9 @@ def majority(tally: Tally) -> Steps[Spectrum]:
     if verdict.short_by:  # a seeded few of the moduli prove nothing by themselves
         peak, _, _ = residual.levels()
         noise = 0.0 if peak <= residual.rounding else peak * min(residual.moduli) ** 0.5 / 2
-        shape, kernel = grids_for(tally, fit, noise)
-        if tally.affords(shape.points):
-            verdict = yield from certified(tally, fit, shape, kernel)
+        proof = grids_for(tally, fit, noise)
+        if tally.affords(proof.shape.points):
+            verdict = yield from certified(tally, fit, proof)
     return verdict.answer
 
 

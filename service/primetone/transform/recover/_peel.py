@@ -28,18 +28,16 @@ from ..plan._peel_stages import (
     rounded_size,
     stage_from,
 )
-from ._budget import Tally
-from ._certify import certified, fit_to_certify, grids_for
-from ._check_residual import CLEARANCE, residual_on, shortfall
-from ._count import counted
+from ._budget import LARGEST_FALLBACK, Tally
+from ._check_residual import CLEARANCE, TAIL_CLEARANCE, residual_on, shortfall
 from ._dense import dense
 from ._leftover import leftover_on
 from ._majority import majority
+from ._prove import proved
 from ._tone_list import NOT_FINITE, Report, pack, report_words, unpack
 
 _NEGLIGIBLE = 1e-6  # noise this far under the strongest tone is not searched for more
 _CERTIFICATE_ATTEMPTS = 4
-_LARGEST_FALLBACK = 2**27  # samples
 
 
 def measured(batch: Batch, stage: Stage, resume: bool) -> Sequence[Buffer]:
@@ -107,9 +105,12 @@ def _is_settled(tally: Tally, stage: Stage) -> bool:
     may_blur = stage.layout.kernel is SHARP and not isinstance(signal, Streams)
     if may_blur and _is_blurred(fit, signal._traits, tally.settings.certify):
         return False
-    if fit.quiet:
-        return fit.kth > CLEARANCE * fit.peak or fit.peak <= _NEGLIGIBLE * _strongest(fit)
-    return tally.settings.certify and fit.kth > 16 * fit.peak  # a tail, for the floor to hold
+    depth = tally.depth
+    if not fit.quiet:  # a tail, for the floor or the depth to hold
+        return max(fit.kth * tally.settings.certify, depth) > TAIL_CLEARANCE * fit.peak
+    if max(fit.kth, depth) > CLEARANCE * fit.peak:
+        return True
+    return not depth and fit.peak <= _NEGLIGIBLE * _strongest(fit)
 
 
 def _kernel_for(tally: Tally, stage: Stage, size: int) -> Kernel:
@@ -139,8 +140,8 @@ def _next_stage(tally: Tally, stage: Stage) -> Stage | None:
         return stage_from(bandwidth, sparsity, max(fresh, 3 * stage.size // 2), CLEAN_RATIO, kernel)
     if stage.clean:
         size, ratio = max(4.0 * sparsity, 64), NOISY_RATIO
-    elif fit.count >= k:
-        shortage = min(2 * fit.peak / fit.kth, 4.0) ** 2 if fit.quiet else 2
+    elif sought := max(fit.kth, tally.depth if fit.quiet else 0):
+        shortage = min(2 * fit.peak / sought, 4.0) ** 2 if fit.quiet else 2
         size, ratio = stage.size * max(1.3, shortage), stage.ratio
     elif noiseless:
         size, ratio = stage.size, stage.ratio
@@ -150,46 +151,38 @@ def _next_stage(tally: Tally, stage: Stage) -> Stage | None:
     return stage_from(bandwidth, sparsity, start, ratio, _kernel_for(tally, stage, start))
 
 
-def _may_use_dense(tally: Tally) -> bool:
-    signal, settings = tally.signal, tally.settings
-    if isinstance(signal, Streams) and signal._traits.interpolated:
-        return False
-    fits = tally.affords(settings.bandwidth, _cost.dense_memory(settings.bandwidth))
-    return fits and settings.bandwidth <= _LARGEST_FALLBACK
-
-
-def _dense_is_cheaper(tally: Tally, cost: float) -> bool:
-    settings = tally.settings
-    return (
-        settings.method == "auto"
-        and cost > _cost.dense_cost(settings.bandwidth, tally.signal._traits.interpolated)
-        and _may_use_dense(tally)
-    )
+def _is_worth(tally: Tally, stage: Stage) -> bool:
+    """A clean stage that only refines a whole fit should settle it; any other is a search."""
+    fit, settings = tally.fit, tally.settings
+    settles = stage.clean and tally.looks_sparse and fit.count == settings.sparsity
+    return tally.is_worth(_cost.stage_cost(stage, max(settings.k, fit.count)), settles)
 
 
 def _run_stage(tally: Tally, stage: Stage) -> Steps[None]:
     tally.charge(stage.layout)
     arguments = stage, tally.settings.k, tally.fit.count > 0, CROWDED if stage.clean else NOISY
     tally.fit = yield Step(peel_stage, arguments, stage.layout.bins), tally.fit
+    tally.spent += _cost.TONE * tally.fit.count
     if tally.fit.peak >= NOT_FINITE:
         raise not_finite()
 
 
 def _climb(tally: Tally, stage: Stage) -> Steps[Stage | None]:
     """Peels stage after stage. Returns the last, or None where the dense FFT would be cheaper."""
-    while True:
+    while _is_worth(tally, stage):
         yield from _run_stage(tally, stage)
         following = None if _is_settled(tally, stage) else _next_stage(tally, stage)
         if following is None or not tally.affords(following.layout.points, following.memory):
             return stage
         stage = following
-        if _dense_is_cheaper(tally, 2 * _cost.stage_cost(stage, tally.settings.k)):
-            return None
+    return None
 
 
 def _from_divisors(tally: Tally, stage: Stage, guard: Layout) -> Steps[Stage | None]:
     """Divisors settle the answer only if they give every tone, and a prime grid agrees."""
     settings = tally.settings
+    if not _is_worth(tally, stage):
+        return None
     tally.require(stage.layout, guard)
     yield from _run_stage(tally, stage)
     fit = tally.fit
@@ -205,18 +198,13 @@ def _from_divisors(tally: Tally, stage: Stage, guard: Layout) -> Steps[Stage | N
     return (yield from _climb(tally, following))
 
 
-def _is_clear(fit: Report, sparsity: int) -> bool:
-    """Whether all k tones stand clear of what is left, and that is only noise."""
-    return bool(fit.quiet) and fit.kth > CLEARANCE * fit.peak and fit.count <= sparsity
-
-
 def _checked(tally: Tally) -> Spectrum:
     fit = tally.fit
-    if _is_clear(fit, tally.settings.sparsity):
+    if tally.looks_sparse and fit.kth > CLEARANCE * fit.peak:
         return tally.answer("checked", fit.peak)
-    strong = sum(size > fit.peak for size in fit.sizes)
+    strong = tally.clear_of(fit.peak)[0]
     reason = shortfall(tally, strong, fit.peak, bool(fit.quiet), fit.peak)
-    if not reason and not fit.quiet:
+    if not reason and not fit.quiet and TAIL_CLEARANCE * fit.peak > tally.depth:
         reason = "more is left than noise, on a grid outside the fit; raise sparsity"
     reason = reason or tally.tie_at_cut(2 * max(fit.peak, fit.rounding))
     return tally.doubt(reason) if reason else tally.answer("checked", fit.peak)
@@ -235,20 +223,13 @@ def _stage_on(tally: Tally, stage: Stage, loudest: list[int], clean: bool) -> St
 
 def _certified(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
     """Certifies the fit, peeling on where that fails. None where the dense FFT would be cheaper."""
-    answer, noise, settings = None, 0.0, tally.settings
+    noise = 0.0
     for _ in range(_CERTIFICATE_ATTEMPTS):
         if not tally.fit.count and tally.fit.peak:
             return _checked(tally)
-        if settings.adaptive and (proved := (yield from counted(tally, stage))):
-            return proved
-        fit, tail = fit_to_certify(tally)
-        noise = max(noise, math.hypot(tally.fit.noise_level(stage), tail))
-        shape, kernel = grids_for(tally, fit, noise)
-        if _dense_is_cheaper(tally, _cost.certificate_cost(shape.points, kernel)):
+        if not (outcome := (yield from proved(tally, stage, noise))):
             return None
-        if not tally.affords(shape.points, 64 * shape.first * kernel.bands):
-            break
-        answer, _, loudest, floor = yield from certified(tally, fit, shape, kernel)
+        (answer, _, loudest, floor), noise = outcome
         if not loudest:
             break
         if floor:  # only noise is left, but more than peeling saw
@@ -261,9 +242,7 @@ def _certified(tally: Tally, stage: Stage) -> Steps[Spectrum | None]:
         if last is None:
             return None
         stage = last
-    return answer or tally.doubt(
-        "the certificate needs more samples than max_samples allows; raise it"
-    )
+    return answer
 
 
 def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:
@@ -271,7 +250,7 @@ def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:
     settings = tally.settings
     if isinstance(tally.signal, Streams):
         return answer
-    if _may_use_dense(tally):
+    if tally.may_use_dense():
         return (yield from dense(tally))
     if (tally.fit.quiet and not tally.fit.count) or tally.fit.count > settings.sparsity:
         return answer  # the signal is not as sparse as declared, so the vote would fail as well
@@ -280,7 +259,7 @@ def _fall_back(tally: Tally, answer: Spectrum) -> Steps[Spectrum]:
     except LimitError:
         return answer
     points = outline.layouts[0].points
-    if points > _LARGEST_FALLBACK or not tally.affords(points):
+    if points > LARGEST_FALLBACK or not tally.affords(points):
         return answer
     tally.outline, tally.method = outline, outline.method
     voted = yield from majority(tally)
@@ -296,7 +275,7 @@ def peel(tally: Tally) -> Steps[Spectrum]:
     stage = yield from (_from_divisors(tally, first, guard) if guard else _climb(tally, first))
     # Silence wherever an array was read does not rule out a burst elsewhere.
     if stage is None or (
-        automatic and traits.interpolated and not tally.fit.count and _may_use_dense(tally)
+        automatic and traits.interpolated and not tally.fit.count and tally.may_use_dense()
     ):
         return (yield from dense(tally))
     answer = (yield from _certified(tally, stage)) if settings.certify else _checked(tally)
