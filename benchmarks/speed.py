@@ -33,11 +33,15 @@ class Case(NamedTuple):
     certify: bool
     targets: dict[int, float]
     scan: bool = False
+    spare: int = 0  # how many fewer tones the signal has than k
+    dynamic_range: float | None = None
 
     def __str__(self) -> str:
         noise = "no noise" if self.snr_db is None else f"{self.snr_db} dB"
         proof = "scan=True" if self.scan else "certified" if self.certify else "certify=False"
-        return f"k={self.k}, {noise}, {proof}"
+        tones = f"{self.k - self.spare} tones, " if self.spare else ""
+        depth = f"dynamic_range={self.dynamic_range}, " if self.dynamic_range else ""
+        return f"{tones}k={self.k}, {noise}, {depth}{proof}"
 
 
 CASES = (
@@ -49,6 +53,9 @@ CASES = (
     Case(50, 20, False, {22: 40, 26: 600}),
     Case(50, 0, False, {22: 8, 26: 100}),
     Case(1000, None, False, {22: 25, 26: 400}),
+    Case(25, None, True, {22: 50, 26: 800}, spare=5),
+    Case(25, 20, True, {22: 8, 26: 150}, spare=5, dynamic_range=20),
+    Case(50, 20, False, {22: 40, 26: 600}, spare=30, dynamic_range=20),
 )
 _NOISE_STARTS = 2**20
 PRIME_BELOW = {22: 2**22 - 3, 26: 2**26 - 5}
@@ -72,9 +79,10 @@ def noise(length: int, rms: float) -> peers.Vector:
 
 def fill(x: peers.Vector, case: Case, rng: np.random.Generator) -> set[int]:
     """New tones, and one long record of noise from a new start."""
-    frequencies = support("random", len(x), case.k, rng)
-    synthesize(x, frequencies, unit_phases(case.k, rng))
-    if rms := noise_rms(case.k, case.snr_db):
+    count = case.k - case.spare
+    frequencies = support("random", len(x), count, rng)
+    synthesize(x, frequencies, unit_phases(count, rng))
+    if rms := noise_rms(count, case.snr_db):
         x += noise(1 << (len(x) - 1).bit_length(), rms)[rng.integers(_NOISE_STARTS) :][: len(x)]
     return set(frequencies.tolist())
 
@@ -85,7 +93,7 @@ def sparse_time(
     """One call on a signal that has just been made, so the caches hold none of its reads."""
     truth = fill(x, case, rng)
     options = {"certify": case.certify, "scan": case.scan, "backend": backend, "workers": workers}
-    seconds, found = timed(primetone.sfft, x, case.k, **options)
+    seconds, found = timed(primetone.sfft, x, case.k, dynamic_range=case.dynamic_range, **options)
     wanted = "certified" if case.certify else "checked"
     if set(found.frequencies.tolist()) != truth or found.status != wanted:
         raise SystemExit(f"wrong answer for {case}: {found.status}, {found.reason}")
@@ -137,7 +145,7 @@ def rows(power: int, medians: dict[str, dict[str, float]]) -> Iterator[list[str]
 def plot(results: dict[int, dict[str, dict[str, float]]], path: str) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 4.4), layout="constrained")
+    figure = Figure(figsize=(9, 5.6), layout="constrained")
     axes = figure.subplots()
     for shift, (power, medians) in enumerate(results.items()):
         ratios = [baseline(times) / times["one"] for times in medians.values()]

@@ -34,7 +34,7 @@ struct Scan {
 #define UNROLL PRAGMA(GCC unroll 32)
 #define CPU_UNROLL UNROLL
 #define SHORT_VECTOR VECTOR
-#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#define PREFETCH(address) __builtin_prefetch(address)
 
 DEVICE double team_sum(double value) { return value; }
 DEVICE double team_max(double value) { return value; }

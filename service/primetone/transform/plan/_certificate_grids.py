@@ -19,6 +19,12 @@ class Shape(NamedTuple):
         return sum_of_primes(self.first, self.grids)
 
 
+def rounded_first(least: float) -> int:
+    """One of eight lengths in each octave, so that like signals share their grids."""
+    step = 1 << max(int(least).bit_length() - 4, 0)
+    return step * math.ceil(least / step)
+
+
 def _run_from(first: int, most: int, unfitted: int, fitted: int) -> Shape:
     """Each fitted tone must have its bin to itself, among the fitted, on over `unfitted * most`
     grids. The allowance covers chance collisions; if they are more, further grids are taken."""

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 from ...backends._driver import Steps
 from ...grids._interpolation import DIRECT, SHARP, SHORT_FIRST, Kernel
-from ..plan._certificate_grids import Shape, certificate_layout, certificate_shape
+from ..plan._certificate_grids import Shape, certificate_layout, certificate_shape, rounded_first
 from ..plan._cost import certificate_cost
-from ..plan._peel_stages import rounded_size
 from ._budget import Tally
 from ._check_residual import TAIL_CLEARANCE, Residual, Verdict, certify, residual_on
 from ._tone_list import Report
 
-_DEVIATIONS = 12  # of the noise in a bin: the largest bin, the floor, and a margin
+_DEVIATIONS = 11  # of the noise in a bin: the largest bin, the floor, and a margin
 
 
 def fit_to_certify(tally: Tally) -> tuple[Report, float]:
@@ -70,7 +69,7 @@ def grids_for(
         if planned and least <= 8:
             shape = planned
         else:
-            length = rounded_size(min(least, 2**40)) if least > 8 else 0
+            length = rounded_first(min(least, 2**40)) if least > 8 else 0
             shape = certificate_shape(settings.bandwidth, unfitted or sparsity, length, fitted)
         # Leakage should neither hide the weakest tone nor loosen the bound that noise allows.
         leakage = kernel.leak * total
