@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,9 @@ TARGET = 1.5
 LENGTHS = (2**18, 2**18 - 5, 10**6, 2**20, 2**22)
 ASKED = (1, 3, 10, 21, 25, 50, 110, 300, 1000)
 OPTIONS = ({}, {"certify": False}, {"dynamic_range": 20}, {"dynamic_range": 60})
+_CLEAR_WIN = 0.5  # a ratio under this is not measured again
 _ROUNDS = 3
-_MOST_ROUNDS = 12  # for a case that seems to miss, since a neighbour may have taken the core
+_MOST_ROUNDS, _NEAR = 15, 1.3  # for a ratio over this, since a neighbour may have taken the core
 
 
 def tones(
@@ -69,17 +71,17 @@ SIGNALS: dict[str, list[Callable[[int, Generator], NDArray[Any]]]] = {
 
 
 def ratios(x: NDArray[Any], k: int) -> Iterator[tuple[float, dict[str, Any]]]:
-    """For each set of options, the least time of auto over the least of the dense route."""
+    """For each set of options, the median over rounds of auto's time over the dense route's."""
     run = partial(timed, primetone.sfft, x, k, backend="cpu", workers=1)
-    dense = min(run(method="dense")[0] for _ in range(_ROUNDS))
+    dense = run(method="dense")[0]
     for options in OPTIONS:
-        auto = np.inf
-        for turn in range(1, _MOST_ROUNDS + 1):
-            auto = min(auto, run(**options)[0])
-            if auto < dense or (turn >= _ROUNDS and auto < TARGET * dense):
-                break
-            dense = min(dense, run(method="dense")[0])
-        yield auto / dense, options
+        if (ratio := run(**options)[0] / dense) < _CLEAR_WIN:
+            yield ratio, options
+            continue
+        rounds: list[float] = []
+        while len(rounds) < (_MOST_ROUNDS if rounds and median(rounds) > _NEAR else _ROUNDS):
+            rounds.append(run(**options)[0] / run(method="dense")[0])
+        yield median(rounds), options
 
 
 def rows(lengths: list[int], verbose: bool) -> Iterator[list[str]]:

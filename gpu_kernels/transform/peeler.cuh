@@ -7,7 +7,7 @@
 struct Peeler {
     Layout layout;
     cplx* bins;
-    i64 count, capacity, slots, views;
+    i64 count, most, capacity, slots, views;  // of tones: held, allowed, and that there is room for
     double edge, detection, tolerance;
     bool crowded;
     double* noise;    // for each sub-band, the power of the noise in one row of a bin
@@ -43,7 +43,7 @@ INLINE Peeler peeler_for(const Layout& layout, cplx* bins, double* work, i64 wor
     p.layout = layout;
     p.bins = bins + row_start(layout, signal, 0, 0, 0);
     p.count = 0;
-    p.capacity = capacity;
+    p.most = p.capacity = capacity;
     p.views = layout.moduli * layout.bands;
     for (p.slots = 4; p.slots < 2 * capacity;) p.slots *= 2;
     work += signal * words;
@@ -171,7 +171,7 @@ OUTLINE i64 admit(Peeler& p, Share mine) {
         tally += (p.found_tone[i] = tone_at(p, p.found[i])) < 0 ? 1 : ONE_KNOWN;
     const Scan scan = team_scan(tally);
     if (scan.total == 0) return 0;
-    const i64 room = p.capacity - p.count, added = smaller(scan.total % ONE_KNOWN, room);
+    const i64 room = p.most - p.count, added = smaller(scan.total % ONE_KNOWN, room);
     i64 fresh = smaller(scan.before % ONE_KNOWN, room), place = scan.before / ONE_KNOWN + fresh;
     for (i64 i = mine.begin; i < mine.end; ++i) {
         i64 tone = p.found_tone[i];

@@ -1,6 +1,9 @@
 // Fits all coefficients jointly, by Gauss-Seidel.
 
 #define MAX_REFITS 24
+// Crowded bins hide the noise, so a move is judged by the share that it takes from its bins'
+// energy.
+constexpr double WORTH_A_ROUND = 0.5;
 
 INLINE double home_power(const Peeler& p, i64 tone, cplx coefficient, double& noise) {
     const i64 band = home_band(p.layout, p.frequency[tone]);
@@ -87,7 +90,7 @@ INLINE bool refit_tone(const Peeler& p, i64 tone) {
     for (i64 number = 0; number < p.views; ++number)
         take_from_bin(p, view_of(p, number), p.bin[tone * p.views + number], tone, pull);
     p.coefficient[tone] = p.coefficient[tone] + pull;
-    return moved > noise;
+    return moved > noise && (!p.crowded || power(pull) * weights > WORTH_A_ROUND);
 }
 
 OUTLINE void refit(const Peeler& shared) {

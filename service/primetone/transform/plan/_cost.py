@@ -6,39 +6,60 @@ same request takes the same route on every machine.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
-from ...grids._interpolation import DIRECT, SHARP, Kernel
+from ...grids._interpolation import DIRECT, ELEMENTS, SHARP, Kernel
 from ...grids._layout import Layout
 from ._certificate_grids import certificate_shape
 from ._counting_grids import likely_length
 from ._peel_stages import Stage, first_size, first_stage
 from ._settings import Settings
 
-TONE = 1000  # to peel one
+STEP = 90e3  # to decide on a step, launch it and read its outcome
+_TONE_IN_ROW, _USUAL_ROWS = 40, 72  # to peel a tone from one row of bins; a noisy stage's rows
+_ELEMENT = 24  # to read one and transform it, which takes no kernel and no chirp
 _SAMPLER = 60  # to take one sample of a signal that is not an array
 _DENSE_BYTES = 48  # for each sample: the spectrum, the FFT's own buffer, and magnitudes
 # A dense FFT's time over that of a complex signal with small factors only. A rough length still
 # makes a matrix, with one of these sides; any other is chirped whole, as a prime is.
-_ROUGH, _PRIME, _REAL = 1.7, 8, 0.55
+_ROUGH, _PRIME, _REAL = 1.7, 8, 0.45
 _SIDES = range(16, 4096)
 
-# What "auto" may spend, in dense FFTs. A search may end in one after all, and with the model's
-# errors must then stay within one and a half. A step that should settle the answer may cost more.
-_SEARCH, _SETTLING, _IN_ALL = 0.25, 0.7, 1.0
 _TRIFLE = 300e3  # a search may always take this long, or short arrays would get none
+_SURPLUS = 0.05  # of a dense FFT, that may go on more tones than were declared
+_LEAST_SURPLUS = 16  # tones, since a few are decoded in error and then withdrawn
+
+
+class Outlook(NamedTuple):
+    """What "auto" may spend, in dense FFTs: on one step, and on all steps with that one."""
+
+    step: float
+    in_all: float
+
+
+# A search may end in a dense FFT after all, and with the model's errors must then stay within one
+# and a half. A step that should settle the answer need only be cheaper than the FFT.
+DOUBTFUL, PROMISING, SETTLING = Outlook(0.17, 0.17), Outlook(0.31, 0.31), Outlook(0.7, 1.2)
 
 
 def points_cost(points: float, kernel: Kernel) -> float:
     """To sample so many instants and transform them."""
-    return points * ((15 + 2 * kernel.taps if kernel.taps else _SAMPLER) + 35 * kernel.bands)
+    if kernel is ELEMENTS:
+        return points * _ELEMENT
+    return points * ((15 + 2 * kernel.taps if kernel.taps else _SAMPLER) + 25 * kernel.bands)
 
 
 def step_cost(layout: Layout) -> float:
-    return 40e3 + points_cost(layout.points, layout.kernel)
+    return STEP + points_cost(layout.points, layout.kernel)
 
 
-def stage_cost(stage: Stage, tones: int) -> float:
-    return step_cost(stage.layout) + TONE * tones
+def tones_cost(stage: Stage, tones: float) -> float:
+    layout = stage.layout
+    return tones * _TONE_IN_ROW * layout.kernel.bands * layout.offsets * len(layout.moduli)
+
+
+def stage_cost(stage: Stage, tones: float) -> float:
+    return step_cost(stage.layout) + tones_cost(stage, tones)
 
 
 def certificate_cost(points: float, kernel: Kernel) -> float:
@@ -58,7 +79,9 @@ def _is_smooth(length: int) -> bool:
 
 @lru_cache(maxsize=256)
 def dense_cost(bandwidth: int, interpolated: bool, real: bool = False) -> float:
-    each = 10 + 1.2 * max(0, math.log2(bandwidth) - 20)  # it grows once the data has left the cache
+    each = 8.5 + 1.5 * max(
+        0, math.log2(bandwidth) - 20
+    )  # it grows once the data has left the cache
     if not _is_smooth(bandwidth):
         each *= _ROUGH if any(bandwidth % side == 0 for side in _SIDES) else _PRIME
     if real and bandwidth % 2 == 0:
@@ -71,11 +94,18 @@ def dense_memory(bandwidth: int) -> int:
     return bandwidth * _DENSE_BYTES * (1 if _is_smooth(bandwidth) else 4)
 
 
-def is_worth(cost: float, spent: float, dense: float, settles: bool) -> bool:
+def is_worth(cost: float, spent: float, dense: float, outlook: Outlook) -> bool:
     """Whether to take a step, rather than finish by a dense FFT that costs `dense`."""
-    if settles and cost <= _SETTLING * dense and spent + cost <= _IN_ALL * dense:
-        return True
-    return cost < dense and spent + cost <= max(_SEARCH * dense, _TRIFLE)
+    if spent + cost <= _TRIFLE:
+        return cost < dense
+    return cost <= outlook.step * dense and spent + cost <= outlook.in_all * dense
+
+
+def most_tones(sparsity: int, dense: float) -> float:
+    """A stage's cost is known beforehand only if its tones are limited."""
+    if math.isinf(dense):
+        return dense
+    return sparsity + max(_LEAST_SURPLUS, int(_SURPLUS * dense / (_TONE_IN_ROW * _USUAL_ROWS)))
 
 
 def dense_fits(settings: Settings) -> bool:

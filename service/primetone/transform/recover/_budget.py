@@ -72,13 +72,22 @@ class Tally:
             return False
         return self.affords(length, _cost.dense_memory(length))
 
-    def is_worth(self, cost: float, settles: bool = False) -> bool:
-        """False where "auto" does better to finish densely than to take a step of this cost."""
+    def _dense_cost(self) -> float:
+        """Infinite unless the recovery is free to finish densely whenever that is cheaper."""
         if self.settings.method != "auto" or not self.may_use_dense():
-            return True
+            return math.inf
         traits = self.signal._traits
-        dense = _cost.dense_cost(self.settings.bandwidth, traits.interpolated, traits.real)
-        return _cost.is_worth(cost, self.spent, dense, settles)
+        return _cost.dense_cost(self.settings.bandwidth, traits.interpolated, traits.real)
+
+    def is_worth(self, cost: float, outlook: _cost.Outlook | None = None) -> bool:
+        """False where it is better to finish densely than to take a step of this cost. Without
+        an outlook it is a proof, which should settle the answer if the fit looks sparse."""
+        outlook = outlook or (_cost.SETTLING if self.looks_sparse else _cost.DOUBTFUL)
+        return _cost.is_worth(cost, self.spent, self._dense_cost(), outlook)
+
+    def most_tones(self) -> float:
+        """That are worth peeling."""
+        return _cost.most_tones(self.settings.sparsity, self._dense_cost())
 
     @property
     def looks_sparse(self) -> bool:

@@ -88,7 +88,7 @@ def extended(
 ) -> Steps[Residual | None]:
     """With so many more grids; or None where those are beyond the limits, or not worth it."""
     more = Proof(Shape(residual.moduli[-1] + 1, grids), kernel)
-    if not (tally.affords(more.shape.points) and tally.is_worth(more.cost, tally.looks_sparse)):
+    if not (tally.affords(more.shape.points) and tally.is_worth(more.cost)):
         return None
     return residual.joined((yield from residual_for(tally, fit, more)))
 

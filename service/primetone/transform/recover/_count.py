@@ -13,7 +13,7 @@ from ...backends._driver import Batch, Step, Steps
 from ...grids._interpolation import DIRECT, ELEMENTS, FLAT, SHARP, SHORT_FIRST, Kernel
 from ...grids._layout import Layout
 from ..plan._certificate_grids import certificate_layout
-from ..plan._cost import points_cost, step_cost
+from ..plan._cost import STEP, points_cost, step_cost
 from ..plan._counting_grids import (
     SMALLEST,
     Offer,
@@ -174,6 +174,10 @@ def _chosen(
     tally: Tally, stage: Stage, counting: Counting, shared: Sequence[float]
 ) -> Steps[tuple[_Terms, Layout] | None]:
     first, second = counting.first, counting.second
+    cost = STEP + _TONE_NANOSECONDS * tally.fit.count
+    if not tally.is_worth(cost + STEP):  # and then the count itself
+        return None
+    tally.spent += cost
     floor = counting.stage_levels[2]
     levels = *shared, floor, 0, first.peak, first.floor, second.peak, second.floor
     choice = yield (
@@ -192,7 +196,7 @@ def _is_taken(tally: Tally, layout: Layout, room: Proof | None, most: float) -> 
     return (
         cost <= most
         and tally.affords(layout.points + (room.shape.points if room else 0), 32 * layout.bins)
-        and tally.is_worth(cost, tally.looks_sparse)
+        and tally.is_worth(cost)
     )
 
 

@@ -38,6 +38,7 @@ from ._tone_list import NOT_FINITE, Report, pack, report_words, unpack
 
 _NEGLIGIBLE = 1e-6  # noise this far under the strongest tone is not searched for more
 _CERTIFICATE_ATTEMPTS = 4
+_KNOWN_TONE = 0.3  # the cost of fitting a tone again, over that of finding it
 
 
 def measured(batch: Batch, stage: Stage, resume: bool) -> Sequence[Buffer]:
@@ -48,19 +49,34 @@ def measured(batch: Batch, stage: Stage, resume: bool) -> Sequence[Buffer]:
 
 @lru_cache(maxsize=256)
 def _peel_settings(
-    stage: Stage, k: int, mode: int, traits: Traits, resume: bool
+    stage: Stage, k: int, mode: int, traits: Traits, resume: bool, most: float
 ) -> tuple[float, ...]:
     """The kernel's arguments after its buffers."""
     sought = stage.precision / (64 if mode == FIXED else 1)
     precision = max(3 * stage.layout.kernel.leak, traits.precision, sought)
-    counts = (stage.words, stage.capacity, k, int(resume), int(traits.real), mode)
+    counts = (
+        stage.words,
+        stage.capacity,
+        min(most, stage.capacity),
+        k,
+        int(resume),
+        int(traits.real),
+        mode,
+    )
     return (*counts, precision, stage.detection, stage.quiet, stage.tolerance)
 
 
 def peel_bins(
-    batch: Batch, stage: Stage, k: int, mode: int, table: Buffer, bins: Buffer, *known: Buffer
+    batch: Batch,
+    stage: Stage,
+    k: int,
+    mode: int,
+    table: Buffer,
+    bins: Buffer,
+    *known: Buffer,
+    most: float = math.inf,
 ) -> list[Report]:
-    """Leaves the residual in `bins`."""
+    """Fits no more than `most` tones, and leaves the residual in `bins`."""
     backend, count = batch.backend, len(batch.signals)
     reports = backend.empty(count * report_words(stage.capacity), "f8")
     work, layout = backend.empty(count * stage.words, "f8"), stage.layout
@@ -71,13 +87,15 @@ def peel_bins(
     backend.launch(
         *("peel", count, count * (10 * layout.bins + 1000 * k), table, bins),
         *(known[0] if known else reports, reports, work),
-        *_peel_settings(stage, k, mode, batch.signals[0]._traits, bool(known)),
+        *_peel_settings(stage, k, mode, batch.signals[0]._traits, bool(known), most),
     )
     return unpack(backend.download(reports), count, stage.capacity)
 
 
-def peel_stage(batch: Batch, stage: Stage, k: int, resume: bool, mode: int) -> list[Report]:
-    return peel_bins(batch, stage, k, mode, *measured(batch, stage, resume))
+def peel_stage(
+    batch: Batch, stage: Stage, k: int, resume: bool, mode: int, most: float
+) -> list[Report]:
+    return peel_bins(batch, stage, k, mode, *measured(batch, stage, resume), most=most)
 
 
 def _strongest(fit: Report) -> float:
@@ -151,18 +169,33 @@ def _next_stage(tally: Tally, stage: Stage) -> Stage | None:
     return stage_from(bandwidth, sparsity, start, ratio, _kernel_for(tally, stage, start))
 
 
-def _is_worth(tally: Tally, stage: Stage) -> bool:
-    """A clean stage that only refines a whole fit should settle it; any other is a search."""
+def _outlook(tally: Tally, stage: Stage) -> _cost.Outlook:
     fit, settings = tally.fit, tally.settings
-    settles = stage.clean and tally.looks_sparse and fit.count == settings.sparsity
-    return tally.is_worth(_cost.stage_cost(stage, max(settings.k, fit.count)), settles)
+    # A whole fit needs only refining. Under noise, though, its proof may cost far more than that.
+    if (
+        tally.looks_sparse
+        and fit.count == settings.sparsity
+        and (stage.clean or not settings.certify)
+    ):
+        return _cost.SETTLING
+    may_be_all = fit.quiet and 0 < fit.count < settings.k and not tally.depth
+    return _cost.DOUBTFUL if may_be_all or fit.count > settings.sparsity else _cost.PROMISING
+
+
+def _is_worth(tally: Tally, stage: Stage) -> bool:
+    fit = tally.fit
+    tones = max(tally.settings.k - fit.count, 0) + _KNOWN_TONE * fit.count
+    cost = _cost.stage_cost(stage, tones)
+    return fit.count < tally.most_tones() and tally.is_worth(cost, _outlook(tally, stage))
 
 
 def _run_stage(tally: Tally, stage: Stage) -> Steps[None]:
     tally.charge(stage.layout)
-    arguments = stage, tally.settings.k, tally.fit.count > 0, CROWDED if stage.clean else NOISY
+    mode = CROWDED if stage.clean else NOISY
+    arguments = stage, tally.settings.k, tally.fit.count > 0, mode, tally.most_tones()
+    known = tally.fit.count
     tally.fit = yield Step(peel_stage, arguments, stage.layout.bins), tally.fit
-    tally.spent += _cost.TONE * tally.fit.count
+    tally.spent += _cost.tones_cost(stage, tally.fit.decoded + _KNOWN_TONE * known)
     if tally.fit.peak >= NOT_FINITE:
         raise not_finite()
 

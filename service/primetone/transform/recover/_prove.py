@@ -62,21 +62,16 @@ def proved(tally: Tally, stage: Stage, least_noise: float) -> Steps[tuple[Verdic
     fit, tail = fit_to_certify(tally)
     noise = max(least_noise, math.hypot(tally.fit.noise_level(stage), tail))
     general, scan = grids_for(tally, fit, noise), _cost_of_scan(tally, stage)
-    most, settles = min(general.cost, scan), tally.looks_sparse
-    if (
-        counting
-        and (room := counting.room)
-        and room.cost < most
-        and tally.is_worth(room.cost, settles)
-    ):
+    most = min(general.cost, scan)
+    if counting and (room := counting.room) and room.cost < most and tally.is_worth(room.cost):
         _warn_of_room(tally, room)
         if answer := (yield from counted(tally, stage, counting, most)):
             return Verdict(answer), 0.0
-    if scan < general.cost and tally.is_worth(scan, settles):
+    if scan < general.cost and tally.is_worth(scan):
         answer = yield from judged_by_scan(tally)
         if answer.status == "certified":
             return Verdict(answer), 0.0
-    if not tally.is_worth(general.cost, settles):
+    if not tally.is_worth(general.cost):
         return None
     _warn_of_room(tally, general)
     if not tally.affords(general.shape.points, 64 * general.shape.first * general.kernel.bands):
