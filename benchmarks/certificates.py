@@ -16,7 +16,10 @@ from wrong_fits import WRONG_FITS
 
 KINDS = INSIDE | WRONG_FITS
 # A million signals, then the wrong fits. The first is every support of each band up to 16, twice.
-TRIALS = (262_140, 327_860, 100_000, 200_000, 100_000, 5_000, 5_000, 90_000, 10_000)
+TRIALS = (
+    *(262_140, 327_860, 100_000, 200_000, 100_000, 5_000, 20_000, 20_000, 5_000),
+    *(90_000, 20_000, 10_000),
+)
 READS = (  # source, bandwidth, k, support, certify, target
     ("sampler", 2**40, 50, "random", True, 2000),
     ("sampler", 2**40, 50, "comb", True, 4000),
@@ -62,13 +65,13 @@ def inside_row(share: float, number: int) -> list[str]:
 
 
 def outside_row(trials: int, kind: str) -> list[object]:
-    rng, certified = np.random.default_rng(0), [0, 0]
+    rng, counts = np.random.default_rng(0), np.zeros(3, int)
     for _ in range(trials):
         x, bandwidth, k = outside_the_premise(kind, rng)
-        for adaptive in (False, True):
-            plan = primetone.Plan(bandwidth, k, method="peel", adaptive=adaptive)
-            certified[adaptive] += plan.run(x, workers=1).status == "certified"
-    return [kind, f"{trials:,}", f"{certified[0]:,}", against(certified[1], certified[0], True)]
+        plans = (primetone.Plan(bandwidth, k, method="peel", adaptive=on) for on in (False, True))
+        fixed, adaptive = (plan.run(x, workers=1).status == "certified" for plan in plans)
+        counts += fixed, adaptive, adaptive and not fixed
+    return [kind, *(f"{count:,}" for count in (trials, *counts))]
 
 
 def main() -> None:
@@ -79,7 +82,14 @@ def main() -> None:
         rows = pool.map(partial(inside_row, share), range(len(KINDS)))
         print_table(["inside the premise", "signals", "certified", "wrongly"], rows)
         outside = pool.map(partial(outside_row, round(2000 * share)), OUTSIDE)
-        print_table(["outside it", "signals", "certified on fixed grids", "adaptively"], outside)
+        head = [
+            "outside it",
+            "signals",
+            "certified on fixed grids",
+            "adaptively",
+            "only adaptively",
+        ]
+        print_table(head, outside)
     print_table(["samples read", "median", "most"], read_rows(max(round(200 * share), 3)))
 
 

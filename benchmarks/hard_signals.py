@@ -18,6 +18,7 @@ Terms = dict[int, complex]
 class Trial(NamedTuple):
     truth: Terms
     found: Spectrum
+    widest: float = math.inf  # the error bound that dynamic_range allows
 
     @property
     def is_certified(self) -> bool:
@@ -30,7 +31,7 @@ class Trial(NamedTuple):
             return False
         got = dict(zip(self.found.frequencies.tolist(), self.found.coefficients, strict=True))
         errors = (abs(got.get(w, 0) - self.truth.get(w, 0)) for w in got | self.truth)
-        return max(errors, default=0) > self.found.error_bound
+        return not max(errors, default=0) <= self.found.error_bound <= self.widest
 
 
 def wrapped(frequency: int, bandwidth: int) -> int:
@@ -67,14 +68,26 @@ def some_terms(bandwidth: int, tones: int, span_db: float, rng: Generator) -> Te
 
 
 def _trial(
-    terms: Terms, bandwidth: int, k: int, is_array: bool, noise: float, rng: Generator
+    terms: Terms,
+    bandwidth: int,
+    k: int,
+    is_array: bool,
+    noise: float,
+    rng: Generator,
+    depth_db: float | None = None,
 ) -> Trial:
     x = signal_of(terms, bandwidth, is_array, noise, rng)
-    found = primetone.sfft(x, k, bandwidth=bandwidth, method="peel", workers=1)
+    found = primetone.sfft(
+        x, k, bandwidth=bandwidth, method="peel", workers=1, dynamic_range=depth_db
+    )
     if is_array and noise:  # an array's noise has coefficients of its own, which may be found
         places = [*terms, *found.frequencies.tolist()]
         terms = dict(zip(places, np.fft.fft(x, norm="forward")[places], strict=True))
-    return Trial(terms, found)
+    if depth_db is None or len(found.frequencies) == k:
+        return Trial(terms, found)
+    return Trial(
+        terms, found, found.amplitudes.max(initial=0) * 10 ** (-depth_db / 20) * (1 + 1e-9)
+    )
 
 
 def tiny_bands(rng: Generator) -> Iterator[Trial]:
@@ -95,6 +108,17 @@ def _sparse(rng: Generator, span_db: float = 6, most_spare: int = 0, noisy: bool
     k = tones + (int(rng.integers(most_spare)) + 1 if most_spare else 0)
     noise = 10 ** rng.uniform(-7, -0.5) if noisy else 0
     return _trial(some_terms(bandwidth, tones, span_db, rng), bandwidth, k, is_array, noise, rng)
+
+
+def to_a_depth(rng: Generator) -> Iterator[Trial]:
+    """Tones on both sides of `dynamic_range`, with noise of up to twice it, and spare room."""
+    while True:
+        is_array, tones = bool(rng.integers(2)), int(2 ** rng.uniform(0, 5))
+        bandwidth, depth_db = some_band(is_array, rng), rng.uniform(10, 80)
+        terms = some_terms(bandwidth, tones, depth_db * rng.uniform(0, 1.5), rng)
+        noise = 10 ** (-depth_db / 20 + rng.uniform(-3, 0.3))
+        k = tones + int(rng.integers(tones // 2 + 2))
+        yield _trial(terms, bandwidth, k, is_array, noise, rng, depth_db)
 
 
 def _endless(**options: Any) -> Callable[[Generator], Iterator[Trial]]:
@@ -163,6 +187,8 @@ INSIDE = {
     "tones over 100 dB": _endless(span_db=100),
     "under noise": _endless(noisy=True),
     "under noise, k larger than the count": _endless(noisy=True, most_spare=2),
+    "k up to 24 more than the count": _endless(most_spare=24),
+    "dynamic_range, noise and spare room": to_a_depth,
     "matching the fit, round after round": matching_the_fit,
 }
 

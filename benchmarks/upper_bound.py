@@ -1,6 +1,7 @@
 """How much `method="auto"` can lose to our own dense route, where k is not the number of tones."""
 
 import argparse
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -20,7 +21,6 @@ from common import (
     print_table,
     support,
     synthesize,
-    timed,
     unit_phases,
 )
 
@@ -30,7 +30,7 @@ ASKED = (1, 3, 10, 21, 25, 50, 110, 300, 1000)
 OPTIONS = ({}, {"certify": False}, {"dynamic_range": 20}, {"dynamic_range": 60})
 _CLEAR_WIN = 0.5  # a ratio under this is not measured again
 _ROUNDS = 3
-_MOST_ROUNDS, _NEAR = 15, 1.3  # for a ratio over this, since a neighbour may have taken the core
+_MOST_ROUNDS, _NEAR = 15, 1.3  # for a ratio over this, since a neighbour may have taken the cache
 
 
 def tones(
@@ -70,17 +70,24 @@ SIGNALS: dict[str, list[Callable[[int, Generator], NDArray[Any]]]] = {
 }
 
 
+def seconds(x: NDArray[Any], k: int, **options: Any) -> float:
+    """Of this thread, which leaves out the turns of other processes."""
+    start = time.thread_time()
+    primetone.sfft(x, k, backend="cpu", workers=1, **options)
+    return time.thread_time() - start
+
+
 def ratios(x: NDArray[Any], k: int) -> Iterator[tuple[float, dict[str, Any]]]:
     """For each set of options, the median over rounds of auto's time over the dense route's."""
-    run = partial(timed, primetone.sfft, x, k, backend="cpu", workers=1)
-    dense = run(method="dense")[0]
+    run = partial(seconds, x, k)
+    dense = run(method="dense")
     for options in OPTIONS:
-        if (ratio := run(**options)[0] / dense) < _CLEAR_WIN:
+        if (ratio := run(**options) / dense) < _CLEAR_WIN:
             yield ratio, options
             continue
         rounds: list[float] = []
         while len(rounds) < (_MOST_ROUNDS if rounds and median(rounds) > _NEAR else _ROUNDS):
-            rounds.append(run(**options)[0] / run(method="dense")[0])
+            rounds.append(run(**options) / run(method="dense"))
         yield median(rounds), options
 
 

@@ -94,6 +94,40 @@ def on_chosen_grids(rng: Generator, backend: str = "cpu") -> Iterator[Trial]:
             yield Trial(truth, judge(fit, x, stage, sparsity, noise, backend)[0])
 
 
+def _with_room_filled(
+    fit: Terms, spare: int, bandwidth: int, lengths: tuple[int, ...], rng: Generator
+) -> Terms:
+    """Each spare place splits a fitted tone in two, or holds half of a pair that cancels. They
+    share their bins on the counting grid, which was read last, and on as many others as can be."""
+    truth = dict(fit)
+    for w in rng.permutation(list(fit))[: rng.integers(spare) + 1].tolist():
+        step = lengths[-1]
+        for length in rng.permutation(lengths[:-1]).tolist():
+            step *= length if 2 * step * length < bandwidth else 1
+        above, below = wrapped(w + step, bandwidth), wrapped(w - step, bandwidth)
+        if len({above, below} - set(truth)) < 2 or len(truth) == len(fit) + spare:
+            continue
+        if rng.integers(2) or len(truth) + 2 > len(fit) + spare:
+            truth[above] = truth[below] = truth.pop(w) / 2
+        else:
+            truth[above], truth[below] = 0.3, -0.3
+    return truth
+
+
+def in_the_spare_places(rng: Generator, backend: str = "cpu") -> Iterator[Trial]:
+    while True:
+        is_array, tones = bool(rng.integers(2)), int(2 ** rng.uniform(1, 5))
+        bandwidth, noise = some_band(is_array, rng), rng.choice([0, 0, 1e-4, 0.01])
+        fit, spare = some_terms(bandwidth, tones, 6, rng), int(rng.integers(1, min(tones, 6)))
+        stage = stage_from(bandwidth, tones + spare, 256, NOISY_RATIO, FLAT if is_array else DIRECT)
+        x = signal_of(fit, bandwidth, is_array, noise, rng)
+        right, lengths = judge(fit, x, stage, tones + spare, noise, backend)
+        for _ in range(8 if right.status == "certified" else 0):
+            if (truth := _with_room_filled(fit, spare, bandwidth, lengths, rng)) != fit:
+                x = signal_of(truth, bandwidth, is_array, noise, rng)
+                yield Trial(truth, judge(fit, x, stage, tones + spare, noise, backend)[0])
+
+
 def equal_on_the_first_stage(rng: Generator, backend: str = "cpu") -> Iterator[Trial]:
     """The fit has half of some tones that cancel on the stage, and the signal the other half."""
     while True:
@@ -112,5 +146,6 @@ def equal_on_the_first_stage(rng: Generator, backend: str = "cpu") -> Iterator[T
 
 WRONG_FITS = {
     "a wrong fit, like the signal on the grids chosen for it": on_chosen_grids,
+    "a wrong fit, with tones in the spare places": in_the_spare_places,
     "a wrong fit, equal to the signal on the first stage": equal_on_the_first_stage,
 }

@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 
 import primetone
-from hard_signals import INSIDE, OUTSIDE, outside_the_premise
+from hard_signals import INSIDE, OUTSIDE, outside_the_premise, recording, vanishing_on
 from truth import as_array, as_sampler, as_streams, assert_whole, awkward_supports, random_tones
 from wrong_fits import WRONG_FITS
 
-SLOW = {"under noise, k larger than the count": 30, "matching the fit, round after round": 40}
+SLOW = {
+    "under noise, k larger than the count": 30,
+    "matching the fit, round after round": 40,
+    "dynamic_range, noise and spare room": 150,
+    "k up to 24 more than the count": 150,
+}
 
 
 @pytest.mark.parametrize("kind", INSIDE)
@@ -31,7 +36,7 @@ def test_fits_that_are_wrong_on_purpose_are_refused(kind, backend):
 
 
 @pytest.mark.parametrize("kind", OUTSIDE)
-def test_signals_outside_the_premise_are_certified_no_more_often_than_on_fixed_grids(kind):
+def test_common_signals_outside_the_premise_are_certified_no_more_often_than_on_fixed_grids(kind):
     rng, certified = np.random.default_rng(1), [0, 0]
     for _ in range(20):
         x, bandwidth, k = outside_the_premise(kind, rng)
@@ -39,6 +44,20 @@ def test_signals_outside_the_premise_are_certified_no_more_often_than_on_fixed_g
             plan = primetone.Plan(bandwidth, k, method="peel", adaptive=adaptive)
             certified[adaptive] += plan.run(x).status == "certified"
     assert certified[1] <= certified[0]
+
+
+def test_stronger_tones_than_the_declared_are_outside_the_premise_even_where_they_cancel():
+    """Counting reads few grids, so the general certificate sees what it does not."""
+    seen, asked = dict.fromkeys(random_tones(2**53, 50)[0].tolist(), 1.0), []
+    primetone.sfft(recording(seen, asked), 50, bandwidth=2**53)
+    hidden = {w: 6 * c for w, c in vanishing_on(asked, -(2**51), 8).items()}
+    sampler = recording(seen | hidden, [])
+    counted = primetone.sfft(sampler, 50, bandwidth=2**53)
+    assert (counted.status, set(counted.frequencies)) == ("certified", set(seen))
+    declared = primetone.sfft(sampler, 50, bandwidth=2**53, sparsity=50 + len(hidden))
+    assert set(declared.frequencies) > set(hidden)
+    general = primetone.Plan(2**53, 50).run(sampler)
+    assert general.status == "unverified" or set(general.frequencies) > set(hidden)
 
 
 @pytest.mark.parametrize("bandwidth", [2**40, 10**12 + 39])
