@@ -25,7 +25,7 @@ from common import (
 )
 
 TARGET = 1.5
-LENGTHS = (2**18, 2**18 - 5, 10**6, 2**20, 2**22)
+LENGTHS = (2**18, 2**18 + 1, 10**6, 2**22)
 ASKED = (1, 3, 10, 21, 25, 50, 110, 300, 1000)
 OPTIONS = ({}, {"certify": False}, {"dynamic_range": 20}, {"dynamic_range": 60})
 _CLEAR_WIN = 0.5  # a ratio under this is not measured again

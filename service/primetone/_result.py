@@ -22,12 +22,13 @@ class Spectrum:
         coefficients: The complex128 coefficient of each frequency.
         status: "exact", "certified", "checked" or "unverified".
         error_bound: The most that a coefficient can be wrong by; infinite where none is claimed.
-        samples_read: How many samples, or array elements, the answer rests on.
+        samples_read: How many samples, or array elements, the answer rests on. `sfft` counts
+            every read, which can be more than the array holds.
         method: The method that gave the answer, which after a fallback is not the one asked for.
         backend: "cpu" or "cuda".
-        sparsity: The number of tones that a certificate assumes at most; None after a scan.
-        floor: What all else is taken to add to one bin at most. From `find_tones`, the amplitude
-            under which a tone is not detected.
+        sparsity: The number of tones that a certificate assumes at most; None with `scan=True`.
+        floor: The most that all but the `sparsity` strongest tones are taken to add to a bin of
+            the certificate. From `find_tones`, the amplitude under which a tone is not detected.
         reason: For "unverified", what is wrong and what to change.
         further_grids: For streams that did not suffice, the grids to sample as well.
         warnings: Sentences on whatever was assumed, mended or left out. Each has a `code`.

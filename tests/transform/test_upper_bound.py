@@ -167,7 +167,9 @@ def test_a_sampler_is_warned_before_it_takes_millions_of_samples(server):
     with warnings.catch_warnings(), primetone_client.Client(server.url) as client:
         warnings.simplefilter("error")
         for sfft in (primetone.sfft, client.sfft):
-            with pytest.raises(RuntimeWarning, match=r"10 tones.*million.*were 10.*save") as raised:
+            with pytest.raises(
+                RuntimeWarning, match=r"the 10 .*million.*to 10 would save"
+            ) as raised:
                 sfft(sampler, 200, bandwidth=2**40)
             assert raised.value.args[0].code == "spare_room"
         assert sum(grid.length for grid in asked) < 10_000

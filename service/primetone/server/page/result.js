@@ -13,8 +13,8 @@ const MOST_CHANNELS = 32; // buttons; any other can be typed
 const MEANINGS = {
   exact: () => "",
   certified: (answer) =>
-    `If the signal is at most ${answer.sparsity} tones, and all else adds at most ${small(answer.floor)} ` +
-    `to any bin, none was missed and each coefficient is within ${small(answer.error_bound)}.`,
+    `If all but the ${answer.sparsity} strongest tones add at most ${small(answer.floor)} to any bin ` +
+    `that the proof uses, none was missed and each coefficient is within ${small(answer.error_bound)}.`,
   checked: () => "On samples outside the fit, what is left looks like noise.",
   unverified: (answer) => answer.reason,
 };

@@ -28,7 +28,7 @@ from ._budget import Tally
 from ._certify import Proof, grids_for
 from ._check_residual import shortfall
 from ._leftover import Leftover, leftover_on
-from ._room import bound_with_room, level_with_room, room_grids, room_residual
+from ._room import bound_with_room, level_with_room, room_grids, room_residual, warn_of_room
 from ._tone_list import NOT_FINITE
 
 _CHOICE_WORDS, _JUDGEMENT_WORDS = 16, 4  # as in gpu_kernels/transform/count_fit.cu
@@ -216,6 +216,7 @@ def counted(
         return None
     residual = None
     if room:
+        warn_of_room(tally, room, layout.points)
         tally.require(layout, certificate_layout(layout.bandwidth, *room))
         if not (residual := (yield from room_residual(tally, room, spare))):
             return None

@@ -5,10 +5,13 @@ most two true tones for each. Unshifted grids for that many do the rest, as docs
 proves.
 """
 
+from ..._caveats import Caveat, warn_caller
 from ...backends._driver import Steps
 from ...grids._interpolation import DIRECT, FLAT
 from ...grids._primes import agreements
+from ...signals._sampler import Sampler
 from ..plan._certificate_grids import certificate_shape
+from ..plan._counting_grids import likely_length
 from ..plan._peel_stages import Stage
 from ._budget import Tally
 from ._certify import Proof, cheapest, extended, grids_for, residual_for
@@ -16,6 +19,9 @@ from ._check_residual import Residual
 from ._leftover import leftover_on
 
 _SHARERS = 3  # fitted tones whose errors are expected to meet in a bin, beyond its even share
+# Spare room is warned of from so many samples, if they are so many times those that are needed.
+_MANY_SAMPLES, _MANY_TIMES = 2**20, 10
+_COUNTING_ROWS = 3  # shifts that counting usually reads
 
 
 def level_with_room(tally: Tally) -> float:
@@ -61,3 +67,24 @@ def bound_with_room(
     most = agreements(residual.moduli, residual.bandwidth)
     sharers = len(residual.crowded) * most // (grids - (spare - 1) * most)
     return level * (1 + min(sharers, residual.fullest))
+
+
+def warn_of_room(tally: Tally, proof: Proof, counting_points: int = 0) -> None:
+    """Samples of an array cost only time, but an instrument's user may rather stop."""
+    settings, count = tally.settings, max(tally.fit.count, 1)
+    if not settings.adaptive or tally.signal._traits.interpolated or tally.warnings:
+        return
+    points = proof.shape.points + counting_points
+    needed = _COUNTING_ROWS * max(likely_length(count, False), proof.shape.first)
+    if count >= settings.sparsity or points < max(_MANY_SAMPLES, _MANY_TIMES * needed):
+        return
+    caveat = Caveat(
+        "spare_room",
+        f"Ruling out more tones than the {tally.fit.count:,} that were found, up to "
+        f"sparsity={settings.sparsity:,}, takes about {points / 1e6:,.1f} million samples. "
+        f"Lowering k and sparsity to {count:,} would save about "
+        f"{int(100 * (1 - needed / points))}% of them.",
+    )
+    tally.warnings = (caveat,)
+    if isinstance(tally.signal, Sampler):
+        warn_caller(caveat, RuntimeWarning)
