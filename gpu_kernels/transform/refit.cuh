@@ -1,8 +1,7 @@
 // Fits all coefficients jointly, by Gauss-Seidel.
 
 #define MAX_REFITS 24
-// Crowded bins hide the noise, so a move is judged by the share that it takes from its bins'
-// energy.
+// Crowded bins hide the noise, so a move is judged by the shares of their energy that it removes.
 constexpr double WORTH_A_ROUND = 0.5;
 
 INLINE double home_power(const Peeler& p, i64 tone, cplx coefficient, double& noise) {

@@ -39,7 +39,7 @@ class Outlook(NamedTuple):
 
 # A search may end in a dense FFT after all, and with the model's errors must then stay within one
 # and a half. A step that should settle the answer need only be cheaper than the FFT.
-DOUBTFUL, PROMISING, SETTLING = Outlook(0.17, 0.17), Outlook(0.31, 0.31), Outlook(0.7, 1.2)
+DOUBTFUL, PROMISING, SETTLING = Outlook(0.17, 0.17), Outlook(0.3, 0.3), Outlook(0.7, 1.2)
 
 
 def points_cost(points: float, kernel: Kernel) -> float:

@@ -38,7 +38,9 @@ from ._tone_list import NOT_FINITE, Report, pack, report_words, unpack
 
 _NEGLIGIBLE = 1e-6  # noise this far under the strongest tone is not searched for more
 _CERTIFICATE_ATTEMPTS = 4
-_KNOWN_TONE = 0.3  # the cost of fitting a tone again, over that of finding it
+# Over the usual cost of finding a tone: that of fitting it again, and that of finding it where
+# crowded bins have stalled a stage.
+_KNOWN_TONE, _STALLED_TONE = 0.3, 2
 
 
 def measured(batch: Batch, stage: Stage, resume: bool) -> Sequence[Buffer]:
@@ -54,15 +56,8 @@ def _peel_settings(
     """The kernel's arguments after its buffers."""
     sought = stage.precision / (64 if mode == FIXED else 1)
     precision = max(3 * stage.layout.kernel.leak, traits.precision, sought)
-    counts = (
-        stage.words,
-        stage.capacity,
-        min(most, stage.capacity),
-        k,
-        int(resume),
-        int(traits.real),
-        mode,
-    )
+    sizes = stage.words, stage.capacity, min(most, stage.capacity)
+    counts = (*sizes, k, int(resume), int(traits.real), mode)
     return (*counts, precision, stage.detection, stage.quiet, stage.tolerance)
 
 
@@ -171,12 +166,9 @@ def _next_stage(tally: Tally, stage: Stage) -> Stage | None:
 
 def _outlook(tally: Tally, stage: Stage) -> _cost.Outlook:
     fit, settings = tally.fit, tally.settings
+    is_whole = tally.looks_sparse and fit.count == settings.sparsity
     # A whole fit needs only refining. Under noise, though, its proof may cost far more than that.
-    if (
-        tally.looks_sparse
-        and fit.count == settings.sparsity
-        and (stage.clean or not settings.certify)
-    ):
+    if is_whole and (stage.clean or not settings.certify):
         return _cost.SETTLING
     may_be_all = fit.quiet and 0 < fit.count < settings.k and not tally.depth
     return _cost.DOUBTFUL if may_be_all or fit.count > settings.sparsity else _cost.PROMISING
@@ -184,7 +176,8 @@ def _outlook(tally: Tally, stage: Stage) -> _cost.Outlook:
 
 def _is_worth(tally: Tally, stage: Stage) -> bool:
     fit = tally.fit
-    tones = max(tally.settings.k - fit.count, 0) + _KNOWN_TONE * fit.count
+    each = _STALLED_TONE if stage.clean and fit.count else 1
+    tones = each * max(tally.settings.k - fit.count, 0) + _KNOWN_TONE * fit.count
     cost = _cost.stage_cost(stage, tones)
     return fit.count < tally.most_tones() and tally.is_worth(cost, _outlook(tally, stage))
 
