@@ -67,7 +67,8 @@ def _estimate(
     launch("take_medians", items, items * grids * 60, table, kept, elected, estimates, work, seats)
     launch(
         *("rank_tones", count, items * 100, elected, estimates, reports, work),
-        *(seats, vote.sparsity, capacity, grids, 4 * precision / vote.kept.kernel.edge),
+        *(seats, vote.sparsity, capacity, grids, vote.kept.bandwidth),
+        4 * precision / vote.kept.kernel.edge,
     )
     launch(
         *("measure_residual", count * grids, 4 * count * vote.kept.bins),
@@ -101,9 +102,9 @@ def majority(tally: Tally) -> Steps[Spectrum]:
     if verdict.short_by:  # a seeded few of the moduli prove nothing by themselves
         peak, _, _ = residual.levels()
         noise = 0.0 if peak <= residual.rounding else peak * min(residual.moduli) ** 0.5 / 2
-        shape, kernel = grids_for(tally, fit, noise)
-        if tally.affords(shape.points):
-            verdict = yield from certified(tally, fit, shape, kernel)
+        proof = grids_for(tally, fit, noise)
+        if tally.affords(proof.shape.points):
+            verdict = yield from certified(tally, fit, proof)
     return verdict.answer
 
 
