@@ -202,9 +202,10 @@ KERNEL(report_tones, const double* table, const cplx* bins, double* work, double
     const double explained = count ? larger(0.0, smaller(share, 1.0)) : 0;
     const i64 beyond =
         findings_beyond(record.tones, record.order, account.tones, query.k, marked.left_out);
-    // Lines are not quite independent of a residual that is more than noise, nor of each other.
+    // The share is exact only where little but noise is left, and nothing was followed.
     const bool is_plain =
-        count == 0 || (round == 0 && account.drift == 0 && state.cycles == 0 && !drifts);
+        count == 0 || (round == 0 && account.drift == 0 &&
+                       left < (query.stored < STRETCH ? 0 : 1.5 * noise) + UNSTEADY * state.total);
     *report.summary = {(double)count,
                        (double)(findings | beyond),
                        sqrt(larger(bar * typical, cut)) * scale,

@@ -65,6 +65,33 @@ INLINE bool is_taken_over(const Query& query, const Patch& patch, const Line& li
     return !(line.flags & (PINNED | FOLLOWED)) && owns(patch, place_among(query, patch, line.at));
 }
 
+// The search for steady lines may have ended among the pieces of a wide one. This adds the survey's
+// peaks in the patch that it did not reach, if they stand far over the bins around them. Under a
+// Hann window, two bins give a line's frequency and its size.
+OUTLINE void add_clear_peaks(const Query& query, const Record& record, const Patch& patch,
+                             const Rest& bins, Model& known, int most) {
+    for (i64 block = patch.first / PEAK_BLOCK; block * PEAK_BLOCK < patch.last; ++block) {
+        if (record.peaks[block] == 0 || known.count == most) continue;
+        const i64 bin = block * PEAK_BLOCK + place_of(record.peaks[block]);
+        bool is_new = bin - 2 * INNER >= patch.first && bin + 2 * INNER < patch.last;
+        for (int i = 0; i < known.count; ++i)
+            is_new &= fabs(known.source[i].at - (double)bin) > INNER;
+        if (!is_new) continue;
+        const auto height = [&](i64 gap) { return power(tapered_at(bins, bin + gap)); };
+        double around = 0;
+        for (int gap = INNER - 1; gap < 2 * INNER; ++gap) around += height(gap) + height(-gap);
+        if (height(0) * (INNER + 1) < query.rarity * around) continue;
+        const i64 side = height(1) > height(-1) ? 1 : -1;
+        const double ratio = sqrt(height(side) / height(0));
+        const double shift = (double)side * (2 * ratio - 1) / (ratio + 1) + OFF_BIN_FOR_SLOPES;
+        const double shape =
+            (bin % 2 ? -2 : 2) * cis(shift / 2).im / (TWO_PI * shift * (1 - shift * shift));
+        add_source(known, tapered_at(bins, bin) * (1 / shape), (double)bin + shift);
+        if (LANE == 0) known.source[known.count - 1].doubt = TAPERED_SIZE_VARIANCE;
+        SYNC();
+    }
+}
+
 // Loads bins less all the record's lines but the patch's own, of which the first make the model.
 OUTLINE void load_patch(const Query& query, const Record& record, const Patch& patch,
                         const Rest& bins, Model& known, int most) {
@@ -85,6 +112,7 @@ OUTLINE void load_patch(const Query& query, const Record& record, const Patch& p
             subtract_steady(query, line, bins.first, bins.count, bins.re, bins.im);
         }
     }
+    add_clear_peaks(query, record, patch, bins, known, most);
 }
 
 // The floor that marked a patch may have been its own skirts. The outer part of the quieter flank

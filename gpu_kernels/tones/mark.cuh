@@ -8,7 +8,6 @@ constexpr double DOMINANT = 0.5, RISE_FROM_DC = 2;
 // A core grows while the next third of its width adds this share to its power.
 constexpr double LEAST_GROWTH = 0.002;
 constexpr double VALLEY = 12;        // times under the power on both sides, which parts two lines
-constexpr int FLANK = 24;            // bins on each side of a core, at least
 constexpr int WIDEST_WINDOW = 1024;  // a wider patch keeps its own bins
 
 struct Scale {
@@ -351,7 +350,8 @@ INLINE void give_flanks(const Query& query, const Record& record, Patch& patch) 
             patch.last = smaller(patch.last, (other.begin + patch.end) / 2);
     }
     const i64 core = patch.end - patch.begin, centre = (patch.begin + patch.end) / 2;
-    i64 size = 2 * SPAN, reach = larger((i64)FLANK, core / 4);
+    // The least core, of three cells, fills the least window with its flanks.
+    i64 size = 2 * SPAN, reach = larger((i64)SPAN - 2 * CELL, core / 4);
     while (size < core + 2 * reach) size *= 2;
     const bool has_window = patch.window && size <= WIDEST_WINDOW;
     patch.first = larger(patch.first, has_window ? centre - size / 2 : patch.begin - reach);

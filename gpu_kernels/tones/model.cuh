@@ -1,7 +1,5 @@
 // An explanation of a patch: some lines, their joint fit, and the rule that prices them.
 
-// A thorough fit has ended when a step would lower its cost by less than this.
-constexpr double SETTLED = 0.1;
 // Levenberg and Marquardt's damping begins at the first, and grows by the second after a bad step.
 constexpr double LEAST_DAMPING = 1e-7, DAMPING_STEP = 100;
 
@@ -157,11 +155,11 @@ OUTLINE void note_doubts(const Window& window, Model& model, int count) {
 }
 
 // Levenberg-Marquardt on all the unknowns of a model that has been evaluated, which it is again
-// afterwards. It is given up once it cannot hope to cost less
-// than `bar`. Returns the work that it took.
+// afterwards. It is given up once it cannot hope to cost less than `bar`, and unless it is
+// thorough, after a few steps or once they gain little. Returns the work that it took.
 OUTLINE double refine(const Query& query, const Window& window, Model& model, Model& trial,
                       double bar, bool is_thorough) {
-    const double enough = is_thorough ? SETTLED : price_of(query) / 2;
+    const double enough = is_thorough ? 2 * CONVERGED : price_of(query) / 2;
     const Solver& solver = window.solver;
     double damping = 0, gain = LARGEST;
     bool gates_are_near = false;
@@ -175,8 +173,10 @@ OUTLINE double refine(const Query& query, const Window& window, Model& model, Mo
         const double hoped =
             larger(model.misfit - short_dot(taken, taken, count) / window.size, 0.0);
         const double cost = model.cost, hope = cost - cost_of(query, window, model, hoped);
+        // The linear guess at what a step gains may be too low, and the first most of all.
+        const bool is_hopeless = cost - hope * (round ? 2 : 8) > bar;
         if (hope < enough || gain < enough || round == MOST_ROUNDS / (is_thorough ? 1 : 6) ||
-            cost - 2 * hope * (round ? 1 : 4) > bar) {
+            is_hopeless) {
             note_doubts(window, model, count);
             return (round + 1.0) * count * (count + SPAN) * window.size;
         }

@@ -7,8 +7,7 @@ INLINE double density_at(const Patch& patch, const Rest& rest, double at) {
     const i64 centre = (i64)nearest(at), begin = larger(centre - INNER, patch.first + 1);
     const i64 end = smaller(centre + INNER + 1, patch.last - 1);
     double sum = 0;
-    for (i64 bin = begin; bin < end; ++bin)
-        sum += power(rest_at(rest, bin) - (rest_at(rest, bin - 1) + rest_at(rest, bin + 1)) * 0.5);
+    for (i64 bin = begin; bin < end; ++bin) sum += power(tapered_at(rest, bin));
     return end > begin ? sum / (HANN_BANDWIDTH * (double)(end - begin)) : patch.floor;
 }
 

@@ -12,9 +12,6 @@ constexpr double REPEATS = 0.03;
 // A faster wave has too few points in its period to repeat so well, until several have passed.
 constexpr double NEARLY_REPEATS = 0.25;
 
-// One that fills a part of the record differs from itself by a cycle at each end of that part.
-constexpr double PARTLY_REPEATS = 0.6;
-
 struct Outline {
     double raw[2][OUTLINE_POINTS], re[OUTLINE_POINTS], im[OUTLINE_POINTS];
     double difference[OUTLINE_POINTS];
@@ -107,8 +104,8 @@ OUTLINE double cycles_in(const Query& query, const Record& record, const double*
         const double shift = (before - after) / (2 * curve);
         const double least = here - curve * shift * shift / 2, cycles = points / (lag + shift);
         if (cycles > MOST_CYCLES && least < NEARLY_REPEATS) return 0;
-        if (least < REPEATS || (least < PARTLY_REPEATS && cycles <= MOST_CYCLES &&
-                                repeats_in_part(outline, points - 4, lag + shift)))
+        if (least < REPEATS ||
+            (cycles <= MOST_CYCLES && repeats_in_part(outline, points - 4, lag + shift)))
             return cycles;
     }
     return 0;

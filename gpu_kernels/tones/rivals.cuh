@@ -56,6 +56,7 @@ INLINE double room_between(const Source& a, const Source& b) {
     return fabs(a.at - b.at) - reach_of(a) - reach_of(b);
 }
 
+// Whether each line is well enough known for its neighbours, and within the patch.
 OUTLINE bool are_told_apart(const Window& window, const Patch& patch, const Model& model,
                             double in_core) {
     const double noise = noise_left(window, model.misfit, unknowns_of(model));
@@ -77,6 +78,7 @@ OUTLINE bool are_told_apart(const Window& window, const Patch& patch, const Mode
         for (int other = 0; other < model.count; ++other) {
             const Source& second = model.source[other];
             const double gap = room(i, other);
+            // A crowd is a chain of three close lines, or of four near ones that are no sidebands.
             const bool is_carrier = UNSTEADY * held_by(second) > held_by(source);
             const bool is_crowd =
                 gap < CLOSE
@@ -85,6 +87,7 @@ OUTLINE bool are_told_apart(const Window& window, const Patch& patch, const Mode
             bar = smaller(bar, is_crowd || gap < CLOSE / 3 ? CROWD_DOUBT
                                : gap < CLOSE               ? PAIR_DOUBT
                                                            : 1);
+            // Beside a line that moves, a longer chain is taken for more of its movement.
             fails |= gap < CLOSE && neighbours[i] + neighbours[other] > 3 && moving_in(model) > 0;
         }
         fails |= source.doubt * noise > bar * bar * power(source.size) || source.doubt == 0;
@@ -336,6 +339,33 @@ OUTLINE void add_spare_degrees(const Window& window, Model& model) {
     }
 }
 
+// Whether the bins beside the core hold no more than the skirts of a short description.
+OUTLINE bool has_sharp_edges(const Query& query, const Window& window, const Patch& patch,
+                             double in_core) {
+    const bool touches = (patch.begin - patch.first < INNER && patch.first > 1) ||
+                         (patch.last - patch.end < INNER && patch.last < query.stored - 1);
+    const Rest bins = {window.first, window.size, window.data, window.data + window.size};
+    const double beside =
+        smaller(roughness(bins, larger(patch.begin - SPAN / 2, patch.first), patch.begin),
+                roughness(bins, patch.end, smaller(patch.end + SPAN / 2, patch.last)));
+    const double bar = UNSTEADY * DISTURBING * in_core / (double)(patch.end - patch.begin);
+    return !touches && (beside == LARGEST || beside < bar);
+}
+
+// A model that has not reached the noise may lack lines that were known. It is given back those
+// that lie beyond the reach of its own, and the last rival decides on them.
+OUTLINE void restore_known(const Window& window, Rivals& rivals) {
+    Model& best = rivals.best;
+    const int own = best.count;
+    for (int i = 0; i < rivals.known.count; ++i) {
+        const Source& known = rivals.known.source[i];
+        bool is_there = false;
+        for (int j = 0; j < own; ++j) is_there |= room_between(known, best.source[j]) < 2 * CLOSE;
+        if (!is_there && best.count < MOST_SOURCES && unknowns_of(best) + 3 <= window.most_unknowns)
+            add_source(best, known.size, known.at);
+    }
+}
+
 // Leaves the cheapest explanation in `rivals.best`, evaluated. If it leaves only noise, the solver
 // has its factor.
 INLINE void explain(const Query& query, const Window& window, const Patch& patch, Rivals& rivals) {
@@ -344,15 +374,7 @@ INLINE void explain(const Query& query, const Window& window, const Patch& patch
     evaluate(query, window, best);
     const double total = team_dot(window.raw, window.raw, 2 * window.size);
     const double in_core = power_in_core(window, patch, window.raw);
-    const Rest bins = {window.first, window.size, window.data, window.data + window.size};
-    const double beside =
-        smaller(roughness(bins, larger(patch.begin - SPAN / 2, patch.first), patch.begin),
-                roughness(bins, patch.end, smaller(patch.end + SPAN / 2, patch.last)));
-    const bool touches = (patch.begin - patch.first < INNER && patch.first > 1) ||
-                         (patch.last - patch.end < INNER && patch.last < query.stored - 1);
-    const bool is_sharp =
-        !touches && (beside == LARGEST ||
-                     beside * (double)(patch.end - patch.begin) < UNSTEADY * DISTURBING * in_core);
+    const bool is_sharp = has_sharp_edges(query, window, patch, in_core);
     if (LANE == 0) rivals.total = total, rivals.in_core = in_core, rivals.is_sharp = is_sharp;
     copy_model(current, rivals.known);
     if (current.count > 0) {
@@ -375,6 +397,7 @@ INLINE void explain(const Query& query, const Window& window, const Patch& patch
     }
     SYNC();
     if (LANE == 0 && rivals.is_at_noise) add_spare_degrees(window, best);
+    if (!rivals.is_at_noise) restore_known(window, rivals);
     evaluate(query, window, best);
     if (best.count > 0 && rivals.is_at_noise)
         refine(query, window, best, rivals.trial, LARGEST, true);

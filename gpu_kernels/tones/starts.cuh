@@ -214,9 +214,9 @@ OUTLINE bool start_envelope(const Query& query, const Window& window, const Patc
 // near the circle (Tufts and Kumaresan).
 OUTLINE void start_cluster(const Query& query, const Window& window, const Patch& patch,
                            Model& model) {
-    constexpr int RUNG = 5;  // instants at each end, to which the taper confines the ringing
+    const int rung = INNER + 1;  // instants at each end, to which the taper confines the ringing
     const int size = window.size, seen = smaller(size, STRETCH), every = size / seen;
-    const int taps = smaller(seen / 2 - 2, MOST_TAPS), rows = seen - 2 * RUNG - taps;
+    const int taps = smaller(seen / 2 - 2, MOST_TAPS), rows = seen - 2 * rung - taps;
     const Solver solver = spare_solver(window, 4 * rows);
     double *wave = window.wave, *target = window.spare;
     SYNC();
@@ -231,8 +231,8 @@ OUTLINE void start_cluster(const Query& query, const Window& window, const Patch
         double* column = tap ? column_of(solver, 2 * tap - 2) : target;
         EACH(row, 2 * rows) {
             const cplx value =
-                row < rows ? value_of(window, wave, every * (RUNG + taps + row - tap))
-                           : conjugate(value_of(window, wave, every * (RUNG + row - rows + tap)));
+                row < rows ? value_of(window, wave, every * (rung + taps + row - tap))
+                           : conjugate(value_of(window, wave, every * (rung + row - rows + tap)));
             column[row] = value.re;
             column[2 * rows + row] = value.im;
             if (!tap) continue;

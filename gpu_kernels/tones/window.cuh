@@ -33,6 +33,10 @@ INLINE cplx rest_at(const Rest& rest, i64 bin) {
     return {rest.re[j], rest.im[j]};
 }
 
+INLINE cplx tapered_at(const Rest& rest, i64 bin) {
+    return rest_at(rest, bin) - (rest_at(rest, bin - 1) + rest_at(rest, bin + 1)) * 0.5;
+}
+
 // The mean power of some bins under a window that is the fourth power of a sine, in which a line's
 // skirts fall fast; or LARGEST if they are too few.
 OUTLINE double roughness(const Rest& rest, i64 begin, i64 end) {

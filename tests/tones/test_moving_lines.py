@@ -110,6 +110,14 @@ def test_a_cluster_that_cannot_be_resolved_is_one_unsteady_line_with_its_power()
         assert (found.amplitudes[1:] < 0.01 * found.amplitudes[0]).all()
 
 
+@pytest.mark.parametrize("gap", [60, 80, 110])
+def test_a_tone_beside_a_line_that_no_polynomial_follows_is_kept(gap):
+    rich = line(3000.3 + 10 * wander(np.random.default_rng(6), N, 25))
+    found = in_bins(rich + 0.05 * cosine(N, 3000.3 + gap) + noise(N, 1e-3))
+    assert found.frequencies[:2] == pytest.approx([3000.3, 3000.3 + gap], abs=0.5)
+    assert found.amplitudes[:2] == pytest.approx([1, 0.05], rel=0.1)
+
+
 def test_most_bench_records_come_back_whole():
     wrong = {}
     for seed in range(2000, 2060):
