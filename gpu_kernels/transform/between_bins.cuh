@@ -11,9 +11,11 @@ constexpr double SKIRT_TOLERANCE = 0.25;   // of each neighbour: other tones lea
 template <class BinAt>
 INLINE bool is_between_bins(i64 frequency, i64 bandwidth, double unseen, BinAt bin_at) {
     const auto beside = [&](i64 m) {
-        return bin_at(mod(frequency + m + bandwidth / 2, bandwidth) - bandwidth / 2);
+        return bin_at(wrap_from(-(bandwidth / 2), frequency + m, bandwidth));
     };
-    if (is_zero(beside(1)) || is_zero(beside(-1))) return false;
+    if (bandwidth < 5) return false;
+    const double faint = 0.25 * LEAST_OFFSET * extent(beside(0));  // spares most tones the rest
+    if (extent(beside(1)) <= faint || extent(beside(-1)) <= faint) return false;
     const double unit = unit_for(extent(beside(0)));
     const cplx centre = beside(0) * unit, inverse = conjugate(centre) * (1 / power(centre));
     const auto ratio = [&](i64 m) {
