@@ -155,9 +155,12 @@ struct Writer {
 
 DEVICE Envelope& next_envelope(const Query& query, Writer& writer, i64 first, i64 count) {
     Envelope& envelope = *(Envelope*)writer.free;
-    writer.free += envelope_words(count);
     open_envelope(query, envelope, first, count);
-    if (LANE == 0) envelope.scale = writer.scale;
+    if (LANE == 0) {
+        envelope.scale = writer.scale;
+        writer.free += envelope_words(count);
+    }
+    SYNC();
     return envelope;
 }
 
@@ -222,7 +225,7 @@ OUTLINE void write_own_bins(const Query& query, const Window& window, Patch& pat
 }
 
 INLINE void follow_patch(const Query& query, const Record& record, Patch& patch,
-                         const Quadrature& nodes, double* work, Writer writer) {
+                         const Quadrature& nodes, double* work, Writer& writer) {
     SHARED Window window;
     Rivals& rivals = *carve<Rivals>(work, 1);
     Model& best = rivals.best;
@@ -264,14 +267,18 @@ KERNEL(follow_patches, const double* table, const double* nodes, const cplx* bin
        const i64* tasks, i64 count, double* scratch, i64 words, i64 items, double* store,
        i64 sent) {
     const Query& query = query_of(table);
+    SHARED Writer writer;
     for (i64 i = ITEM; i < count; i += items) {
         const Task task = ((const Task*)tasks)[i];
         const Record record = record_at(query, work, bins, task.record);
         Patch& patch = record.patch[record.state->past + task.patch];
         Outcome* outcome = (Outcome*)(store + task.store + patch.outcome);
+        SYNC();
+        if (LANE == 0)
+            writer = {outcome, (double*)(outcome + 1), store, sent,
+                      (1 + (double)query.real) / record.state->unit};
         follow_patch(query, record, patch, *(const Quadrature*)nodes, scratch + ITEM * words,
-                     {outcome, (double*)(outcome + 1), store, sent,
-                      (1 + (double)query.real) / record.state->unit});
+                     writer);
     }
 }
 

@@ -30,19 +30,14 @@ def launches(device):
     """The first and the last launch of each kernel, and every launch of those that search."""
     device.recording = []
     run_every_kernel("cuda")
-    searching = (
-        "peel",
-        "choose_grids",
-        "count_fit",
-        "find_lines",
-        "report_tones",
-        "follow_patches",
-    )
+    searching = ("peel", "choose_grids", "count_fit", "find_lines", "report_tones")
     searches = [launch for launch in device.recording if launch[0] in searching]
+    # Following passes thousands of barriers, so only its widest launch is taken.
+    follows = [launch for launch in device.recording if launch[0] == "follow_patches"]
+    widest = max(follows, key=lambda launch: int.from_bytes(launch[1][32:40], "little"))
+    others = [launch for launch in device.recording if launch[0] != "follow_patches"]
     return list(
-        dict.fromkeys(
-            [*dict(device.recording[::-1]).items(), *dict(device.recording).items(), *searches]
-        )
+        dict.fromkeys([*dict(others[::-1]).items(), *dict(others).items(), *searches, widest])
     )
 
 

@@ -22,7 +22,7 @@ def find_every_kind_of_tone(backend):
     burst = np.cos(2 * np.pi * 300.3 * turns) * (abs(turns - 0.4) < 0.2)
     cluster = sum(np.cos(2 * np.pi * at * turns + at) for at in (400, 400.7, 401.4))
     pulses = (5 * turns % 1 > 0.5) & (turns < 0.8)
-    shapes = pair, ring_down, sweep, 2.7 * turns % 1, burst, cluster, pulses
+    shapes = pair, ring_down, sweep, 2.7 * turns % 1, cluster, pulses, burst
     records = [x + complex_noise(1100, 1e-3).real for x in shapes]
     kept = np.delete(np.arange(1100), [5, 300, 700])
     return [

@@ -99,12 +99,12 @@ def test_a_dropped_file(page, wav):
     expect(page.locator("#account")).to_contain_text("(100%)")
     page.fill("#capture [name=k]", "1")
     page.click("#capture button")
-    expect(page.locator("#warnings")).to_contain_text("more than 1 lines")
     expect(page.locator("#account")).to_contain_text("There are more lines.")
+    expect(page.locator("#warnings")).to_have_text("")
     expect(page.get_by_role("columnheader", name="Width")).to_have_count(0)
     headings, row = csv.reader(saved(page, "CSV"))
-    assert headings[-3:] == ["warning_codes", "more_lines", "width"]
-    assert row[-3:] == ["more_lines", "true", "0"]
+    cells = dict(zip(headings, row, strict=True))
+    assert [cells[name] for name in ("warning_codes", "more_lines", "width")] == ["", "true", "0"]
 
 
 def test_warnings_of_one_code_are_shown_once(page, tmp_path):

@@ -57,7 +57,12 @@ Span = Annotated[
     tuple[_End, _End] | None,
     BeforeValidator(_ends),
     WithJsonSchema(
-        {"type": "array", "items": {"type": ["number", "null"]}, "minItems": 2, "maxItems": 2}
+        {
+            "type": "array",
+            "items": {"anyOf": [{"type": "number"}, {"type": "null"}]},
+            "minItems": 2,
+            "maxItems": 2,
+        }
     ),
     Field(
         description="Start and end, in seconds from the first sample; in a query, `START,END`. "
