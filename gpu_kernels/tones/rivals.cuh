@@ -287,8 +287,8 @@ OUTLINE bool try_envelope(const Query& query, const Window& window, const Patch&
 
 // Descends from the steady lines of `rivals.current`, which has been evaluated, if they hold nearly
 // all of the patch.
-INLINE void try_lines(const Query& query, const Window& window, const Patch& patch,
-                      Rivals& rivals) {
+OUTLINE void try_lines(const Query& query, const Window& window, const Patch& patch,
+                       Rivals& rivals) {
     Model& model = rivals.current;
     if (model.misfit > STEADY_SPREAD * rivals.total) return;
     improve(query, window, rivals, model, LARGEST);
@@ -297,8 +297,8 @@ INLINE void try_lines(const Query& query, const Window& window, const Patch& pat
         descend(query, window, patch, rivals, PLAIN_DEGREES, true);
 }
 
-INLINE void try_cluster(const Query& query, const Window& window, const Patch& patch,
-                        Rivals& rivals) {
+OUTLINE void try_cluster(const Query& query, const Window& window, const Patch& patch,
+                         Rivals& rivals) {
     Model& model = rivals.current;
     SYNC();
     if (LANE == 0) model.count = 0;
