@@ -1,7 +1,7 @@
 """A result's lines in time. An envelope is as gpu_kernels/tones/envelope.cuh stores it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +79,7 @@ class Timeline(NamedTuple):
 
     length: int
     times: Reals | None = None  # where they are uneven; in seconds, from where phases are given
-    envelopes: Sequence[Envelope | None] = ()  # for each line, or none at all
+    envelopes: Sequence[Any] = ()  # for each line None or what has `Envelope.at`; or none at all
 
 
 def sum_of_lines(

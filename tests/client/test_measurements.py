@@ -20,11 +20,16 @@ def assert_same(ours, theirs, names):
 
 
 def test_distortion(client, phases):
-    for options in ({}, {"harmonics": 3, "fold_aliases": False, "full_scale": 2}):
+    for options in (
+        {},
+        {"band": (20, 5000), "fundamental": 1000, "weighting": "A", "follow": False},
+        {"harmonics": 3, "fold_aliases": False, "full_scale": 2},
+    ):
         assert_same(
             found := client.measure_distortion(DISTORTED, N, **options),
             primetone.measure_distortion(DISTORTED, N, **options),
-            "fundamental thd_db snr_db sinad_db sfdr_db enob toi_db image_db lines warnings",
+            "fundamental thd_db snr_db sinad_db sfdr_db enob toi_db image_db lines warnings "
+            "thd_n_db thd_percent wander_db",
         )
     assert found.bytes_sent > DISTORTED.nbytes
     frames = client.measure_distortion(phases, channel="Va", frame=1000)

@@ -24,6 +24,8 @@ def rows_of(told):
         ["tones", "--channel", "ring", "--damped", "--trace"],
         ["distortion", "--channel", "Va", "--no-fold-aliases", "--full-scale", "2"],
         ["distortion", "--channel", "Va", "--harmonics", "3", "--frame", "500"],
+        ["distortion", "--channel", "Va", "--within", "20", "400", "--weighting", "C"],
+        ["distortion", "--channel", "Va", "--fundamental", "50", "--no-follow"],
     ],
 )
 def test_json_is_the_servers_answer_and_each_form_prints(run, phases, server, arguments, tmp_path):
@@ -42,6 +44,10 @@ def test_distortion(run, phases):
     third = rows_of(run("distortion", phases, "--channel", "Va", "--csv"))[2]
     assert third["name"] == "3f"
     assert [float(third[name]) for name in ("dbc", "thd_db")] == pytest.approx([-40, -40])
+    assert list(third)[-3:] == ["thd_n_db", "thd_percent", "wander_db"]
+    assert float(third["thd_percent"]) == pytest.approx(1)
+    narrow = run("distortion", phases, "--channel", "Va", "--within", 20, 120, "--csv")
+    assert float(rows_of(narrow)[0]["thd_db"]) < -80
     assert "4 with no tone" in run("distortion", phases, "--channel", 0, "--frame", 500).out
     assert "no tone" in run("distortion", phases, "--channel", 0, status=1).err
 

@@ -234,6 +234,12 @@ def test_channels_decay_and_distortion(page, phases):
     page.get_by_role("button", name="Vb").click()
     page.select_option("#measure", "distortion")
     expect(page.locator("#figures dd").first).to_have_text("-40.00")
+    page.click("#more summary")
+    page.select_option("#capture [name=weighting]", "A")
+    page.select_option("#capture [name=follow]", "false")
+    page.fill("#capture [name=fundamental]", "50")
+    page.click("#capture button")
+    expect(page.locator("#figures dd").first).to_contain_text("-53.9")
 
 
 def test_a_rate_is_asked_for_in_the_pages_words_and_holds_for_one_file(page, wav, tmp_path):

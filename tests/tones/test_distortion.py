@@ -95,7 +95,8 @@ def test_frames_and_uneven_instants():
     [
         (cosine(N, 10.3).clip(-0.9, 0.9), "clipped"),
         (cosine(N, 125), "5f on 3f"),
-        (np.cos(2 * np.pi * (100 + turns(N) / 2) * turns(N)), "not steady"),
+        (cosine(N, 10.3) + 0.03 * cosine(N, 51.5) + 0.02 * cosine(N, 113.3), "at least 11"),
+        (cosine(N, 10.3) + 2 * cosine(N, 30.9), "set fundamental"),
         (np.sign(cosine(N, 10.37, 0.1)), "raise harmonics (--harmonics) to 7"),
     ],
 )
@@ -104,7 +105,7 @@ def test_what_makes_the_figures_doubtful_is_said(x, words):
 
 
 def test_a_swelling_tone_leaves_what_a_steady_fit_leaves():
-    found = measured(cosine(N, 100.3) * (1 + 0.3 * turns(N)) + noise(N, 1e-3))
+    found = measured(cosine(N, 100.3) * (1 + 0.3 * turns(N)) + noise(N, 1e-3), follow=False)
     assert says(found, "not steady")
     assert found.sinad_db == pytest.approx(10 * np.log10(1.15**2 / (0.3**2 / 12)), abs=1)
 
@@ -116,6 +117,10 @@ def test_a_swelling_tone_leaves_what_a_steady_fit_leaves():
         (cosine(N, 50), {"tones": 2}, "only one tone"),
         (cosine(N, 50), {"harmonics": 1}, "harmonics"),
         (cosine(N, 50), {"full_scale": -1}, "full_scale"),
+        (cosine(N, 50), {"weighting": "B"}, "weighting"),
+        (cosine(N, 50), {"band": (600, 700)}, "outside the record"),
+        (cosine(N, 50), {"fundamental": 200}, "no tone within 20 Hz"),
+        (cosine(N, 50), {"follow": "no"}, "follow"),
         (cosine(N, 50), {"hop": 10}, "hop needs frame"),
         (cosine(N, 50), {"times": turns(N) + 99 * (turns(N) > 0.5)}, "mostly gaps"),
         (cosine(N, 50) * np.nan, {}, "NaN"),
@@ -128,7 +133,7 @@ def test_refusals(x, options, words):
 
 def test_a_real_sine_against_a_plain_least_squares_fit(captures):
     capture = primetone.read_capture(captures / "scopy_m2k_sine_1khz.csv")
-    found, x = measure_distortion(capture), np.asarray(capture.samples)
+    found, x = measure_distortion(capture, follow=False), np.asarray(capture.samples)
     angles = (
         2 * np.pi * found.fundamental / capture.sample_rate * np.outer(range(len(x)), range(1, 7))
     )

@@ -201,7 +201,8 @@ class Calls:
         **options: Any,
     ) -> Talk[Any]:
         """`primetone.measure_distortion`, on the server, which is sent the whole array or file.
-        It gives a `Distortion`, or with `frame` a list of them."""
+        It gives a `Distortion`, or with `frame` a list of them. `options` are the library's, such
+        as `band`, `fundamental`, `weighting` and `follow`."""
         options |= {"sample_rate": sample_rate, "harmonics": harmonics, "tones": tones}
         options |= {"fold_aliases": fold_aliases, "full_scale": full_scale}
         return _protocol.distortion(x, options, backend)

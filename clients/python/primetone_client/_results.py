@@ -159,13 +159,15 @@ class Distortion:
 
         def figure(name: str, endless: float = math.nan) -> float:
             """JSON has null for infinity, and for all figures of a frame with no tone."""
-            if answer[name] is None:
+            if answer.get(name) is None:
                 return endless if answer["tones"] else math.nan
             return answer[name]
 
         self.fundamental, self.enob = figure("fundamental"), figure("enob")
         self.thd_db, self.sfdr_db = figure("thd_db", -math.inf), figure("sfdr_db", math.inf)
         self.snr_db, self.sinad_db = figure("snr_db"), figure("sinad_db")
+        self.thd_n_db, self.thd_percent = -self.sinad_db, 100 * 10 ** (self.thd_db / 20)
+        self.wander_db = figure("wander_db", -math.inf)
         self.warnings = self.spectrum.warnings
         fields = (*Line._fields[:-1], "detected")
         self.lines = tuple(Line(*(tone[name] for name in fields)) for tone in answer["tones"])

@@ -126,8 +126,18 @@ def _add_distortion(command: argparse.ArgumentParser) -> None:
     )
     add("--full-scale", type=float, metavar="A", help="a full-scale sine's peak, for ENOB")
     add("--tones", type=int, choices=(1, 2), default=1, help="2 for IMD3 and the intercept")
+    add(
+        "--within", type=hertz, nargs=2, metavar=("LOW", "HIGH"), help="the band that counts, in Hz"
+    )
+    add("--fundamental", type=hertz, metavar="HZ", help="near this (default: the strongest tone)")
+    add("--weighting", choices=("A", "C"), help="of the noise and the harmonics")
+    add(
+        "--follow",
+        action=argparse.BooleanOptionalAction,
+        help="follow the source's drift (the default), or else fit a constant sine",
+    )
     _add_record(command)
-    command.set_defaults(band=None, rates=None, delays=None, within=None)
+    command.set_defaults(band=None, rates=None, delays=None)
 
 
 def _add_plan(command: argparse.ArgumentParser) -> None:

@@ -13,7 +13,15 @@ from ..tones._span import Span, within
 from ._text import Answer
 
 _ASKING = ("method", "min_amplitude", "band", "dynamic_range")
-_OF_DISTORTION = ("harmonics", "fold_aliases", "full_scale", "tones")
+_OF_DISTORTION = (
+    "harmonics",
+    "fold_aliases",
+    "full_scale",
+    "tones",
+    "band",
+    "fundamental",
+    "weighting",
+)
 
 
 class Job(NamedTuple):
@@ -45,6 +53,9 @@ class Job(NamedTuple):
     time_column: str | None
     time_unit: str | None
     missing: str | None
+    fundamental: float | None
+    weighting: str | None
+    follow: bool | None
 
     @classmethod
     def of(cls, options: Any) -> "Job":
@@ -69,7 +80,8 @@ class Job(NamedTuple):
 
     def plan(self, length: int) -> AnyPlan:
         if self.harmonics is not None:
-            return distortion_plan(length, *(getattr(self, name) for name in _OF_DISTORTION))
+            wanted = {name: getattr(self, name) for name in _OF_DISTORTION}
+            return distortion_plan(length, follow=self.follow is not False, **wanted)
         asked = {name: getattr(self, name) for name in _ASKING} | {"damped": bool(self.damped)}
         has_channels = self.channels is not None
         return plan_for(length, self.k, has_channels=has_channels, trace=bool(self.trace), **asked)

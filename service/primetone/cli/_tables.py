@@ -8,7 +8,7 @@ from typing import Any
 
 from ..captures._capture import CLOCK_FIELDS
 from ..captures.resolve._units import SECONDS
-from ..tones.joint._distortion import FIGURES
+from ..tones.joint._distortion import FIGURES, LATER_FIGURES
 from ._text import Answer, aligned, channels_of, frames_of, printable
 
 Cells = dict[str, str]
@@ -28,6 +28,7 @@ _MORE_CSV_COLUMNS = {
     ),
 }
 _LAST_CSV_COLUMNS = ("warning_codes", "more_lines", "width", *CLOCK_FIELDS)
+_LATER_CSV_COLUMNS = {"fundamental": LATER_FIGURES}
 _SLOW = 0.1  # hertz, under which people think in periods
 _PERIOD_UNITS = ("Myr", "kyr", "yr", "d", "h", "min")
 _FIGURE_NAMES = ("THD, dB", "SNR, dB", "SINAD, dB", "SFDR, dBc", "ENOB, bits")
@@ -103,6 +104,12 @@ def figures_of(frame: Answer) -> Cells:
     return {name: f"{value:.2f}" for name, value in named if value is not None}
 
 
+def _all_figures(frame: Answer) -> Cells:
+    named = zip(("THD+N, dB", "THD, %", "wander, dB"), (".2f", "#.3g", ".2f"), strict=True)
+    later = zip(named, map(frame.get, LATER_FIGURES), strict=True)
+    return figures_of(frame) | {name: f"{x:{form}}" for (name, form), x in later if x is not None}
+
+
 def _line_rows(answer: Answer) -> Iterator[Cells]:
     for line in answer["tones"]:
         true, spread = line["unaliased_frequency"], line["frequency_uncertainty"]
@@ -123,7 +130,7 @@ def frame_rows(answer: Answer) -> Iterator[Cells]:
         start = {"start, s": f"{frame['start_time']:.9g}"}
         if frame.get("fundamental") is not None:
             fundamental = rounded(frame["fundamental"], frame["tones"][0]["frequency_uncertainty"])
-            yield start | {"fundamental, Hz": fundamental} | figures_of(frame)
+            yield start | {"fundamental, Hz": fundamental} | _all_figures(frame)
         else:
             yield from (start | cells for cells in _tone_rows(frame, answer.get("unit")))
 
@@ -187,7 +194,7 @@ def table(answer: Answer) -> Iterator[str]:
         last = f"{empty}; {counted}" if "harmonics" in frames[0] else empty + more
         yield f"{len(frames):,} frames, {statuses}; {last}"
     elif "fundamental" in answer:
-        yield from (*_laid_out([figures_of(answer)]), "", *_laid_out(_line_rows(answer)), counted)
+        yield from (*_laid_out([_all_figures(answer)]), "", *_laid_out(_line_rows(answer)), counted)
     else:
         yield from (*_laid_out(_tone_rows(answer, answer.get("unit"))), _account(answer))
 
@@ -203,6 +210,7 @@ def write_csv(answer: Answer, header: bool) -> None:
     writer, frames = csv.writer(sys.stdout, lineterminator="\n"), frames_of(answer)
     more = (names for field, names in _MORE_CSV_COLUMNS.items() if field in frames[0])
     columns = sum(more, _CSV_COLUMNS) + _LAST_CSV_COLUMNS
+    columns = sum((names for key, names in _LATER_CSV_COLUMNS.items() if key in frames[0]), columns)
     if header:
         writer.writerow(columns)
     for channel in (channel for frame in frames for channel in channels_of(frame)):

@@ -92,6 +92,9 @@ class DistortionFigures(BaseModel):
     imd3_db: float | None = None
     toi_db: float | None = None
     image_db: float | None = None
+    thd_n_db: float | None = None
+    thd_percent: float | None = None
+    wander_db: float | None = Field(None, description="What following took out; null for nothing")
 
 
 class OneAnswer(DistortionFigures, AboutSamples):

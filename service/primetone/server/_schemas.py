@@ -231,6 +231,10 @@ class DistortionOptions(RecordOptions):
     fold_aliases: bool = Field(True, description="Whether harmonics that alias are counted")
     full_scale: Positive | None = Field(None, description="A full-scale sine's peak, for ENOB")
     tones: Count = Field(1, description="2 for a two-tone test")
+    band: Within = None
+    fundamental: float | None = Field(None, description="Near this, in Hz; or the strongest tone")
+    weighting: Literal["A", "C"] | None = Field(None, description="Of the noise and the harmonics")
+    follow: bool = Field(True, description="Follow the source's drift, or else fit a constant sine")
 
 
 class DistortionRequest(DistortionOptions):

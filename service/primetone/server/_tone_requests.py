@@ -85,7 +85,8 @@ def _plan_of(capture: Capture, options: Any, settings: Settings) -> AnyPlan:
         return tone_plan(length, options, settings, isinstance(capture, Channels))
     wanted = options.harmonics, options.fold_aliases, options.full_scale, options.tones
     limits = settings.model_dump(include={"max_samples", "max_memory"})
-    return distortion_plan(length, *wanted, **limits)
+    later = options.band, options.fundamental, options.weighting, options.follow
+    return distortion_plan(length, *wanted, *later, **limits)
 
 
 def record_work(

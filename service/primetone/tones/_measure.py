@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, overload
 
-from .._errors import InputError, finite, flag, whole
+from .._errors import InputError, finite, flag, one_of, whole
 from .._result import Spectrum
 from ..backends._foreign import as_rows
 from ..captures._capture import Capture, Channels
@@ -12,9 +12,9 @@ from ._find import as_capture
 from ._settings import SHORTEST, checked_tone_settings
 from ._span import Span
 from .joint._distortion import Distortion, Wanted
+from .joint._doubts import MOST_HARMONICS
 from .joint._plans import JointPlan
-
-MOST_HARMONICS = 100
+from .joint._weighting import WEIGHTINGS, Filter
 
 
 def channel_plan(
@@ -37,15 +37,25 @@ def distortion_plan(
     fold_aliases: bool,
     full_scale: float | None,
     tones: int,
+    band: tuple[float, float] | None = None,
+    fundamental: float | None = None,
+    weighting: str | None = None,
+    follow: bool = True,
     **limits: int,
 ) -> JointPlan:
+    settings = checked_tone_settings(length, 1, "auto", None, band, **limits)
+    if weighting is not None:
+        one_of("weighting", weighting, WEIGHTINGS)
     wanted = Wanted(
         whole("harmonics", harmonics, 2, MOST_HARMONICS),
         flag("fold_aliases", fold_aliases),
         None if full_scale is None else finite("full_scale", full_scale, above=0),
         whole("tones", tones, 1, 2),
+        Filter(settings.asked.band, weighting),
+        None if fundamental is None else finite("fundamental", fundamental),
+        flag("follow", follow),
     )
-    return JointPlan(checked_tone_settings(length, 1, "auto", None, **limits), False, wanted)
+    return JointPlan(settings, False, wanted)
 
 
 def as_channels(
@@ -144,6 +154,10 @@ def measure_distortion(  # type: ignore[misc]
     backend: str = "auto",
     workers: int | None = None,
     span: Span | None = None,
+    band: tuple[float, float] | None = None,
+    fundamental: float | None = None,
+    weighting: str | None = None,
+    follow: bool = True,
 ) -> Distortion | list[Distortion]:
     """THD, SNR, SINAD, SFDR and ENOB of a record's strongest tone. It needs no window, and the
     record need not hold a whole number of cycles.
@@ -156,6 +170,11 @@ def measure_distortion(  # type: ignore[misc]
         full_scale: The peak amplitude of a full-scale sine, to which ENOB then refers.
         tones: 2 for a two-tone test, which gives `imd3_db` and `toi_db` as well.
         frame, hop: As for `track_tones`. The result is then a list.
+        band: `(low, high)` in hertz. Only noise and products in it count.
+        fundamental: The fundamental is the strongest tone within a tenth of so many hertz.
+        weighting: "A" or "C", for the noise and the products.
+        follow: Whether to follow the source's drift, and leave out a lead-in, a dropout and a
+            settling baseline. If not, a constant sine is fitted to it all, as in IEEE 1241.
 
     >>> t = 2 * numpy.pi * 100.3 * numpy.arange(1000) / 1000
     >>> round(primetone.measure_distortion(numpy.cos(t) + 0.01 * numpy.cos(3 * t)).thd_db, 4)
@@ -165,7 +184,8 @@ def measure_distortion(  # type: ignore[misc]
     if frame is None and hop is not None:
         raise InputError("hop needs frame as well")
     length = len(record.samples) if frame is None else whole("frame", frame, SHORTEST, 2**40)
-    plan = distortion_plan(length, harmonics, fold_aliases, full_scale, tones)
+    wanted = harmonics, fold_aliases, full_scale, tones, band, fundamental, weighting, follow
+    plan = distortion_plan(length, *wanted)
     if frame is None:
         return plan.run_many([record], backend=backend, workers=workers)[0]
     return list(plan.frames(record, hop, backend=backend, workers=workers))

@@ -31,6 +31,11 @@ def _weights(places: Reals) -> Reals:
     return np.minimum(_CROWD * usual / np.maximum(counts, 1), 1)[cells]
 
 
+def taper_of(length: int) -> Reals:
+    """Hann's window squared, whose leakage falls by 30 dB in an octave. It is nowhere zero."""
+    return np.sin((np.arange(length) + 0.5) * (np.pi / length)) ** 4
+
+
 class Waves:
     def __init__(
         self,
@@ -39,14 +44,19 @@ class Waves:
         places: Reals | None = None,
         length: int | None = None,
         origin: float = 0.0,
+        is_tapered: bool = False,
     ) -> None:
         """`rows` are doubles of about 1 at most. Uneven `places` rise from 0 to `length` - 1, and
-        time is zero at the place `origin`."""
+        time is zero at the place `origin`. Even samples may be weighted by `taper_of`."""
+        places = np.arange(rows.shape[1], dtype=float) if is_tapered else places
         self.backend, self.places, self._origin = backend, places, origin
+        self.is_tapered = is_tapered
         self.rows, self.count = rows.shape
         self.length, self.real = length or self.count, rows.dtype.kind != "c"
         self.weights = np.ones(1) if places is None else _weights(places)
-        if places is not None and is_simulated(places, rows[0]):
+        if is_tapered:
+            self.weights = taper_of(self.count)
+        elif places is not None and is_simulated(places, rows[0]):
             self.weights = shares_of_time(places)
         self.weight = self.effective = float(self.count)
         if places is not None:

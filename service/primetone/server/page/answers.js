@@ -34,8 +34,9 @@ export function rowsOf(answer) {
     const start = answer.frames ? { start_time: frame.start_time } : {};
     if (answer.frames && frame.fundamental != null) {
       const { fundamental, thd_db, snr_db, sinad_db, sfdr_db, enob, imd3_db, toi_db, image_db } = frame;
+      const { thd_n_db, thd_percent, wander_db } = frame;
       const { frequency_uncertainty } = frame.tones[0];
-      return { ...start, frequency: fundamental, frequency_uncertainty, thd_db, snr_db, sinad_db, sfdr_db, enob, imd3_db, toi_db, image_db, ...notesOf(frame) };
+      return { ...start, frequency: fundamental, frequency_uncertainty, thd_db, snr_db, sinad_db, sfdr_db, enob, imd3_db, toi_db, image_db, thd_n_db, thd_percent, wander_db, ...notesOf(frame) };
     }
     const channels = channelsOf(frame).map((channel) => {
       const own = frame.by_channel ? { channel: channel.channel, unit: channel.unit } : {};

@@ -153,8 +153,8 @@ export function show(answer, total, name, chooseChannel) {
   $("#meaning").textContent = inPageWords(MEANINGS[worst.status](worst));
   $("#account").textContent = accountOf(answer, total);
   $("#warnings").replaceChildren(...warningsOf(answer).map((sentence) => element("li", {}, inPageWords(sentence))));
-  $("#figures").replaceChildren(...FIGURES.filter(([field]) => answer[field] != null).map(([field, title]) =>
-    element("div", {}, element("dt", {}, title), element("dd", {}, fixed(answer[field], 2)))));
+  $("#figures").replaceChildren(...FIGURES.filter(([field]) => answer[field] != null).map(([field, title, text = (value) => fixed(value, 2)]) =>
+    element("div", {}, element("dt", {}, title), element("dd", {}, text(answer[field])))));
   showChannels(answer, chooseChannel);
 
   const { headings, body, total: rows } = cellsOf(answer, MOST_ROWS);

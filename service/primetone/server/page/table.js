@@ -6,7 +6,7 @@ import { fixed, number, period, rounded, small } from "./numbers.js";
 const DEGREES = 180 / Math.PI;
 const PHASE_ROUNDING = 1e-3; // degrees; finer digits are of no use to anyone
 const CLOCK = ["time_column", "time_unit", "time_unit_source"];
-const LAST_IN_CSV = ["warning_codes", "more_lines", "width", ...CLOCK];
+const LAST_IN_CSV = ["warning_codes", "more_lines", "width", ...CLOCK, "thd_n_db", "thd_percent", "wander_db"];
 const SLOW = 0.1; // hertz, under which people think in periods
 const CYCLES = 16; // digits, which hold any whole frequency
 
@@ -19,6 +19,7 @@ const hertz = (value, row) =>
 export const FIGURES = [
   ["thd_db", "THD, dB"], ["snr_db", "SNR, dB"], ["sinad_db", "SINAD, dB"], ["sfdr_db", "SFDR, dBc"],
   ["enob", "ENOB, bits"], ["imd3_db", "IMD3, dBc"], ["toi_db", "TOI, dB"], ["image_db", "Image, dBc"],
+  ["thd_n_db", "THD+N, dB"], ["thd_percent", "THD, %", (value) => number(value, 3)], ["wander_db", "Wander, dB"],
 ];
 
 // A field, its heading and its text. A column shows if any row has text for it.
@@ -46,7 +47,7 @@ function columnsOf(answer) {
     ["dbc", "dBc", places(1)],
     ["over_floor_db", "Over the floor, dB", places(1)],
     ...("thd_db" in (answer.frames?.[0] ?? {})
-      ? FIGURES.map(([field, heading]) => [field, heading, places(2)])
+      ? FIGURES.map(([field, heading, text = places(2)]) => [field, heading, text])
       : [["snr_db", "Whole-band SNR, dB", places(1)]]),
     ["detected", "Detected", yesOrNo],
     ["steady", "Steady", (value, row) => (row.name || "decay_rate" in row ? null : yesOrNo(value))],

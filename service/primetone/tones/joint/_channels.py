@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._caveats import Caveat
 from ..._result import Spectrum
 from .._query import Asked
 from .._spectra import note_left_out
 from .._waves import Reals
+from ._doubts import clicks_as_noise
 from ._fit import Fit, free
 from ._record import Record, chosen_lines
 
@@ -60,18 +60,12 @@ def steady_channels(record: Record, asked: Asked) -> list[Spectrum]:
     for row, (found, own) in enumerate(zip(spectra, seen, strict=False)):
         found.steady = is_steady[row, lines - 1]
         found.warnings = tuple(
-            _of_joint_fit(each) if each.code == "clicks" else each
+            clicks_as_noise(each) if each.code == "clicks" else each
             for each in own.warnings
             if each.code != "more_lines"
         )
         note_left_out(found, left_out[row], asked.k)
     return spectra
-
-
-def _of_joint_fit(clicks: Caveat) -> Caveat:
-    """Keeps the places that it names."""
-    sentence = clicks.replace("left out of the fit", "found, and counted as noise")
-    return Caveat("clicks_as_noise", sentence)
 
 
 def compare(spectra: Sequence[Spectrum]) -> None:

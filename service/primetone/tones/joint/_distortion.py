@@ -11,19 +11,27 @@ from ..._caveats import Caveat
 from ..._errors import InputError
 from ..._result import Spectrum, finite_or_none
 from .._query import Asked
+from .._settings import asked_at
 from .._waves import Reals, Waves
+from ._course import Course, Ride
+from ._doubts import of_record, of_spurs
 from ._fit import Fit, Model
+from ._follow import FEWEST_CYCLES, followed
 from ._noise import Noise
 from ._products import Product, placed, products_of
 from ._record import Record
+from ._settled import settled_part
+from ._weighting import Filter
 
 FIGURES = ("thd_db", "snr_db", "sinad_db", "sfdr_db", "enob", "imd3_db", "toi_db", "image_db")
+LATER_FIGURES = ("thd_n_db", "thd_percent", "wander_db")  # the last columns of a CSV file
 _SPURS = 8  # that are fitted too, so that they do not leak into the harmonics
 _APART = 0.5  # bins; a spur nearer to a known line is a part of that
 _AT_NYQUIST = 0.25  # bins; this near it a line's power is not half its squared amplitude
 _WANDERING = 0.5  # of the noise, around a fundamental that is not steady enough for the figures
-_SECOND_TONE = -20  # dBc; a line this strong is hardly its distortion
-_WHOLE = 0.01  # a ratio of frequencies this near a whole number is taken for one
+_NEAR_SHARE, _NEAR_BINS = 0.1, 2  # how far from `fundamental` it is sought; whichever is more
+_COLOURED = 30  # times the lowest floor; noise of less power cannot leak over that
+_LEAKING = 3  # times the floor under a taper, which the two medians do not differ by by chance
 _WEAKEST_TONE = 1e-3  # of the first's amplitude; a weaker one is no tone of a two-tone test
 
 
@@ -54,6 +62,9 @@ class Distortion:
         lines: The fundamental, each product and the worst spur.
         spectrum: The same lines, with their phases and uncertainties.
         backend: "cpu" or "cuda".
+        wander_db: What following took out of the noise, over the fundamental. It is minus infinity
+            where nothing was followed.
+        thd_n_db, thd_percent: THD+N, which is minus SINAD; and THD as a ratio of amplitudes.
     """
 
     fundamental: float
@@ -69,6 +80,15 @@ class Distortion:
     lines: tuple[Line, ...]
     spectrum: Spectrum = field(repr=False)
     backend: str = ""
+    wander_db: float = math.nan
+
+    @property
+    def thd_n_db(self) -> float:
+        return -self.sinad_db
+
+    @property
+    def thd_percent(self) -> float:
+        return 100 * 10 ** (self.thd_db / 20)
 
     @property
     def warnings(self) -> tuple[Caveat, ...]:
@@ -85,7 +105,8 @@ class Distortion:
         for tone, line in zip(answer["tones"], self.lines, strict=True):
             tone |= {"name": line.name, "unaliased_frequency": line.unaliased_frequency}
             tone |= {"dbc": line.dbc, "detected": line.is_detected}
-        figures = {name: finite_or_none(getattr(self, name)) for name in (*FIGURES, "fundamental")}
+        names = *FIGURES, "fundamental", *LATER_FIGURES
+        figures = {name: finite_or_none(getattr(self, name)) for name in names}
         return answer | figures | {"harmonics": self.harmonics}
 
 
@@ -94,19 +115,53 @@ class Wanted(NamedTuple):
     fold_aliases: bool
     full_scale: float | None
     tones: int
+    counted: Filter
+    fundamental: float | None
+    follow: bool
 
 
 def _decibels(power: float) -> float:
     return 10 * math.log10(power) if power else -math.inf
 
 
-def _lack_in(seen: Spectrum, tones: int) -> str | None:
-    amplitudes = seen.amplitudes
-    if not len(amplitudes):
-        return "the record has no tone whose distortion could be measured"
-    if tones == 2 and (len(amplitudes) < 2 or amplitudes[1] < _WEAKEST_TONE * amplitudes[0]):
+class _Source(NamedTuple):
+    """The test's tones, as the search saw them."""
+
+    seen: Spectrum
+    tones: Reals  # in hertz, rising
+    envelopes: list[Any]
+    is_steady: bool
+
+
+def _source_in(record: Record, wanted: Wanted) -> _Source | str:
+    """Or else what the record lacks."""
+    (seen,) = record.tones_in(record.rows, Asked(wanted.tones + _SPURS))
+    lines = [(seen, line) for line in range(len(seen.frequencies))]
+    if band := wanted.counted.band:  # no harmonic of a line beyond it could count
+        lines = [each for each in lines if abs(seen.frequencies[each[1]]) <= max(map(abs, band))]
+    if (given := wanted.fundamental) is not None:
+        reach = max(_NEAR_SHARE * abs(given), _NEAR_BINS * record.hertz)
+        (near,) = record.tones_in(record.rows, Asked(1, band=(given - reach, given + reach)))
+        if not len(near.frequencies):
+            return f"the record has no tone within {reach:.3g} Hz of fundamental, {given:.9g} Hz"
+        is_other = abs(seen.frequencies - near.frequencies[0]) > _APART * record.hertz
+        lines = [(near, 0), *(each for each in lines if is_other[each[1]])]
+    elif band and not lines:
+        (inside,) = record.tones_in(record.rows, Asked(wanted.tones, band=band))
+        lines = [(inside, line) for line in range(len(inside.frequencies))]
+    amplitudes = [found.amplitudes[line] for found, line in lines]
+    if not lines:
+        return f"the {'band' if band else 'record'} has no tone whose distortion could be measured"
+    if wanted.tones == 2 and (len(lines) < 2 or amplitudes[1] < _WEAKEST_TONE * amplitudes[0]):
         return "tones (--tones) is 2, but the record has only one tone"
-    return None
+    lines = sorted(lines[: wanted.tones], key=lambda each: each[0].frequencies[each[1]])
+    envelopes = [(found._timeline.envelopes if found._timeline else (), n) for found, n in lines]
+    return _Source(
+        seen,
+        np.array([found.frequencies[line] for found, line in lines]),
+        [every[line] if every else None for every, line in envelopes],
+        all(np.asarray(found.steady)[line] for found, line in lines),
+    )
 
 
 def _unmeasured(record: Record, harmonics: int, lack: str) -> Distortion:
@@ -126,13 +181,20 @@ def _fit(record: Record, waves: Waves, tones: Reals, products: list[Product], sp
     return record.refit(waves, record.steady_model(np.append(orders @ tones, spurs), ties))
 
 
-def _spurs(record: Record, fit: Fit) -> Reals:
-    """The lines in what is left, in hertz."""
-    (left,) = record.tones_in(fit.residual(), Asked(_SPURS))
-    known = record.folded(fit.model.at, record.length)[0] * record.hertz
-    gaps = abs(left.frequencies[:, None] - known).min(axis=1)
-    is_real = left.amplitudes**2 > record.least
-    return left.frequencies[(gaps > _APART * record.hertz) & is_real]
+def _spurs(record: Record, fit: Fit, band: tuple[float, float] | None) -> Reals:
+    """The lines in what is left, in hertz. Those outside a band must not crowd out those in it."""
+    residual, spurs = fit.residual(), np.zeros(0)
+    for within in dict.fromkeys([band, None]):
+        (left,) = record.tones_in(residual, Asked(_SPURS, band=within))
+        known = np.append(record.folded(fit.model.at, record.length)[0] * record.hertz, spurs)
+        gaps = abs(left.frequencies[:, None] - known).min(axis=1)
+        is_real = left.amplitudes**2 > record.least
+        spurs = np.append(spurs, left.frequencies[(gaps > _APART * record.hertz) & is_real])
+    return spurs
+
+
+def _shown(record: Record, at: Reals) -> Reals:
+    return record.folded(at, record.length)[0] * record.hertz
 
 
 def _are_apart(record: Record, fit: Fit) -> NDArray[np.bool_]:
@@ -142,12 +204,13 @@ def _are_apart(record: Record, fit: Fit) -> NDArray[np.bool_]:
     return np.tril(abs(at[:, None] - at) < _APART, -1).sum(axis=1) == 0
 
 
-def _highest_peak(record: Record, fit: Fit, noise: Noise) -> Reals:
+def _highest_peak(record: Record, fit: Fit, noise: Noise, counted: Filter) -> Reals:
     """Where the noise is highest, in hertz. With no spur, that limits the range."""
     if record.times is not None:
         return np.zeros(0)
     powers = noise.bins[0].copy()
     at = record.folded(np.arange(len(powers), dtype=float), record.length)[0]
+    powers *= counted.passes(at * record.hertz)
     for line in record.folded(fit.model.at, record.length)[0]:
         powers[abs(at - line) < 2 * _APART] = 0
     return at[[powers.argmax()]] * record.hertz if powers.any() else np.zeros(0)
@@ -161,34 +224,6 @@ def _powers(record: Record, fit: Fit) -> Reals:
     return np.where(is_edge, fit.energies()[0] / fit.waves.weight, powers)[1:] + 1e-300
 
 
-def _warnings(seen: Spectrum, is_steady: bool, last: Line, tones: int) -> list[Caveat]:
-    told = [each for each in seen.warnings if each.code in ("clipped", "drift")]
-    if any(each.code == "clicks" for each in seen.warnings):
-        told.append(Caveat("clicks_as_noise", "The record has clicks, which count as noise."))
-    if not is_steady:
-        told.append(
-            Caveat(
-                "unsteady_fundamental",
-                "The fundamental is not steady, and its wandering counts as noise and as spurs; "
-                "use shorter frames.",
-            )
-        )
-    if last.name == "spur" and last.is_detected and last.dbc > _SECOND_TONE and is_steady:
-        order = abs(last.frequency / seen.frequencies[0])
-        is_harmonic = order > 1.5 and abs(order - round(order)) < _WHOLE
-        cure = (
-            "for a two-tone test, set tones (--tones) to 2" if tones == 1 else "it is a third tone"
-        )
-        cure = f"raise harmonics (--harmonics) to {round(order)}" if is_harmonic else cure
-        told.append(
-            Caveat(
-                "strong_spur",
-                f"The strong line at {last.frequency:.6g} Hz counts as noise; {cure}.",
-            )
-        )
-    return told
-
-
 def _two_tones(levels: dict[str, float], detected: set[str]) -> tuple[float | None, float | None]:
     """IMD3 and the intercept, from levels in decibels. A product lost in noise does not count."""
     beside = {"2f1-f2": ("f1", "f2"), "2f2-f1": ("f2", "f1")}
@@ -200,11 +235,14 @@ def _two_tones(levels: dict[str, float], detected: set[str]) -> tuple[float | No
     return worst, sum(points) / len(points)
 
 
-def _fitted(record: Record, tones: Reals, products: list[Product]) -> tuple[Fit, Noise]:
+def _fitted(
+    record: Record, tones: Reals, products: list[Product], counted: Filter
+) -> tuple[Fit, Noise]:
     """Its lines are DC, the products, and then the spurs or the noise's highest peak."""
     waves = record.waves()
     fit = _fit(record, waves, tones, products, np.zeros(0))
-    spurs, tones = _spurs(record, fit), fit.model.at[1 : 1 + len(tones)] * record.hertz
+    spurs = _spurs(record, fit, counted.band)
+    tones = fit.model.at[1 : 1 + len(tones)] * record.hertz
     while len(spurs):
         tried = _fit(record, waves, tones, products, spurs)
         if (is_apart := _are_apart(record, tried)[-len(spurs) :]).all():
@@ -212,29 +250,50 @@ def _fitted(record: Record, tones: Reals, products: list[Product]) -> tuple[Fit,
             break
         spurs = spurs[is_apart]
     noise, model = record.noise_of(fit), fit.model
-    if len(spurs) or not len(peak := _highest_peak(record, fit, noise)):
+    if counted.passes(spurs).any() or not len(peak := _highest_peak(record, fit, noise, counted)):
         return fit, noise
     held = Model(
         np.append(model.exponents, 2j * np.pi * peak / record.hertz),
         np.append(model.sizes, 0)[None],
-        np.vstack([model.ties, np.zeros(len(tones))]),
+        np.vstack([model.ties, np.zeros(model.ties.shape[1])]),
     )
     return Fit(fit.waves, held, fit.trust), noise
 
 
-def _left_by(fit: Fit, is_taken: NDArray[np.bool_]) -> float:
-    """The power that is left once DC and these lines are taken out."""
-    sizes = fit.model.sizes * np.append(True, is_taken)
-    return float(fit.waves.sums(fit.model.at, 0, sizes)[0][0]) / fit.waves.weight + 1e-300
+def _leaks(record: Record, fit: Fit, noise: Noise, counted: Filter) -> bool:
+    """Whether strong noise elsewhere may reach the lines or the band through the record's ends."""
+    if record.times is not None or noise.mean[0, 0] < _COLOURED * noise.floors.min():
+        return False
+    if any(counted):
+        return True
+    tapered, at = record.with_rows(record.rows, is_tapered=True), fit.model.at[1:]
+    return bool((noise.floor(at) > _LEAKING * tapered.noise_of(fit).floor(at)).any())
+
+
+def _rest(record: Record, fit: Fit, is_taken: NDArray[np.bool_], counted: Filter) -> float:
+    """The power that counts, of what is left once DC and these lines are taken out."""
+    if not any(counted):
+        sizes = fit.model.sizes * np.append(True, is_taken)
+        waves = record.with_rows(record.rows).waves() if record.is_tapered else fit.waves
+        return float(waves.sums(fit.model.at, 0, sizes)[0][0]) / waves.weight + 1e-300
+    bins = np.arange(record.length // 2 + 1 if record.real else record.length, dtype=float)
+    shares = counted.gains(_shown(record, bins)) / record.length
+    if record.real:
+        shares[1 : (record.length + 1) // 2] *= 2
+    spurs = _powers(record, fit) * counted.gains(_shown(record, fit.model.at[1:]))
+    return float((record.noise_of(fit).bins[0] * shares).sum() + spurs[~is_taken].sum()) + 1e-300
 
 
 def _table(
-    record: Record, fit: Fit, noise: Noise, products: list[Product], powers: Reals, count: int
+    record: Record, fit: Fit, noise: Noise, products: list[Product], wanted: Wanted
 ) -> tuple[tuple[Line, ...], Spectrum]:
-    """Of the `count` tones, their products and the worst spur."""
-    known = len(products)
-    rows = np.array([*range(known), *known + np.argsort(-powers[known:])[:1]])
+    """Of the tones, their products and the worst spur in the band."""
+    known, count, powers = len(products), wanted.tones, _powers(record, fit)
+    spurs = known + np.flatnonzero(wanted.counted.passes(_shown(record, fit.model.at[known + 1 :])))
+    rows = np.array([*range(known), *spurs[np.argsort(-powers[spurs])[:1]]])
     (found,) = record.spectra(fit, noise, rows + 1)
+    floors = record.least_detected(fit, noise.floor(fit.model.at[rows + 1])[0]) * record.scales[0]
+    found.floor, found.more_lines = float(floors[powers[:count].argmax()]), len(spurs) > 1
     spreads = np.asarray(found.frequency_uncertainties)
     spreads[:known] = np.sqrt(np.square([each.orders for each in products]) @ spreads[:count] ** 2)
     unaliased = np.append(fit.model.at[1 : known + 1] * record.hertz, found.frequencies[known:])
@@ -244,41 +303,36 @@ def _table(
         unaliased.tolist(),
         found.amplitudes.tolist(),
         (10 * np.log10(powers[rows] / powers[:count].max())).tolist(),
-        (found.amplitudes > (found.floor or 0)).tolist(),
+        (found.amplitudes > floors).tolist(),
     )
     return tuple(map(Line, *columns)), found
 
 
-def distortion_of(record: Record, wanted: Wanted, is_frame: bool) -> Distortion:
-    """A silent frame must not cost the others their answers."""
-    (seen,) = record.tones_in(record.rows, Asked(wanted.tones + _SPURS))
-    if lack := _lack_in(seen, wanted.tones):
-        if is_frame:
-            return _unmeasured(record, wanted.harmonics, lack)
-        raise InputError(lack)
-    tones, count = np.sort(seen.frequencies[: wanted.tones]), wanted.tones
-    every = products_of(count, wanted.harmonics, record.real)
-    products, folds = placed(every, tones, record, wanted.fold_aliases)
-    fit, noise = _fitted(record, tones, products)
-    powers = _powers(record, fit)
-    lines, spectrum = _table(record, fit, noise, products, powers, count)
-    wandering = max(map(noise.share_near, fit.model.at[1 : 1 + count]))
-    is_steady = np.all(np.asarray(seen.steady)[:count]) and wandering <= _WANDERING
-    spectrum.steady = (np.arange(len(lines)) >= count) | is_steady
-    spectrum.warnings = (*_warnings(seen, bool(is_steady), lines[-1], count), *folds)
-    spectrum.more_lines = len(powers) > len(lines)  # spurs other than the worst
-
-    kinds = np.array([each.kind for each in products] + ["spur"] * (len(powers) - len(products)))
+def _figures(
+    record: Record, fit: Fit, noise: Noise, products: list[Product], wanted: Wanted
+) -> Distortion:
+    """Its only warnings are those of the spurs."""
+    count, counted, known = wanted.tones, wanted.counted, len(products)
+    powers, shown = _powers(record, fit), _shown(record, fit.model.at[1:])
+    lines, spectrum = _table(record, fit, noise, products, wanted)
+    kinds = np.array([each.kind for each in products] + ["spur"] * (len(powers) - known))
     signal, unit_db = powers[:count].sum(), 20 * math.log10(record.scales[0, 0])
-    rest = _left_by(fit, ~np.isin(kinds, ("spur", "image")))
-    sinad_db = _decibels(signal / (rest + powers[np.isin(kinds, ("harmonic", "mixed"))].sum()))
+    shares = powers * counted.gains(shown) / signal
+    rest = _rest(record, fit, ~np.isin(kinds, ("spur", "image")), counted) / signal
+    thd = shares[kinds == "harmonic"].sum()
+    sinad_db = -_decibels(rest + thd + shares[kinds == "mixed"].sum())
     peak_db = _decibels(signal * (1 + record.real)) + unit_db
     shortfall = 20 * math.log10(wanted.full_scale) - peak_db if wanted.full_scale else 0
     levels = {line.name: line.dbc + _decibels(powers[:count].max()) + unit_db for line in lines}
+    floors = record.least_detected(fit, noise.floor(fit.model.at[1:])[0])
+    is_spur = (kinds == "spur") & (abs(fit.model.sizes[0, 1:]) > floors)
+    spurs = shown[is_spur], shares[is_spur]
+    told = of_spurs(record, shown[:count], *spurs, thd, rest, wanted.fold_aliases)
+    spectrum.warnings = tuple(told)
     return Distortion(
         lines[powers[:count].argmax()].frequency,
-        _decibels(powers[kinds == "harmonic"].sum() / signal),
-        _decibels(signal / rest),
+        _decibels(thd),
+        -_decibels(rest),
         sinad_db,
         -max((line.dbc for line in lines[count:]), default=-math.inf),
         (sinad_db - 1.76 + shortfall) / 6.02,
@@ -287,4 +341,103 @@ def distortion_of(record: Record, wanted: Wanted, is_frame: bool) -> Distortion:
         wanted.harmonics,
         lines,
         spectrum,
+        wander_db=-math.inf,
     )
+
+
+def _set_in_time(
+    found: Spectrum, record: Record, start: float, course: Course | None, orders: Reals
+) -> None:
+    """Refers the phases to the whole record's first sample, and gives the lines their course."""
+    found.coefficients = found.coefficients * np.exp(-2j * np.pi * found.frequencies * start)
+    if course is not None:
+        mirrored = record.folded(orders @ course.at, record.length)[1]
+        rides = [
+            Ride(course, own, start, record.hertz, bool(is_mirrored))
+            for own, is_mirrored in zip(orders, mirrored, strict=True)
+        ]
+        np.asarray(found.widths)[: len(rides)] = [ride.width() for ride in rides]
+        spurs = [None] * (len(found.frequencies) - len(rides))
+        found._timeline = record.timeline._replace(envelopes=[*rides, *spurs])
+
+
+class _Steadied(NamedTuple):
+    record: Record
+    fit: Fit
+    noise: Noise
+    course: Course | None = None
+    wander: float = 0.0  # the power that following took out
+
+
+def _follows(record: Record, source: _Source, wanted: Wanted) -> bool:
+    return wanted.follow and bool(abs(source.tones).min() >= FEWEST_CYCLES * record.hertz)
+
+
+def _steadied(
+    record: Record, source: _Source, products: list[Product], wanted: Wanted
+) -> _Steadied:
+    """A steady record with no baseline is fitted as it is."""
+    tones, follows = source.tones, _follows(record, source, wanted)
+    if not (moves := follows and any(source.envelopes)):
+        fit, noise = _fitted(record, tones, products, wanted.counted)
+        if not (follows and noise.has_baseline()):
+            return _Steadied(record, fit, noise)
+    orders = np.array([product.orders for product in products], float)
+    record, moved, course = followed(record, source.seen, tones, source.envelopes, orders)
+    fit, noise = _fitted(record, course.at * record.hertz, products, wanted.counted)
+    if not moves:
+        return _Steadied(record, fit, noise)
+    alone = record.with_rows(moved)
+    wander = _fit(alone, alone.waves(), tones, products, np.zeros(0)).squares[0] / record.count
+    return _Steadied(record, fit, noise, course, wander)
+
+
+def _measured(record: Record, source: _Source, wanted: Wanted, start: float) -> Distortion:
+    """Of the part that begins at `start` seconds."""
+    seen, count, counted = source.seen, wanted.tones, wanted.counted
+    every = products_of(count, wanted.harmonics, record.real)
+    products, folds = placed(every, source.tones, record, wanted.fold_aliases)
+    # Outside the band, a product would only let the noise there pull at the tones.
+    shown = _shown(record, np.array([p.orders for p in products]) @ source.tones / record.hertz)
+    inside = zip(products, counted.passes(shown), strict=True)
+    products = [each for each, is_in in inside if is_in or each.kind == "tone"]
+    done = _steadied(record, source, products, wanted)
+    may_hold = source.is_steady or done.course is not None
+    is_still = done.course is not None or not any(source.envelopes)  # or else its skirts leak
+    if (is_still or any(counted)) and _leaks(done.record, done.fit, done.noise, counted):
+        done = _steadied(record.with_rows(record.rows, is_tapered=True), source, products, wanted)
+    record, fit, noise, course, wander = done
+    found = _figures(record, fit, noise, products, wanted)
+    found.wander_db = _decibels(wander / _powers(record, fit)[:count].sum())
+    wandering = max(map(noise.share_near, fit.model.at[1 : 1 + count]))
+    is_held = may_hold and wandering <= _WANDERING
+    spectrum = found.spectrum
+    spectrum.steady = (np.arange(len(found.lines)) >= count) | (is_held and source.is_steady)
+    told = of_record(seen, is_held, not _follows(record, source, wanted) or noise.has_baseline())
+    spectrum.warnings = (*told, *spectrum.warnings * is_held, *folds)
+    _set_in_time(spectrum, record, start, course, np.array([each.orders for each in products]))
+    return found
+
+
+def distortion_of(record: Record, wanted: Wanted, is_frame: bool) -> Distortion:
+    """A silent frame must not cost the others their answers."""
+    asked_at(Asked(1, band=wanted.counted.band), record.rate, record.real)
+    source, start = _source_in(record, wanted), 0
+    told: list[Caveat] = []
+    if wanted.follow and not isinstance(source, str):
+        lines = source.seen.frequencies
+        others = lines[abs(lines[:, None] - source.tones).min(axis=1) > _APART * record.hertz]
+        has_clicks = any(each.code == "clicks" for each in source.seen.warnings)
+        part, told = settled_part(record, source.tones, others, has_clicks)
+        settled = record.with_rows(record.rows[:, part])
+        if told and not isinstance(again := _source_in(settled, wanted), str):
+            record, source, start = settled, again, part.start
+        else:
+            told = []
+    if isinstance(source, str):
+        if is_frame:
+            return _unmeasured(record, wanted.harmonics, source)
+        raise InputError(source)
+    found = _measured(record, source, wanted, start / record.rate)
+    found.spectrum.warnings = (*told, *found.warnings)
+    return found

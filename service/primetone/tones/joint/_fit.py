@@ -12,7 +12,7 @@ import numpy as np
 from .._waves import Complexes, Reals, Waves
 from ._gram import gram
 
-_MOST_STEPS = 40
+_MOST_STEPS, _TAPERED_STEPS = 40, 2
 _SETTLED = 0.003  # of the noise's variance; a step that gains less is not taken
 _STALLED = 1e-4  # of all that is left; a step that gains less is the last
 _LONGEST_STEP = 2.0  # of an exponent, or half its decay; beyond it a line is far from linear
@@ -41,7 +41,7 @@ def free(count: int, decays: bool) -> Complexes:
     return np.hstack([1j * lines, lines])[:, : None if decays else count - 1]
 
 
-def _inverse(matrix: Reals, damping: float = _RIDGE, empty: float = 1e-200) -> Reals:
+def inverse(matrix: Reals, damping: float = _RIDGE, empty: float = 1e-200) -> Reals:
     """An unknown that has no effect is held."""
     diagonal = matrix.diagonal()
     scale = (diagonal > empty * diagonal.max(initial=0)) / np.sqrt(np.maximum(diagonal, 1e-300))
@@ -70,7 +70,7 @@ class Fit:
         self.waves, self.trust = waves, trust
         squares, plain, timed = waves.sums(model.at, -model.exponents.real, model.sizes)
         self._own, crossed, twice = gram(waves, model.exponents)
-        self._inverse = _inverse(self._own, empty=_EMPTY)
+        self._inverse = inverse(self._own, empty=_EMPTY)
         change = (plain_parts := _parts(plain)) @ self._inverse
         gains = (change * plain_parts).sum(axis=1)
         self.squares = np.maximum(squares - gains, _RIDGE * squares)
@@ -85,7 +85,7 @@ class Fit:
 
     def step(self, damping: float) -> tuple[Model, float]:
         """The next model, and about what it gains."""
-        model, step = self.model, _inverse(self._normal, damping) @ self._pull
+        model, step = self.model, inverse(self._normal, damping) @ self._pull
         gain = float(step @ self._pull)
         reach = np.maximum(_LONGEST_STEP, -model.exponents.real / 2)
         step /= max(1.0, (abs(model.ties @ step) / reach).max())
@@ -114,7 +114,7 @@ class Fit:
         # The rows that know a line best decide its frequency, and so the noise that counts.
         known = abs(model.sizes) ** 2 * self.trust[:, None] + 1e-300
         shared = (known * parts * self.trust[:, None]).sum(axis=0) / known.sum(axis=0)
-        covariance = _inverse(self._normal)
+        covariance = inverse(self._normal)
 
         def variance(slopes: Reals) -> Reals:
             return np.maximum(((slopes @ covariance) * slopes).sum(axis=-1), 0) * shared
@@ -157,4 +157,7 @@ def refit(waves: Waves, model: Model, trust: Reals, least: float, poll: Callable
                 break
         elif (damping := max(10 * damping, _FIRST_DAMPING)) > _MOST_DAMPING or gain < noise / 10:
             break
+    # A taper is for lines that lie far under the mean noise, by which the steps above end.
+    for _ in range(_TAPERED_STEPS * waves.is_tapered):
+        fit = Fit(waves, fit.step(_RIDGE)[0], trust)
     return fit

@@ -38,6 +38,12 @@ def _even_moments(z: Complexes, length: int) -> Complexes:
     return moments
 
 
+def _tapered_moments(z: Complexes, length: int) -> Complexes:
+    """`taper_of` is a sum of five waves."""
+    turns, sizes = 2j * np.pi * np.arange(-2, 3), np.array([1, -4, 6, -4, 1]) / 16
+    return _even_moments(z[..., None] + turns, length) @ (sizes * np.exp(turns / (2 * length)))
+
+
 def _uneven_moments(waves: Waves, left: Complexes, right: Complexes) -> Complexes:
     times, weights = waves.some(len(right))
     powers = weights * (waves.weight / weights.sum()) * times ** np.arange(3)[:, None]
@@ -49,7 +55,9 @@ def gram(waves: Waves, exponents: Complexes) -> Reals:
     imaginary part of each line's size in turn, as a complex array is laid out."""
     count = len(exponents)
     left = np.concatenate([exponents.conj(), exponents]) if waves.real else exponents.conj()
-    if waves.places is None:
+    if waves.is_tapered:
+        moments = _tapered_moments(left[:, None] + exponents, waves.length)
+    elif waves.places is None:
         moments = _even_moments(left[:, None] + exponents, waves.length)
     else:
         moments = _uneven_moments(waves, left, exponents)

@@ -12,6 +12,7 @@ from .._waves import Complexes, Reals
 _STRETCH = 96  # bins that share one median, which is then known to 0.6 dB
 _NEAR = 4  # bins on each side of a line, where its own wandering shows
 _IMPURE = 3  # times the floor in those bins, which noise passes once in 10^4
+_DRIFTING = 8  # times the floor in the lowest bins, which noise passes once in 10^9
 _WHITE = 1.7  # a floor within this factor of the mean power is taken for that, being better known
 _SLOPED_BINS = 4, 400  # in which a rise towards DC is looked for; a fit empties the first few
 _SLOPE_DEVIATIONS = 3.5
@@ -88,6 +89,13 @@ class Noise:
         widths = np.maximum(abs(exponents.real)[:, None] / (2 * np.pi), 0.5)
         shapes = (1 + self._real) * widths / np.pi / (widths**2 + apart**2)
         return np.maximum(floors, law[:, bins] @ shapes.T)
+
+    def has_baseline(self) -> bool:
+        """Whether the first row's lowest bins stand over its floor, as those of a drift do."""
+        if self.bins.shape[1] == 1:
+            return True
+        floor = min(self.floors[0, 0], np.median(self.floors[0]))
+        return bool(self.bins[0, 1 : _NEAR + 1].mean() > _DRIFTING * floor)
 
     def share_near(self, at: float) -> float:
         """Of the first row's power, that which lies around one frequency beyond the floor."""

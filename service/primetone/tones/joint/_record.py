@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from ...signals._rows import Cut
 from .._engine import tones_in_rows
 from .._query import PHASE_ROUNDING, Asked, rarity_of
 from .._uneven import at_true_instants, even_places
-from .._waves import Complexes, Reals, Waves
+from .._waves import Complexes, Reals, Waves, taper_of
 from ._fit import Fit, Model, refit
 from ._noise import Noise
 
@@ -41,6 +42,7 @@ class Record:
         self.least = max(self.precision, PHASE_ROUNDING * self.count) ** 2
         self.times, self.length, self.hertz = first.times, self.count, self.rate / self.count
         self._places: Reals | None = None
+        self.is_tapered = False  # as it is where strong noise would leak onto the lines
         self.timeline = Timeline(
             self.count, None if self.times is None else self.times - self.times.min()
         )
@@ -53,14 +55,33 @@ class Record:
             self._places, self.length, self.hertz = even_places(self.times, self.rate)
 
     def waves(self) -> Waves:
-        return Waves(self.batch.backend, self.rows, self._places, self.length)
+        return Waves(
+            self.batch.backend, self.rows, self._places, self.length, is_tapered=self.is_tapered
+        )
+
+    def with_rows(self, rows: NDArray[Any], is_tapered: bool = False) -> "Record":
+        """Other samples in the same unit. Even ones may be fewer."""
+        other = copy(self)
+        other.rows, other.is_tapered = np.ascontiguousarray(rows), is_tapered
+        if self.times is None:
+            other.count = other.length = rows.shape[1]
+            other.hertz = self.rate / other.count
+        return other
+
+    def turns(self) -> Reals:
+        """The instants, from 0 to 1 over the even record."""
+        return (np.arange(self.count) if self._places is None else self._places) / self.length
 
     def refit(self, waves: Waves, model: Model, trust: Reals | None = None) -> Fit:
         trust = np.ones(waves.rows) if trust is None else trust
         return refit(waves, model, trust, self.least, self.batch.poll)
 
     def noise_of(self, fit: Fit) -> Noise:
-        return Noise(fit.residual(), self.least, self.times is None)
+        left = fit.residual()
+        if self.is_tapered:
+            taper = taper_of(self.count)
+            left *= taper / np.sqrt(np.mean(taper**2))
+        return Noise(left, self.least, self.times is None)
 
     def tones_in(self, rows: NDArray[Any], asked: Asked) -> list[Spectrum]:
         """`find_tones` on each of some rows at this record's instants."""
@@ -82,6 +103,10 @@ class Record:
         is_mirrored = (at < 0) & self.real
         return np.where(is_mirrored, -at, at), is_mirrored
 
+    def least_detected(self, fit: Fit, powers: Reals) -> Reals:
+        """The amplitudes that noise of these powers does not reach by chance."""
+        return (1 + self.real) * np.sqrt(rarity_of(fit.waves.length) / fit.waves.effective * powers)
+
     def spectra(
         self, fit: Fit, noise: Noise, lines: NDArray[np.intp], powers: Reals | None = None
     ) -> list[Spectrum]:
@@ -93,8 +118,7 @@ class Record:
         at, is_mirrored = self.folded(model.at, waves.length)
         sizes = np.where(is_mirrored, model.sizes.conj(), model.sizes) * self.scales
         snr = np.maximum(fit.energies() / waves.weight, 1e-300) / noise.floor(model.at)
-        bar = rarity_of(waves.length) / waves.effective
-        floors = (1 + self.real) * np.sqrt(bar * np.median(noise.floors, axis=1))
+        floors = self.least_detected(fit, np.median(noise.floors, axis=1))
         found = Spectrum(at[lines] * hertz, sizes[0], "exact", math.inf, self.count, "dense")
         return [
             replace(

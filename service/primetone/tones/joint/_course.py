@@ -1,0 +1,97 @@
+"""The slow course of some tones' phases and levels, as splines of equal pieces."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._waves import Complexes, Reals
+
+DEGREE = 5  # a cubic would need three times the pieces to follow a tone to 120 dB
+# The polynomials of the B-splines that overlap one piece, lowest power first.
+_POLYNOMIALS = np.array(
+    [
+        [
+            math.comb(DEGREE, power)
+            * sum(
+                (-1) ** step * math.comb(DEGREE + 1, step) * (last - step) ** (DEGREE - power)
+                for step in range(last + 1)
+            )
+            for power in range(DEGREE + 1)
+        ]
+        for last in range(DEGREE, -1, -1)
+    ]
+) / math.factorial(DEGREE)
+
+
+def basis(places: Reals) -> Reals:
+    """A row for each of those splines, at places from 0 to 1 in the piece."""
+    return _POLYNOMIALS @ np.vander(places, DEGREE + 1, increasing=True).T
+
+
+def _edges(pieces: int) -> Reals:
+    return np.arange(-DEGREE, pieces + DEGREE + 1) / pieces
+
+
+class Course(NamedTuple):
+    """Time goes from 0 to 1 over the record."""
+
+    at: Reals  # each tone's frequency, in bins
+    knots: Reals  # a row for each tone's departure in radians, then one for each level less 1
+
+    @classmethod
+    def through(cls, at: Reals, times: Reals, tracks: Reals, pieces: int) -> "Course":
+        from scipy.interpolate import make_lsq_spline  # slow to import
+
+        return cls(at, make_lsq_spline(times, tracks.T, _edges(pieces), DEGREE).c.T)
+
+    @property
+    def pieces(self) -> int:
+        return self.knots.shape[1] - DEGREE
+
+    def tracks(self, times: Reals, derivative: int = 0) -> Any:
+        from scipy.interpolate import BSpline
+
+        return BSpline(_edges(self.pieces), self.knots.T, DEGREE)(times, derivative).T
+
+    def cut_into(self, pieces: int) -> "Course":
+        times = np.linspace(0, 1, 4 * (pieces + DEGREE))
+        return self.through(self.at, times, self.tracks(times), pieces)
+
+    def centred(self, times: Reals) -> tuple["Course", Reals, Reals]:
+        """The same about the steady tones that have its powers and its mean frequencies at these
+        times; then those tones' phases, and their levels less 1."""
+        phases, levels = np.split(self.tracks(times), 2)
+        powers = (1 + levels) ** 2
+        slopes = np.average(self.tracks(times, 1)[: len(self.at)], 1, powers)[:, None]
+        starts = np.average(phases - slopes * times, 1, powers)[:, None]
+        sizes = np.sqrt(powers.mean(axis=1, keepdims=True))
+        middles = (np.arange(self.knots.shape[1]) - (DEGREE - 1) / 2) / self.pieces
+        turning, swelling = np.split(self.knots, 2)
+        knots = np.vstack([turning - starts - slopes * middles, (1 + swelling) / sizes - 1])
+        return Course(self.at + slopes[:, 0] / (2 * np.pi), knots), starts[:, 0], sizes[:, 0] - 1
+
+
+class Ride(NamedTuple):
+    """The envelope of a product on a course, as `synthesize` takes it."""
+
+    course: Course
+    orders: Reals
+    start: float  # seconds
+    hertz: float  # of a bin
+    is_mirrored: bool
+
+    def at(self, times: Reals) -> Complexes:
+        places = ((times - self.start) * self.hertz).clip(0, 1)
+        phases, levels = np.split(self.course.tracks(places), 2)
+        level = 1 + abs(self.orders) @ levels / abs(self.orders).sum()
+        return level * np.exp((-1j if self.is_mirrored else 1j) * (self.orders @ phases))
+
+    def width(self) -> float:
+        """The RMS spread in hertz."""
+        times = np.linspace(0, 1, 16 * self.course.knots.shape[1])
+        level = abs(self.at(self.start + times / self.hertz))
+        turning, swelling = np.split(self.course.tracks(times, 1), 2)
+        swelling = abs(self.orders) @ swelling / abs(self.orders).sum()
+        spread = np.mean((level * (self.orders @ turning)) ** 2 + swelling**2)
+        return math.sqrt(spread) * self.hertz / (2 * np.pi)
