@@ -54,6 +54,7 @@ class Spectrum:
     From `find_channel_tones`:
         gains, phase_differences: Each tone's amplitude over that in the first channel, and the
             radians by which it leads that one. NaN where the first channel has none of it.
+        gain_uncertainties, phase_difference_uncertainties: Their standard deviations.
     """
 
     frequencies: NDArray[Any]
@@ -87,6 +88,8 @@ class Spectrum:
     more_lines: bool | None = None
     widths: NDArray[np.float64] | None = None
     _timeline: Timeline | None = field(default=None, repr=False)
+    gain_uncertainties: NDArray[np.float64] | None = None
+    phase_difference_uncertainties: NDArray[np.float64] | None = None
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -149,6 +152,8 @@ class Spectrum:
             ("q_uncertainty", self.q_uncertainties),
             ("gain", self.gains),
             ("phase_difference", self.phase_differences),
+            ("gain_uncertainty", self.gain_uncertainties),
+            ("phase_difference_uncertainty", self.phase_difference_uncertainties),
         ):
             if column is not None:
                 for tone, value in zip(answer["tones"], column.tolist(), strict=True):

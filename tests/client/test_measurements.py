@@ -65,6 +65,11 @@ def test_channels(client, phases):
     )
     for ours, theirs in zip(*pairs, strict=True):
         assert_same(ours, theirs, "frequencies coefficients gains phase_differences warnings")
+        assert_same(ours, theirs, "gain_uncertainties phase_difference_uncertainties")
+    options = {"sample_rate": N, "frame": N // 4, "span": (0.25, None)}
+    ours, theirs = (each.find_channel_tones(rows, **options) for each in (client, primetone))
+    assert len(ours) == len(theirs) == 3
+    assert_same(ours[2][1], theirs[2][1], "start_time gains")
     _, second = client.find_channel_tones(phases, 1, channels=["Va", "Vb"])
     assert (second.channel, second.unit, second.gains) == ("Vb (V)", "V", pytest.approx([0.5]))
     assert len(client.find_channel_tones(phases)) == 4

@@ -70,6 +70,7 @@ def test_channels(run, phases):
     assert (first["channel"], second["channel"]) == ("Va (V)", "Vb (V)")
     assert float(second["gain"]) == pytest.approx(0.5)
     assert float(second["phase_difference"]) == pytest.approx(-2 * np.pi / 3)
+    assert list(second)[-2:] == ["gain_uncertainty", "phase_difference_uncertainty"]
     told = run("tones", phases, "--channel", "Va", "--channel", "Vb")
     assert "only the last is read" in told.err
     assert "channel Vb" in told.out

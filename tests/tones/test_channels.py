@@ -47,6 +47,45 @@ def test_an_idle_first_channel_gives_no_gain():
     assert second.to_dict()["tones"][0]["gain"] is None
 
 
+def test_a_line_that_the_first_channel_lacks_has_no_gain():
+    rows = [cosine(N, 50.3) + noise(N, 1e-3), cosine(N, 50.3) + 0.1 * cosine(N, 200.6)]
+    second = together(rows)[1]
+    for column in (second.gains, second.phase_differences, second.gain_uncertainties):
+        assert np.isnan(column).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("sweep", [0, 0.5, 12])
+def test_ratios_have_true_uncertainties_where_channels_wander_together(sweep, real):
+    line = np.exp(2j * np.pi * (150.3 + sweep * turns(N) / 2) * turns(N))
+    clean, scores = np.outer([1, 50 * np.exp(-0.3j)], line), []
+    for seed in range(60):
+        added = [noise(N, 1e-3, seed, real), noise(N, 0.1, seed + 100, real)]
+        first, second = together((clean.real if real else clean) + added, 1)
+        assert (first.amplitudes[0], second.amplitudes[0]) == pytest.approx((1, 50), rel=2e-3)
+        assert not second.warnings
+        errors = second.gains - 50, second.phase_differences + 0.3
+        spreads = second.gain_uncertainties, second.phase_difference_uncertainties
+        scores.append(np.divide(errors, spreads))
+    assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx(1, abs=0.25)
+    assert np.std(second.synthesize() - (clean[1].real if real else clean[1])) < 0.1
+
+
+@pytest.mark.parametrize("gap", [0.005, 0.04])
+def test_lines_that_differ_between_channels_are_told(gap):
+    rows = [cosine(N, 50.3) + noise(N, 1e-3), cosine(N, 50.3 + gap) + noise(N, 1e-3, 1)]
+    assert [each.warnings[0].code for each in together(rows)] == ["channels_differ"] * 2
+
+
+def test_frames():
+    rows = [cosine(N, 50.3), np.where(turns(N) < 0.5, 2, 3) * cosine(N, 50.3, 1)]
+    frames = together(rows, 1, frame=250, hop=500)
+    assert [second.start_time for _, second in frames] == [0, 0.5]
+    assert [second.gains[0] for _, second in frames] == pytest.approx([2, 3])
+    with pytest.raises(InputError, match="hop needs frame"):
+        together(rows, hop=10)
+
+
 def test_decays_and_uneven_instants():
     rows = np.array([cosine(N, 50.3), 2 * cosine(N, 50.3, 1)])
     kept = np.delete(np.arange(N), np.arange(3, N, 11))

@@ -180,11 +180,10 @@ class Calls:
         backend: str = "auto",
         workers: int | None = None,
         **options: Any,
-    ) -> Talk[list[Spectrum]]:
+    ) -> Talk[list[Any]]:
         """`primetone.find_channel_tones`, on the server. `rows` may also be the path of a file,
-        and `channels` then names some of its channels; by default all are fitted."""
-        if options.get("frame") is not None:
-            raise InputError("find_channel_tones takes no frame")
+        and `channels` then names some of its channels; by default all are fitted. It gives a
+        `Spectrum` for each channel, or with `frame` such a list for each frame."""
         return _protocol.channel_tones(rows, options | {"k": k}, backend)
 
     def _measure_distortion(

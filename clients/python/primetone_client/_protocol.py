@@ -293,7 +293,7 @@ def frames(x: Any, options: Options) -> Talk[list[Spectrum]]:
     return list(map(Spectrum, _frames_of((yield from _record("v1/tones", x, options)))))
 
 
-def channel_tones(rows: Any, options: Options, backend: str) -> Talk[list[Spectrum]]:
+def channel_tones(rows: Any, options: Options, backend: str) -> Talk[list[Any]]:
     if isinstance(rows, str | os.PathLike):
         names = options.get("channels") or "all"
         names = names if isinstance(names, str) else ",".join(map(str, names))
@@ -308,7 +308,11 @@ def channel_tones(rows: Any, options: Options, backend: str) -> Talk[list[Spectr
         signal = {"kind": "channels", "streams": list(map(counted, vectors))}
         answer = part.placed((yield enveloped("v1/tones", options | {"signal": signal}, vectors)))
     about = {name: answer[name] for name in _OF_FILE if name in answer}
-    return [on_backend(backend, Spectrum(each | about)) for each in answer["by_channel"]]
+    found = [
+        [on_backend(backend, Spectrum(each | about)) for each in frame["by_channel"]]
+        for frame in answer.get("frames", [answer])
+    ]
+    return found if "frames" in answer else found[0]
 
 
 def distortion(x: Any, options: Options, backend: str) -> Talk[Any]:

@@ -119,6 +119,11 @@ class Spectrum:
         self.q_uncertainties = _endless(column("q_uncertainty")) if is_damped else None
         self.gains = column("gain") if is_channel else None
         self.phase_differences = column("phase_difference") if is_channel else None
+        has_spreads = any("gain_uncertainty" in tone for tone in answer["tones"])
+        self.gain_uncertainties = column("gain_uncertainty") if has_spreads else None
+        self.phase_difference_uncertainties = (
+            column("phase_difference_uncertainty") if has_spreads else None
+        )
         has_widths = self.more_lines is not None  # a transform and an older server give neither
         self.widths = column("width") if has_widths else None
         self.warnings = _caveats(answer)

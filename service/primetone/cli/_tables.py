@@ -28,7 +28,10 @@ _MORE_CSV_COLUMNS = {
     ),
 }
 _LAST_CSV_COLUMNS = ("warning_codes", "more_lines", "width", *CLOCK_FIELDS)
-_LATER_CSV_COLUMNS = {"fundamental": LATER_FIGURES}
+_LATER_CSV_COLUMNS = {
+    "fundamental": LATER_FIGURES,
+    "by_channel": ("gain_uncertainty", "phase_difference_uncertainty"),
+}
 _SLOW = 0.1  # hertz, under which people think in periods
 _PERIOD_UNITS = ("Myr", "kyr", "yr", "d", "h", "min")
 _FIGURE_NAMES = ("THD, dB", "SNR, dB", "SINAD, dB", "SFDR, dBc", "ENOB, bits")
@@ -76,9 +79,12 @@ def _decay(tone: Answer) -> Cells:
 
 def _against_first(tone: Answer) -> Cells:
     gain, lead = tone["gain"], tone["phase_difference"]
+    is_known = gain and tone.get("gain_uncertainty")
     return {
         "gain, dB": f"{20 * math.log10(gain):z.3f}" if gain else "-",
+        "+/- dB": f"{20 / math.log(10) * tone['gain_uncertainty'] / gain:.2g}" if is_known else "-",
         "lead, deg": f"{math.degrees(lead):z.2f}" if gain else "-",
+        "+/- deg": f"{math.degrees(tone['phase_difference_uncertainty']):.2g}" if is_known else "-",
     }
 
 

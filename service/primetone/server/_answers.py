@@ -41,6 +41,8 @@ class FoundTone(BaseModel):
     harmonic: int | None = Field(None, description="With trace: its multiple of a fundamental")
     over_floor_db: float | None = Field(None, description="With trace: its height over `floor`")
     width: float | None = Field(None, description="The line's RMS spread in Hz; 0 if it is steady")
+    gain_uncertainty: float | None = None
+    phase_difference_uncertainty: float | None = None
 
 
 class Trace(BaseModel):

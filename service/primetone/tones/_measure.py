@@ -58,6 +58,12 @@ def distortion_plan(
     return JointPlan(settings, False, wanted)
 
 
+def _length_of(record: Capture, frame: int | None, hop: int | None) -> int:
+    if frame is None and hop is not None:
+        raise InputError("hop needs frame as well")
+    return len(record.samples) if frame is None else whole("frame", frame, SHORTEST, 2**40)
+
+
 def as_channels(
     rows: Iterable[Any],
     sample_rate: float | None,
@@ -81,7 +87,19 @@ def as_channels(
     return Channels.of(captures)
 
 
+@overload
 def find_channel_tones(
+    rows: Iterable[Any], k: int = ..., *, frame: None = ..., **options: Any
+) -> list[Spectrum]: ...
+
+
+@overload
+def find_channel_tones(
+    rows: Iterable[Any], k: int = ..., *, frame: int, **options: Any
+) -> list[list[Spectrum]]: ...
+
+
+def find_channel_tones(  # type: ignore[misc]
     rows: Iterable[Any],
     k: int = 5,
     *,
@@ -93,12 +111,15 @@ def find_channel_tones(
     backend: str = "auto",
     workers: int | None = None,
     span: Span | None = None,
-) -> list[Spectrum]:
+    frame: int | None = None,
+    hop: int | None = None,
+) -> list[Spectrum] | list[list[Spectrum]]:
     """`find_tones` for channels that share a clock, with one set of frequencies fitted to them all.
 
     It gives a `Spectrum` for each row, with the same frequencies in one order, so a tone that is
     too weak to be found in one channel is still measured there. `gains` and `phase_differences` are
-    against the first row. `rows` is a matrix, or a list of arrays or of `Capture`s.
+    against the first row. `rows` is a matrix, or a list of arrays or of `Capture`s. With `frame`
+    and `hop`, as for `track_tones`, it gives such a list for each frame.
 
     >>> t = numpy.arange(1000) / 1000
     >>> rows = [numpy.cos(2 * numpy.pi * 50.3 * t), 2 * numpy.sin(2 * numpy.pi * 50.3 * t)]
@@ -107,7 +128,9 @@ def find_channel_tones(
     (array([2.]), array([-90.]))
     """
     record = as_channels(rows, sample_rate, center_frequency, times, span)
-    plan = channel_plan(len(record.samples), k, band=band, damped=damped)
+    plan = channel_plan(_length_of(record, frame, hop), k, band=band, damped=damped)
+    if frame is not None:
+        return list(map(list, plan.frames(record, hop, backend=backend, workers=workers)))
     return list(plan.run_many([record], backend=backend, workers=workers)[0])
 
 
@@ -181,11 +204,8 @@ def measure_distortion(  # type: ignore[misc]
     -40.0
     """
     record = as_capture(x, sample_rate, center_frequency, times, span)
-    if frame is None and hop is not None:
-        raise InputError("hop needs frame as well")
-    length = len(record.samples) if frame is None else whole("frame", frame, SHORTEST, 2**40)
     wanted = harmonics, fold_aliases, full_scale, tones, band, fundamental, weighting, follow
-    plan = distortion_plan(length, *wanted)
+    plan = distortion_plan(_length_of(record, frame, hop), *wanted)
     if frame is None:
         return plan.run_many([record], backend=backend, workers=workers)[0]
     return list(plan.frames(record, hop, backend=backend, workers=workers))

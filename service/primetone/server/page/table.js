@@ -6,7 +6,8 @@ import { fixed, number, period, rounded, small } from "./numbers.js";
 const DEGREES = 180 / Math.PI;
 const PHASE_ROUNDING = 1e-3; // degrees; finer digits are of no use to anyone
 const CLOCK = ["time_column", "time_unit", "time_unit_source"];
-const LAST_IN_CSV = ["warning_codes", "more_lines", "width", ...CLOCK, "thd_n_db", "thd_percent", "wander_db"];
+const LAST_IN_CSV = ["warning_codes", "more_lines", "width", ...CLOCK, "thd_n_db", "thd_percent", "wander_db",
+  "gain_uncertainty", "phase_difference_uncertainty"];
 const SLOW = 0.1; // hertz, under which people think in periods
 const CYCLES = 16; // digits, which hold any whole frequency
 
@@ -41,7 +42,9 @@ function columnsOf(answer) {
       (value, row) => `${measured(value, row.amplitude_uncertainty)} ${(!unit && row.unit) || ""}`.trim()],
     ["phase", "Phase, °", (value, row) => rounded(value * DEGREES, Math.max((row.phase_uncertainty ?? 0) * DEGREES, PHASE_ROUNDING))],
     ["gain", "Gain, dB", (value) => (value ? fixed(20 * Math.log10(value), 2) : null)],
+    ["gain_uncertainty", "± dB", (value, row) => (value && row.gain ? small((20 * Math.LOG10E * value) / row.gain) : null)],
     ["phase_difference", "Lead, °", (value) => fixed(value * DEGREES, 2)],
+    ["phase_difference_uncertainty", "± °", (value) => (value ? small(value * DEGREES) : null)],
     ["decay_rate", "Decay, 1/s", (value, row) => measured(value, row.decay_uncertainty)],
     ["q_factor", "Q", (value, row) => (row.steady ? null : measured(value, row.q_uncertainty))],
     ["dbc", "dBc", places(1)],

@@ -107,6 +107,11 @@ class Fit:
         along = np.maximum(_each_alone(self._inverse, self.model.sizes), 1e-300)
         return np.minimum(abs(self.model.sizes) ** 4 / along, self.energies())
 
+    def held_variances(self) -> Reals:
+        """Of either part of each size, in noise of unit power, if the exponents were known."""
+        waves, parts = self.waves, self._inverse.diagonal().reshape(-1, 2)
+        return parts.mean(axis=1) * (waves.weight / waves.effective / (2 - waves.real))
+
     def deviations(self, powers: Reals) -> "Deviations":
         """`powers` is that of each row's noise in a sample, at the density near each line."""
         model, waves = self.model, self.waves

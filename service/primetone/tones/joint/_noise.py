@@ -20,12 +20,19 @@ _LAW_ERROR = 2  # the factor by which it may fall short at the lowest bins
 _STEEPEST = -2.5  # of the power against frequency; a random walk has -2
 
 
-def transformed(rows: NDArray[Any], size: int | None = None) -> Reals:
-    """The power in each bin of each row; for real rows, up to the Nyquist limit."""
+def _bins_of(rows: NDArray[Any], size: int | None = None) -> Complexes:
     import scipy.fft  # slow to import
 
-    bins = (scipy.fft.fft if rows.dtype.kind == "c" else scipy.fft.rfft)(rows, size)
+    return (scipy.fft.fft if rows.dtype.kind == "c" else scipy.fft.rfft)(rows, size)
+
+
+def _power(bins: Complexes) -> Reals:
     return bins.real**2 + bins.imag**2
+
+
+def transformed(rows: NDArray[Any], size: int | None = None) -> Reals:
+    """The power in each bin of each row; for real rows, up to the Nyquist limit."""
+    return _power(_bins_of(rows, size))
 
 
 class Noise:
@@ -33,7 +40,8 @@ class Noise:
         """At uneven instants the noise is taken for white."""
         self._length, self._real, self._least = residual.shape[1], residual.dtype.kind != "c", least
         self.mean = np.maximum((residual * residual.conj()).real.mean(axis=1), least)[:, None]
-        self.bins = transformed(residual) / self._length if is_even else self.mean
+        self._complex = _bins_of(residual) if is_even else None
+        self.bins = self.mean if self._complex is None else _power(self._complex) / self._length
         self.stretches = max(1, self.bins.shape[1] // _STRETCH)
         self.width = width = self.bins.shape[1] // self.stretches
         parts = self.bins[:, : width * self.stretches].reshape(len(residual), -1, width)
@@ -58,6 +66,15 @@ class Noise:
     def at_lines(self, at: Reals) -> Reals:
         """What uncertainties rest on: the floor, or a line's own wandering where that is more."""
         floors, near = self.floor(at), self.near(at)
+        return np.where(near > _IMPURE * floors, near, floors)
+
+    def of_differences(self, at: Reals, ratios: Complexes, floors: Reals) -> Reals:
+        """As `at_lines`, for each row less its `ratios` times the first."""
+        floors = floors + abs(ratios) ** 2 * floors[0]
+        if self._complex is None:
+            return floors
+        bins = self._complex[:, self._bin(at[:, None] + np.arange(-_NEAR, _NEAR + 1))]
+        near = _power(bins - ratios[:, :, None] * bins[0]).mean(axis=2) / self._length
         return np.where(near > _IMPURE * floors, near, floors)
 
     @cached_property

@@ -15,7 +15,7 @@ from .._frames import frame_of, frame_starts, start_time_of
 from .._settings import ToneSettings, asked_at
 from .._spectra import describe
 from .._uneven import MOST_TONES, is_mostly_gaps
-from ._channels import compare, steady_channels
+from ._channels import steady_channels
 from ._distortion import Wanted, distortion_of
 from ._record import Record
 from ._ring_down import MOST_MODES, ring_down
@@ -61,10 +61,9 @@ class JointPlan:
         if self._wanted:
             return distortion_of(record, self._wanted, is_frame)
         asked = asked_at(self._tones.asked, record.rate, record.real)
-        spectra = (ring_down if self._damped else steady_channels)(record, asked)
         if not isinstance(capture, Channels):
-            return spectra[0]
-        compare(spectra)
+            return ring_down(record, asked, False)[0]
+        spectra = ring_down(record, asked, True) if self._damped else steady_channels(record, asked)
         return ByChannel(spectra, (row.channel for row in capture.rows))
 
     def _measure_all(self, batch: Batch) -> list[Any]:

@@ -10,6 +10,7 @@ from .._spectra import UNEXPLAINED_SENTENCE, note_left_out
 from .._waves import Waves
 from ._modes import Left, modes_in, powers_at_modes
 from ._noise import Noise
+from ._ratios import compare
 from ._record import Record, chosen_lines
 from ._strikes import STEADY_DECAY, end_of, first_loud, hidden_start, onset_of
 
@@ -71,7 +72,7 @@ def _warnings(record: Record, found: _RingDown, noise: Noise, row: int) -> list[
     return told
 
 
-def ring_down(record: Record, asked: Asked) -> list[Spectrum]:
+def ring_down(record: Record, asked: Asked, compares: bool) -> list[Spectrum]:
     """The modes that the rows share: the k that hold most energy, the strongest at first first."""
     if record.times is not None:
         raise InputError("damped (--damped) needs evenly spaced samples, and these are not")
@@ -88,6 +89,8 @@ def ring_down(record: Record, asked: Asked) -> list[Spectrum]:
     seen = record.tones_in(record.rows, Asked(1))
     lines = lines[np.argsort(-abs(fit.model.sizes[:, lines]).sum(axis=0), kind="stable")]
     spectra = record.spectra(fit, noise, lines, powers_at_modes(found.left))
+    if compares:
+        compare(record, fit, noise, lines, noise.under(fit.model.exponents), spectra)
     for row, modes in enumerate(spectra):
         if modes.decay_rates is None or modes.decay_uncertainties is None:
             modes.decay_rates, modes.decay_uncertainties = np.zeros(0), np.zeros(0)
