@@ -107,6 +107,47 @@ def test_rounding_a_pulse_and_clipping_are_no_modes_or_are_named():
     assert not len(modes(np.ones(N)).frequencies)
 
 
+@pytest.mark.parametrize(
+    ("stop", "decay", "drive", "rise"),
+    [(600, 20, 200.3, 1e9), (1300, 12, 200.3, 15), (400, 6, 190, 1e9), (150, 40, 200.3, 1e9)],
+)
+def test_a_ring_down_after_a_drive(stop, decay, drive, rise):
+    since = turns(N) - stop / N
+    driven = -np.expm1(-rise * turns(N)) * np.cos(2 * np.pi * drive * since + 0.3)
+    found = modes(np.where(since < 0, driven, mode(200.3, decay, onset=stop)) + noise(N, 1e-3))
+    assert found.frequencies == pytest.approx([200.3], abs=0.01)
+    assert found.decay_rates == pytest.approx([decay], rel=0.005)
+    assert found.onset * N == pytest.approx(stop, abs=4)
+
+
+@pytest.mark.parametrize("shift", [0.3, 3, -6])
+def test_a_mode_whose_frequency_moves_is_told(shift):
+    t = turns(N)
+    x = np.exp(-4 * t) * np.cos(2 * np.pi * (300 * t - shift * np.expm1(-8 * t) / 8))
+    found = modes(x + noise(N, 1e-3))
+    assert (says(found, "overlap and may cancel"), found.onset) == (True, 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("baseline", [np.exp(-3 * turns(N)), -2 * np.exp(-25 * turns(N))])
+def test_a_decaying_baseline_is_no_mode(baseline, seed):
+    found = modes(mode(300, 8) + baseline + noise(N, 1e-3, seed))
+    assert (found.amplitudes, says(found, "baseline")) == (pytest.approx([1], abs=0.01), True)
+    assert found.offset == pytest.approx(baseline.mean(), abs=0.002)
+    alone = modes(baseline + noise(N, 1e-3, seed))
+    assert alone.amplitudes == pytest.approx([abs(baseline[0])], rel=0.01)
+
+
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("seed", range(5))
+def test_crowded_modes_are_all_found(seed, real):
+    rng, length = np.random.default_rng(seed), 128 * (1 + real)
+    bins, decays = 4 + np.cumsum(rng.uniform(0.5, 5, 14)), rng.uniform(0.5, 12, 14)
+    x = np.exp(np.outer(turns(length), 2j * np.pi * bins - decays)).sum(axis=1)
+    found = modes(x.real if real else x, 20)
+    assert np.sort(found.frequencies) == pytest.approx(bins, abs=0.01)
+
+
 def test_a_band_and_frames():
     x = mode(200.3, 6) + 0.03 * mode(400, 2)
     assert modes(x, 1, band=(300, 500)).decay_rates == pytest.approx([2])

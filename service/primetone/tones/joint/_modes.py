@@ -11,6 +11,7 @@ from .._waves import Complexes, Reals, Waves
 from ._candidates import LIVES, candidates
 from ._fit import Fit, Model, free
 from ._noise import Noise
+from ._pencil import MOST_SAMPLES, pencil
 from ._record import Record
 
 _DECAY_TESTS = 4  # about so many decays each give noise a chance of its own
@@ -22,6 +23,7 @@ _MOST_DOUBTED = 4  # in a row that are borne out, after which the others are tak
 # in opposite phase a quarter of a linewidth apart hold 17 times.
 _CANCELLING = 60
 _OVERLAPPING = 1.6  # decay rates between two modes; a linewidth is 2
+_CROWDING = 4  # of the fastest decay rate between two modes, within which a start may be bad
 _BLEMISH = 0.03  # of a mode's energy, which a second on top of it must explain
 _CROWDED = 2  # times the mean noise where a mode lives; less could be chance
 _COARSEST = 0.1  # of the largest sample; a wider step is one between clean values, not a code
@@ -55,6 +57,13 @@ def _margins(fit: Fit, floors: Reals) -> Reals:
     return (abs(fit.model.sizes) / np.maximum(fit.deviations(floors).amplitude, 1e-300)).max(axis=0)
 
 
+def overlaps(exponents: Complexes) -> NDArray[np.bool_]:
+    """Which pairs of different modes lie within most of the narrower one's linewidth."""
+    narrower = np.minimum.outer(-exponents.real, -exponents.real)
+    gaps = abs(exponents.imag[:, None] - exponents.imag)
+    return (gaps < _OVERLAPPING * narrower) & ~np.eye(len(exponents), dtype=bool)
+
+
 class Left(NamedTuple):
     """A fit, and what it leaves."""
 
@@ -65,6 +74,10 @@ class Left(NamedTuple):
     @classmethod
     def by(cls, fit: Fit, record: Record) -> "Left":
         return cls(fit, residual := fit.residual(), Noise(residual, record.least))
+
+
+def _mean_of(waves: Waves) -> Model:
+    return Model(np.zeros(1, complex), np.zeros((waves.rows, 1), complex), free(1, True))
 
 
 class _Search:
@@ -141,9 +154,8 @@ class _Search:
         is_impure = (noise.at_lines(fit.model.at) > noise.floor(fit.model.at)).any()
         while is_impure and len(fit.model.at) > 2:
             model = fit.model
-            energies, turning = fit.trust @ fit.energies(), model.exponents.imag
-            narrower = np.minimum.outer(-model.exponents.real, -model.exponents.real)
-            is_under = abs(turning[:, None] - turning) < _OVERLAPPING * narrower
+            energies = fit.trust @ fit.energies()
+            is_under = overlaps(model.exponents)
             for line, other in np.argwhere(is_under & (energies[:, None] < energies)):
                 without = self._without(fit, line)
                 if without.cost - fit.cost < _BLEMISH * energies[other]:
@@ -153,11 +165,28 @@ class _Search:
                 break
         return left if fit is left.fit else Left.by(fit, self._record)
 
+    def _restarted(self, left: Left, most: int) -> Left:
+        """Modes that are added one by one can stick where they crowd. A start from all at once is
+        taken if each mode that it adds gains more than noise could."""
+        waves, fit = self._waves, left.fit
+        turning = np.sort(fit.model.exponents[1:].imag)
+        is_crowded = (np.diff(turning) < -_CROWDING * fit.model.exponents.real.min()).any()
+        if not is_crowded or waves.rows * waves.length > MOST_SAMPLES:
+            return left
+        rows = Fit(waves, _mean_of(waves), fit.trust).residual() * np.sqrt(fit.trust)[:, None]
+        exponents = np.append(0, pencil(rows, most))
+        exponents.real = exponents.real.clip(-waves.length, 0)
+        tried = self._refit(exponents, np.zeros((waves.rows, len(exponents)), complex), fit.trust)
+        spare = waves.length - 2 * (1 + waves.real) * len(exponents)
+        noise = max(tried.cost / (waves.rows * max(spare, 1)), self._record.least)
+        bar = _bar(waves.length, waves.rows, left.noise) * (1 + waves.real) * noise
+        is_better = fit.cost - tried.cost > bar * max(len(exponents) - len(fit.model.at), 1)
+        return Left.by(tried, self._record) if is_better and self._is_sound(tried) else left
+
     def run(self, most: int) -> Left:
         waves, failures = self._waves, 0
         failed: list[complex] = []
-        mean = Model(np.zeros(1, complex), np.zeros((waves.rows, 1), complex), free(1, True))
-        left = Left.by(self._record.refit(waves, mean), self._record)
+        left = Left.by(self._record.refit(waves, _mean_of(waves)), self._record)
         self._total = left.fit.squares
         while (room := most + 1 - len(left.fit.model.at)) and failures < _MOST_FAILURES:
             bar = _PROMISING * _bar(waves.length, waves.rows, left.noise)
@@ -169,7 +198,7 @@ class _Search:
             else:
                 failed.append(found[0])
                 failures += 1
-        return self._merged(self._pruned(left))
+        return self._merged(self._pruned(self._restarted(left, most)))
 
 
 def modes_in(record: Record, waves: Waves, most: int) -> Left:
