@@ -101,6 +101,7 @@ def test_a_settling_baseline_is_dc(baseline):
     found = measured(source() + baseline + 2e-4 * cosine(N, 50) + noise(N, 1e-5))
     assert found.snr_db == pytest.approx(-10 * np.log10(4e-8 + 2e-10), abs=0.1)
     assert found.lines[-1].frequency == pytest.approx(50, abs=0.01)
+    assert "drift" not in codes(found)
 
 
 def test_noise_outside_the_band_does_not_leak_in():

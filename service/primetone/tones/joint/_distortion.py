@@ -29,7 +29,9 @@ _SPURS = 8  # that are fitted too, so that they do not leak into the harmonics
 _APART = 0.5  # bins; a spur nearer to a known line is a part of that
 _AT_NYQUIST = 0.25  # bins; this near it a line's power is not half its squared amplitude
 _WANDERING = 0.5  # of the noise, around a fundamental that is not steady enough for the figures
+_DRIFTING = 0.05  # of the noise, around DC; less changes no figure by 0.3 dB
 _NEAR_SHARE, _NEAR_BINS = 0.1, 2  # how far from `fundamental` it is sought; whichever is more
+_CREST = 40  # times its mean power, which noise reaches in one sample of 10^9
 _COLOURED = 30  # times the lowest floor; noise of less power cannot leak over that
 _LEAKING = 3  # times the floor under a taper, which the two medians do not differ by by chance
 _WEAKEST_TONE = 1e-3  # of the first's amplitude; a weaker one is no tone of a two-tone test
@@ -392,8 +394,10 @@ def _steadied(
     return _Steadied(record, fit, noise, course, wander)
 
 
-def _measured(record: Record, source: _Source, wanted: Wanted, start: float) -> Distortion:
-    """Of the part that begins at `start` seconds."""
+def _measured(
+    record: Record, source: _Source, wanted: Wanted, start: float
+) -> tuple[Distortion, bool]:
+    """Of the part that begins at `start` seconds; and whether it plainly has no break."""
     seen, count, counted = source.seen, wanted.tones, wanted.counted
     every = products_of(count, wanted.harmonics, record.real)
     products, folds = placed(every, source.tones, record, wanted.fold_aliases)
@@ -413,31 +417,32 @@ def _measured(record: Record, source: _Source, wanted: Wanted, start: float) -> 
     is_held = may_hold and wandering <= _WANDERING
     spectrum = found.spectrum
     spectrum.steady = (np.arange(len(found.lines)) >= count) | (is_held and source.is_steady)
-    told = of_record(seen, is_held, not _follows(record, source, wanted) or noise.has_baseline())
+    drifts = not _follows(record, source, wanted) or noise.share_near(0) > _DRIFTING
+    told = of_record(seen, is_held, drifts)
     spectrum.warnings = (*told, *spectrum.warnings * is_held, *folds)
     _set_in_time(spectrum, record, start, course, np.array([each.orders for each in products]))
-    return found
+    return found, not record.is_tapered and noise.peak < _CREST * noise.mean[0, 0]
 
 
 def distortion_of(record: Record, wanted: Wanted, is_frame: bool) -> Distortion:
     """A silent frame must not cost the others their answers."""
     asked_at(Asked(1, band=wanted.counted.band), record.rate, record.real)
-    source, start = _source_in(record, wanted), 0
-    told: list[Caveat] = []
-    if wanted.follow and not isinstance(source, str):
-        lines = source.seen.frequencies
-        others = lines[abs(lines[:, None] - source.tones).min(axis=1) > _APART * record.hertz]
-        has_clicks = any(each.code == "clicks" for each in source.seen.warnings)
-        part, told = settled_part(record, source.tones, others, has_clicks)
-        settled = record.with_rows(record.rows[:, part])
-        if told and not isinstance(again := _source_in(settled, wanted), str):
-            record, source, start = settled, again, part.start
-        else:
-            told = []
-    if isinstance(source, str):
+    if isinstance(source := _source_in(record, wanted), str):
         if is_frame:
             return _unmeasured(record, wanted.harmonics, source)
         raise InputError(source)
-    found = _measured(record, source, wanted, start / record.rate)
+    whole = None
+    if not (wanted.follow and any(source.envelopes)):
+        whole, is_unbroken = _measured(record, source, wanted, 0)
+        if is_unbroken or not wanted.follow:
+            return whole
+    lines = source.seen.frequencies
+    others = lines[abs(lines[:, None] - source.tones).min(axis=1) > _APART * record.hertz]
+    has_clicks = any(each.code == "clicks" for each in source.seen.warnings)
+    part, told = settled_part(record, source.tones, others, has_clicks)
+    settled = record.with_rows(record.rows[:, part])
+    if not told or isinstance(again := _source_in(settled, wanted), str):
+        return whole or _measured(record, source, wanted, 0)[0]
+    found = _measured(settled, again, wanted, part.start / record.rate)[0]
     found.spectrum.warnings = (*told, *found.warnings)
     return found

@@ -39,7 +39,8 @@ class Noise:
     def __init__(self, residual: NDArray[Any], least: float, is_even: bool = True) -> None:
         """At uneven instants the noise is taken for white."""
         self._length, self._real, self._least = residual.shape[1], residual.dtype.kind != "c", least
-        self.mean = np.maximum((residual * residual.conj()).real.mean(axis=1), least)[:, None]
+        powers = (residual * residual.conj()).real
+        self.mean, self.peak = np.maximum(powers.mean(axis=1), least)[:, None], powers.max()
         self._complex = _bins_of(residual) if is_even else None
         self.bins = self.mean if self._complex is None else _power(self._complex) / self._length
         self.stretches = max(1, self.bins.shape[1] // _STRETCH)
