@@ -180,11 +180,10 @@ class Calls:
         backend: str = "auto",
         workers: int | None = None,
         **options: Any,
-    ) -> Talk[list[Spectrum]]:
+    ) -> Talk[list[Any]]:
         """`primetone.find_channel_tones`, on the server. `rows` may also be the path of a file,
-        and `channels` then names some of its channels; by default all are fitted."""
-        if options.get("frame") is not None:
-            raise InputError("find_channel_tones takes no frame")
+        and `channels` then names some of its channels; by default all are fitted. It gives a
+        `Spectrum` for each channel, or with `frame` such a list for each frame."""
         return _protocol.channel_tones(rows, options | {"k": k}, backend)
 
     def _measure_distortion(
@@ -201,7 +200,8 @@ class Calls:
         **options: Any,
     ) -> Talk[Any]:
         """`primetone.measure_distortion`, on the server, which is sent the whole array or file.
-        It gives a `Distortion`, or with `frame` a list of them."""
+        It gives a `Distortion`, or with `frame` a list of them. `options` are the library's, such
+        as `band`, `fundamental`, `weighting` and `follow`."""
         options |= {"sample_rate": sample_rate, "harmonics": harmonics, "tones": tones}
         options |= {"fold_aliases": fold_aliases, "full_scale": full_scale}
         return _protocol.distortion(x, options, backend)
