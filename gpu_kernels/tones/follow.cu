@@ -153,7 +153,7 @@ struct Writer {
     double scale;
 };
 
-DEVICE Envelope& next_envelope(const Query& query, Writer& writer, i64 first, i64 count) {
+OUTLINE Envelope& next_envelope(const Query& query, Writer& writer, i64 first, i64 count) {
     Envelope& envelope = *(Envelope*)writer.free;
     open_envelope(query, envelope, first, count);
     if (LANE == 0) {

@@ -23,7 +23,7 @@ OUTLINE int unknowns_of(const Model& model) {
     return count;
 }
 
-INLINE int moving_in(const Model& model) {
+OUTLINE int moving_in(const Model& model) {
     int count = 0;
     for (int i = 0; i < model.count; ++i) count += moves(model.source[i]);
     return count;

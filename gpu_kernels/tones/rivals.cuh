@@ -179,7 +179,7 @@ OUTLINE void drop_source(Model& model, int i) {
     SYNC();
 }
 
-DEVICE void add_source(Model& model, cplx size, double at) {
+OUTLINE void add_source(Model& model, cplx size, double at) {
     SYNC();
     if (LANE == 0) make_steady(model.source[model.count++], size, at);
     SYNC();
@@ -368,7 +368,7 @@ OUTLINE void restore_known(const Window& window, Rivals& rivals) {
 
 // Leaves the cheapest explanation in `rivals.best`, evaluated. If it leaves only noise, the solver
 // has its factor.
-INLINE void explain(const Query& query, const Window& window, const Patch& patch, Rivals& rivals) {
+OUTLINE void explain(const Query& query, const Window& window, const Patch& patch, Rivals& rivals) {
     Model &best = rivals.best, &current = rivals.current;
     if (LANE == 0) rivals.work = best.count = rivals.is_at_noise = 0;
     evaluate(query, window, best);
