@@ -146,6 +146,15 @@ def test_a_pair_of_sidebands_is_no_two_tone_test():
     assert (codes(found), says(found, "two-tone")) == (["strong_spur"], False)
 
 
+def test_a_tone_is_the_fundamental_before_a_band_of_like_power():
+    time = np.arange(2**15) / 2**15
+    band = 1.2 * np.cos(2 * np.pi * (6000 + 1000 * time) * time)
+    x = np.cos(2 * np.pi * 300.3 * time) + band + np.random.default_rng(0).normal(0, 1e-3, 2**15)
+    found = primetone.measure_distortion(x, sample_rate=2**15)
+    assert found.fundamental == pytest.approx(300.3, abs=0.01)
+    assert found.sinad_db == pytest.approx(-20 * np.log10(1.2), abs=0.1)
+
+
 def test_the_mains_reads_as_its_seconds_do(captures):
     capture = primetone.read_capture(captures / "mains_50hz_enf_400sps.wav")
     found = primetone.measure_distortion(capture, harmonics=3)

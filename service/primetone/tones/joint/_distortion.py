@@ -30,6 +30,7 @@ _APART = 0.5  # bins; a spur nearer to a known line is a part of that
 _AT_NYQUIST = 0.25  # bins; this near it a line's power is not half its squared amplitude
 _WANDERING = 0.5  # of the noise, around a fundamental that is not steady enough for the figures
 _DRIFTING = 0.05  # of the noise, around DC; less changes no figure by 0.3 dB
+_WIDEST_TONE = 0.01  # of its frequency; a source wanders by less, and a modulated band by more
 _NEAR_SHARE, _NEAR_BINS = 0.1, 2  # how far from `fundamental` it is sought; whichever is more
 _CREST = 40  # times its mean power, which noise reaches in one sample of 10^9
 _COLOURED = 30  # times the lowest floor; noise of less power cannot leak over that
@@ -138,7 +139,10 @@ class _Source(NamedTuple):
 def _source_in(record: Record, wanted: Wanted) -> _Source | str:
     """Or else what the record lacks."""
     (seen,) = record.tones_in(record.rows, Asked(wanted.tones + _SPURS))
-    lines = [(seen, line) for line in range(len(seen.frequencies))]
+    # A wide band counts for half its amplitude, so that a tone of like power is taken before it.
+    narrow = np.maximum(_WIDEST_TONE * abs(seen.frequencies), _NEAR_BINS * record.hertz)
+    ranks = seen.amplitudes / (1 + (np.asarray(seen.widths) > narrow))
+    lines = [(seen, int(line)) for line in np.argsort(-ranks, kind="stable")]
     if band := wanted.counted.band:  # no harmonic of a line beyond it could count
         lines = [each for each in lines if abs(seen.frequencies[each[1]]) <= max(map(abs, band))]
     if (given := wanted.fundamental) is not None:
