@@ -10,7 +10,7 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 _HEADER, _EDGE_WORDS = 28, 8
-_OVERSAMPLING = 64  # for instants off the record's own, where a straight line is then good to 0.1%
+_OVERSAMPLING = 64  # instants for each stored bin, between which a straight line is good to 0.1%
 _PIECE = 2**20  # instants times lines
 
 
@@ -26,17 +26,25 @@ class Envelope(NamedTuple):
     is_mirrored: bool = False  # whether it showed the line's image
 
     def at(self, times: Reals) -> Complexes:
-        """The factor at these seconds from the first sample. Each edge has a closed form in time
-        as it has in bins, and what the edges leave of the stored bins is a short Fourier series."""
-        first, count, edges, scale = self.words[:4]
-        length = self.length
-        places = (((times - self.start) * self.rate).clip(0, length - 1) + 0.5) / length
+        """The factor at these seconds from the first sample. Between the instants that it is drawn
+        on, which are the record's own unless far fewer will do, it is a straight line."""
+        length, steps = self.length, (times - self.start) * self.rate
+        enough = max(len(times), _OVERSAMPLING * int(self.words[1]))
+        size = min(length, enough)
+        places = np.r_[0.5 / length, (np.arange(size) + 0.5) / size, 1 - 0.5 / length]
+        wave = np.interp((steps + 0.5) / length, places, self._drawn(places))
+        return wave.conj() if self.is_mirrored else wave
+
+    def _drawn(self, places: Reals) -> Complexes:
+        """Each edge has a closed form in time as it has in bins, and what the edges leave of the
+        stored bins is a short Fourier series."""
+        (first, count, edges, scale), length = self.words[:4], self.length
         bins = first + np.arange(count)
         real, imaginary = self.words[_HEADER:].reshape(2, -1)
         rest: Complexes = real + 1j * imaginary
         # The stored bins may be a whole length away from the tone's signed frequency.
         carrier = self.bins + length * round((first + count / 2 - self.bins) / length)
-        wave: Complexes = np.zeros(len(times), complex)
+        wave: Complexes = np.zeros(len(places), complex)
         for edge in self.words[4:_HEADER].reshape(-1, _EDGE_WORDS)[: int(edges)]:
             (level, slope, curve), (place, at) = edge[:6].view(complex), edge[6:]
             angles = np.pi * (at - bins) / length
@@ -48,30 +56,26 @@ class Envelope(NamedTuple):
             course = level + since * (slope + since * curve)
             course += again * (slope + 2 * since * curve + curve * (1 + 2 * again))
             wave += course / (1 - turn) * _turn(at * since - carrier * places)
-        wave += _series(rest, places, length) * _turn((first + count // 2 - carrier) * places)
+        wave += _series(rest, places) * _turn((first + count // 2 - carrier) * places)
         wave *= scale * _turn(0.5 * carrier / length) / self.coefficient
-        return wave.conj() if self.is_mirrored else wave
+        return wave
 
 
 def stored_envelope(store: Reals, place: int) -> Reals:
     return store[place : place + _HEADER + 2 * int(store[place + 1])].copy()
 
 
-def _turn(turns: Reals | float) -> Complexes:
+def _turn(turns: NDArray[np.floating] | float) -> Complexes:
     return np.asarray(np.exp(2j * np.pi * (turns % 1)))
 
 
-def _series(terms: Complexes, places: Reals, length: int) -> Complexes:
-    """The middle term is the constant one, and `places` are in periods."""
-    orders = np.arange(len(terms)) - len(terms) // 2
-    size = length if length <= max(len(places), _OVERSAMPLING * len(terms)) else 0
-    steps = places * length - 0.5
-    if not size or abs(steps - np.rint(steps)).max(initial=0) > 1e-6:
-        size = min(_OVERSAMPLING * len(terms), 4 * length)
+def _series(terms: Complexes, places: Reals) -> Complexes:
+    """The middle term is the constant one. All places but the two ends divide a period evenly."""
+    orders, size = np.arange(len(terms)) - len(terms) // 2, len(places) - 2
     padded = np.zeros(size, complex)
     padded[orders] = terms * _turn(0.5 * orders / size)
-    values = np.fft.ifft(padded, norm="forward")
-    return np.interp(places * size - 0.5, np.arange(-1, size + 1), values[np.r_[-1:size, 0]])
+    first, last = _turn(np.outer(places[[0, -1]], orders)) @ terms
+    return np.concatenate([[first], np.fft.ifft(padded, norm="forward"), [last]])
 
 
 class Timeline(NamedTuple):

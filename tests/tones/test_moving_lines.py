@@ -213,6 +213,14 @@ def test_synthesize_is_at_uneven_instants_in_their_own_order():
     assert found.explained > 0.99
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_plot_draws_the_same_fit_at_fewer_instants(shape):
+    shift, level = SHAPES[shape]
+    found = in_bins(line(3000.3 + shift, level) + noise(N, 1e-6), 1)
+    errors = abs(found._at(U[::101]).real - found.synthesize()[::101])
+    assert np.quantile(errors, 0.98) < 0.003
+
+
 def test_a_result_keeps_its_envelopes_to_itself():
     found = in_bins(line(300 + 9 * U) + noise(N, 1e-3))
     wave = found.synthesize()
