@@ -95,6 +95,13 @@ DEVICE Account measure_lines(const Query& query, const Record& record, Fit& fit,
             account.drift += smaller(tone.held, record.state->total);
             continue;
         }
+        // The floor beside a line that moves may be its own skirt, so it is read further out too.
+        const double reach = 2 * STRETCH + NEAR * tone.width;
+        if (line.flags & MOVING && fabs(tone.bins) > reach) {
+            const double floor = larger(wide_floor(query, record, line.at - reach),
+                                        wide_floor(query, record, line.at + reach));
+            tone.snr_db = larger(tone.snr_db, snr_of(query, tone, floor));
+        }
         account.decays |= tone.decays;
         if (LANE == 0) record.tones[account.tones] = tone;
         ++account.tones;

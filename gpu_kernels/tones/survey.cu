@@ -101,7 +101,7 @@ DEVICE void taper_powers(TileBins& tile, double least) {
 }
 
 // The floor of a stretch is the geometric mean of its powers, less the blocks that hold a line.
-DEVICE void estimate_floors(TileBins& tile, double least) {
+DEVICE void estimate_floors(TileBins& tile, double least, bool has_holes) {
     const int blocks = larger(tile.count / PEAK_BLOCK, 1), width = smaller(tile.count, PEAK_BLOCK);
     EACH(block, blocks) {
         const double* powers = tile.tapered + 1 + block * PEAK_BLOCK;
@@ -127,6 +127,7 @@ DEVICE void estimate_floors(TileBins& tile, double least) {
         tile.floors[stretch] = larger(exp2(mean + LOG_BIAS), least);
     }
     SYNC();
+    if (has_holes) return;  // a line that kept its own bins has taken their noise with it
     double lowest = LARGEST;
     for (int s = 0; s < tile.stretches; ++s) lowest = smaller(lowest, tile.floors[s]);
     SYNC();
@@ -173,7 +174,7 @@ KERNEL(survey_residual, const double* table, const cplx* bins, double* work) {
     correlate(tile, 2, record.surveys[number].correlation + 2);
     taper_powers(tile, record.state->least);
     sum_cells(tile.tapered + 1, tile.count, record.tapered + tile.first / CELL);
-    estimate_floors(tile, record.state->least);
+    estimate_floors(tile, record.state->least, record.state->past > 0);
     pick_peaks(query, tile, record.peaks + tile.first / PEAK_BLOCK);
     EACH(s, tile.stretches) record.floors[tile.stretch + s] = tile.floors[s];
 }

@@ -57,6 +57,8 @@ def test_a_line_has_the_amplitude_of_its_power_and_its_mean_frequency(shape, rea
     assert (found.amplitudes[2:] < 0.01 * amplitude).all()
     assert found.explained == pytest.approx(removed(x, found), abs=1e-4)
     assert found.explained > 0.98
+    if shape == "rich wander":
+        assert found.snr_db[0] == pytest.approx(57, abs=3)
     if (level == 1).all():
         assert found.widths[0] == pytest.approx(bins.std(), rel=0.05)
 
