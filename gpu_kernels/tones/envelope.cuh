@@ -12,7 +12,7 @@ struct Edge {
 };
 
 // Followed by the real parts of its turned bins, then the imaginary ones. It leaves out a real
-// record's image. tones/_envelopes.py reads it.
+// record's image. _synthesis.py reads it.
 struct Envelope {
     double first, count, edges;
     double scale;  // into the record's own units

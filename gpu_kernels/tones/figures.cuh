@@ -2,7 +2,7 @@
 
 constexpr int NODES = 2 * MOST_DEGREE;  // of Gauss's quadrature, which is then exact for its sums
 
-// Written by tones/_query.py.
+// Written by tones/_following.py.
 struct Quadrature {
     double place[NODES], weight[NODES];  // on the interval from 0 to 1
 };

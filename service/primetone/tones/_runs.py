@@ -79,7 +79,7 @@ def _patched(fit: Report, peaks: Indices, length: int, real: bool) -> Report:
 def _write_patches(
     words: NDArray[np.float64], stage: Stage, fit: Report, refit: Report, peaks: Indices
 ) -> None:
-    """`Patches` and its `Patch`es, in units of the strongest bin."""
+    """`Peaks` and each `Peak` of runs.cu, in units of the strongest bin."""
     layout, centres = stage.layout, np.append(0, peaks)
     scale = (abs(complex(refit.coefficients[0])) if refit.count else refit.peak) or 1.0
     noise = (fit.noise / scale) ** 2 * layout.kernel.edge / (2 * layout.offsets - 2)

@@ -168,7 +168,7 @@ def measured(search: Search, lines: Lines, found: Spectrum) -> Spectrum:
         for exact, even in zip(record.deviations(lines), stated, strict=True)
     ]
     coefficients = np.where(is_exact, search.at_first_instant(lines)[nearest], found.coefficients)
-    # A weak broad line has no tone to stand for it in the fit; but a wide gap makes noise look so.
+    # A weak, wide line has no tone to stand for it in the fit; but a wide gap makes noise look so.
     is_broad = (np.asarray(found.widths) > _SAME_LINE / 2) & (search.covered == 1)
     kept = np.flatnonzero(is_fitted | is_broad)
     kept = kept[np.argsort(-abs(coefficients[kept]), kind="stable")]
