@@ -16,6 +16,7 @@
 #include "batched_fft.h"
 #include "dense_fft.h"
 #include "gather.h"
+#include "processor.h"
 
 namespace {
 
@@ -110,13 +111,10 @@ PyObject* address(PyObject*, PyObject* array) {
 
 // The instruction sets that this processor runs, best first.
 PyObject* supported(PyObject*, PyObject*) {
-#if defined(__x86_64__)
-    const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-    if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
-        return Py_BuildValue("(sss)", "avx512", "avx2", "baseline");
-    if (avx2) return Py_BuildValue("(ss)", "avx2", "baseline");
-#endif
+    using processor::InstructionSet;
+    const InstructionSet best = processor::best();
+    if (best == InstructionSet::avx512) return Py_BuildValue("(sss)", "avx512", "avx2", "baseline");
+    if (best == InstructionSet::avx2) return Py_BuildValue("(ss)", "avx2", "baseline");
     return Py_BuildValue("(s)", "baseline");
 }
 
