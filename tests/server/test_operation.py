@@ -115,7 +115,7 @@ def in_process(converse, **settings):
 
 
 def test_waiting_requests_merge_into_one_batch_that_a_bad_one_does_not_harm(device, monkeypatch):
-    from primetone.server._engine import Engine
+    from primetone.server.work._engine import Engine
 
     release, serve = threading.Event(), Engine._serve
     monkeypatch.setattr(Engine, "_serve", lambda *arguments: release.wait() and serve(*arguments))

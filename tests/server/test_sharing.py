@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from primetone.server._turns import Room, Turns
+from primetone.server.work._turns import Room, Turns
 from serving import LONG, assert_problem, envelope, found_in, serving, tone_list, wait_for
 
 ROWS = np.exp(2j * np.pi * np.outer(np.arange(1, 41), np.arange(128)) / 128)
@@ -98,7 +98,7 @@ def test_work_that_is_not_tiny_passes_long_jobs():
 
 
 def test_young_and_old_jobs_alternate(monkeypatch):
-    monkeypatch.setattr("primetone.server._turns._OVERDUE_SECONDS", 600)
+    monkeypatch.setattr("primetone.server.work._turns._OVERDUE_SECONDS", 600)
     turns, order, threads = Turns(1), [], []
 
     def take(name):

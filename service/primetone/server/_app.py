@@ -13,16 +13,16 @@ from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
 
 from .. import BackendError, __version__
-from ._answers import REFUSALS, Health
-from ._body import Spool
-from ._engine import Engine
-from ._gate import Gate
-from ._intake import DocumentRoute
 from ._metrics import Metrics
 from ._problems import told_of
-from ._routes import KEY_SCHEMES, add_routes
 from ._settings import Settings
-from ._socket import Sockets
+from .answer._answers import REFUSALS, Health
+from .answer._routes import KEY_SCHEMES, add_routes
+from .answer._socket import Sockets
+from .connection._gate import Gate
+from .request._body import Spool
+from .request._intake import DocumentRoute
+from .work._engine import Engine
 
 # plotly.js writes its own style sheet, and saves a picture through a blob.
 _PAGE_POLICY = {

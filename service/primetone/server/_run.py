@@ -15,9 +15,9 @@ from pydantic import ValidationError
 from .. import InputError
 from ._app import create_app
 from ._log import log, writing
-from ._protocol import Protocol
 from ._settings import Settings
-from ._socket import LARGEST_MESSAGE
+from .answer._socket import LARGEST_MESSAGE
+from .connection._protocol import Protocol
 
 # After each launch a short request needs the interpreter back, which a long one may hold.
 _SWITCH_SECONDS = 0.001

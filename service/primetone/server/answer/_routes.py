@@ -11,16 +11,12 @@ import orjson
 from fastapi import APIRouter, Body, Response
 from pydantic.json_schema import SkipJsonSchema
 
-from ..captures._channels import LAST_CHANNEL
-from . import _examples
-from ._answers import REFUSALS, Answer, BatchAnswers, Frames, PlannedGrids, Rates, content
-from ._batch import listed_batch, raw_batch
-from ._documents import ENVELOPE
-from ._frame_lines import LINE_TYPES, FrameLines, Run, first_run, line_of, line_type
-from ._intake import DocumentRoute, FileRoute, Posted, SamplesRoute
-from ._queries import parameters_of
-from ._samples import Vectors
-from ._schemas import (
+from ...captures._channels import LAST_CHANNEL
+from ..request import _examples
+from ..request._documents import ENVELOPE
+from ..request._intake import DocumentRoute, FileRoute, Posted, SamplesRoute
+from ..request._queries import parameters_of
+from ..request._schemas import (
     BatchQuery,
     BatchRequest,
     DistortionQuery,
@@ -33,10 +29,14 @@ from ._schemas import (
     TransformQuery,
     TransformRequest,
 )
-from ._tone_requests import described_tones, record_work, with_query
-from ._transforms import check_raw_query, plan_work, raw_transform, transform_with_query
-from ._uploads import uploaded, with_warning
-from ._work import Work
+from ..request._uploads import uploaded, with_warning
+from ..work._batch import listed_batch, raw_batch
+from ..work._samples import Vectors
+from ..work._tone_requests import described_tones, record_work, with_query
+from ..work._transforms import check_raw_query, plan_work, raw_transform, transform_with_query
+from ..work._work import Work
+from ._answers import REFUSALS, Answer, BatchAnswers, Frames, PlannedGrids, Rates, content
+from ._frame_lines import LINE_TYPES, FrameLines, Run, first_run, line_of, line_type
 
 KEY_SCHEMES = {"key": {"type": "http", "scheme": "bearer"}}
 _FILE = {"type": "string", "format": "binary"}

@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from starlette.datastructures import Headers, QueryParams
 from starlette.types import Receive, Scope, Send
 
+from .._settings import Settings
+from ..work._engine import Engine
+from ..work._work import Work
 from ._body import IN_MEMORY, Body
 from ._documents import (
     ENVELOPE,
@@ -23,11 +26,8 @@ from ._documents import (
     looks_like_json,
     unwrapped,
 )
-from ._engine import Engine
 from ._queries import parsed_query
 from ._schemas import Query
-from ._settings import Settings
-from ._work import Work
 
 _BODY = "primetone.body"  # in a request's scope
 _AS_JSON = Headers({"content-type": "application/json"})

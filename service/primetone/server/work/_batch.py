@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import BackendError, InputError
-from ..signals._lazy import part_of
-from ._problems import over, told_of
-from ._samples import Vectors, raw_samples, sample_width
-from ._schemas import (
+from ... import BackendError, InputError
+from ...signals._lazy import part_of
+from .._problems import over, told_of
+from .._settings import Settings
+from ..request._schemas import (
     BatchQuery,
     DistortionOptions,
     DistortionRequest,
@@ -21,7 +21,7 @@ from ._schemas import (
     TransformOptions,
     TransformRequest,
 )
-from ._settings import Settings
+from ._samples import Vectors, raw_samples, sample_width
 from ._tone_requests import capture_of, described_tones, record_work
 from ._transforms import array_work, described_transform
 from ._work import Alone, Answer, Work, outcomes_of

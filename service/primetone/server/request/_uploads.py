@@ -9,15 +9,15 @@ from typing import IO, Any
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from .. import Capture, InputError
-from .._caveats import Caveat
-from ..captures._capture import changed
-from ..captures._format import is_pair
-from ..captures._read import READING, read_record
-from ..tones._span import within
+from ... import Capture, InputError
+from ..._caveats import Caveat
+from ...captures._capture import changed
+from ...captures._format import is_pair
+from ...captures._read import READING, read_record
+from ...tones._span import within
+from .._settings import Settings
 from ._body import Body, disk_errors
 from ._schemas import FileQuery
-from ._settings import Settings
 
 _MOST_PARTS = 32
 _LONGEST_FIELD = 1000

@@ -11,12 +11,12 @@ import orjson
 from starlette.responses import StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
-from .. import InputError
-from ..tones._answers import about_capture
-from ._intake import Posted
-from ._problems import told_of
-from ._tone_requests import Frames
-from ._work import Work
+from ... import InputError
+from ...tones._answers import about_capture
+from .._problems import told_of
+from ..request._intake import Posted
+from ..work._tone_requests import Frames
+from ..work._work import Work
 
 LINE_TYPES = ("application/jsonl", "application/x-ndjson", "application/jsonlines")
 _RUN_SECONDS = 0.05  # runs grow until they take this long, which hides the cost of starting one

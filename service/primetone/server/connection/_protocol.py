@@ -13,8 +13,8 @@ from typing import Any, cast
 import orjson
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from ._problems import MEDIA_TYPE, Problem, new_request_id, over
-from ._settings import Settings
+from .._problems import MEDIA_TYPE, Problem, new_request_id, over
+from .._settings import Settings
 
 ARRIVED = "primetone.arrived"  # in the scope of a request whose body needs no more waiting for
 _HEAD_END = re.compile(rb"\n\r?\n")

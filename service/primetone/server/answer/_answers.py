@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from ._problems import MEDIA_TYPE
-from ._schemas import Complex
+from .._problems import MEDIA_TYPE
+from ..request._schemas import Complex
 
 
 class Grid(BaseModel):

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 from starlette.types import Message, Receive, Scope
 
-from .. import InputError
-from ._problems import Problem, over
-from ._protocol import ARRIVED
-from ._settings import Settings
+from ... import InputError
+from .._problems import Problem, over
+from .._settings import Settings
+from ..connection._protocol import ARRIVED
 
 IN_MEMORY = 2**20
 _PIECE = 2**20

@@ -7,10 +7,10 @@ from urllib.parse import parse_qs
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ._log import log
-from ._metrics import Metrics
-from ._problems import Problem, new_request_id, over, told_of
-from ._settings import Settings
+from .._log import log
+from .._metrics import Metrics
+from .._problems import Problem, new_request_id, over, told_of
+from .._settings import Settings
 
 _PLAIN_ID = re.compile(rb"[\w.:-]{1,64}")
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import (
+from ... import (
     Expression,
     Grid,
     InputError,
@@ -17,16 +17,15 @@ from .. import (
     Tones,
     propose_rates,
 )
-from .._caveats import Caveat, warned
-from .._result import grid_to_dict
-from ..signals._base import require_finite
-from ..tones._answers import plan_for
-from ..transform._sfft import plan_for_streams
-from ..transform.plan._certificate_grids import certificate_shape
-from ._problems import over
-from ._samples import Samples, Vectors, raw_samples
-from ._saved_plans import count_in, opened, require_streams
-from ._schemas import (
+from ..._caveats import Caveat, warned
+from ..._result import grid_to_dict
+from ...signals._base import require_finite
+from ...tones._answers import plan_for
+from ...transform._sfft import plan_for_streams
+from ...transform.plan._certificate_grids import certificate_shape
+from .._problems import over
+from .._settings import Settings
+from ..request._schemas import (
     RatesPlan,
     ToneOptions,
     TonesPlan,
@@ -36,7 +35,8 @@ from ._schemas import (
     TransformRequest,
     completed,
 )
-from ._settings import Settings
+from ._samples import Samples, Vectors, raw_samples
+from ._saved_plans import count_in, opened, require_streams
 from ._work import Alone, Answer, Work
 
 _OPTIONS = (

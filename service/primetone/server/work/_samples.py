@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import Grid, InputError, Streams
-from .._caveats import Caveat, warned
-from ..captures._binary import NUMPY_NAMES, TYPE_NAMES, decoded, is_sample_type, scale_of, width_of
-from ..signals._base import require_finite
-from ._schemas import Stream, StreamsSignal, Vector
+from ... import Grid, InputError, Streams
+from ..._caveats import Caveat, warned
+from ...captures._binary import NUMPY_NAMES, TYPE_NAMES, decoded, is_sample_type, scale_of, width_of
+from ...signals._base import require_finite
+from ..request._schemas import Stream, StreamsSignal, Vector
 from ._work import Answer, Work
 
 _FLOATS = ("f32", "f64", "cf32", "cf64")

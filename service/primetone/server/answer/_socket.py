@@ -14,19 +14,19 @@ import numpy as np
 import orjson
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from .. import Capture, InputError
-from ..captures._binary import TYPE_NAMES, decoded, is_sample_type, scale_of, width_of
-from ..tones._answers import frame_answers
-from ..tones._framer import Framer
-from ._documents import parse_json
-from ._engine import Engine
-from ._problems import over, problem_of
-from ._queries import parsed_query
-from ._samples import Samples
-from ._schemas import SocketQuery, Vector
-from ._tone_requests import QUICK_LENGTH, tone_memory
-from ._transforms import tone_plan
-from ._work import Alone, Work
+from ... import Capture, InputError
+from ...captures._binary import TYPE_NAMES, decoded, is_sample_type, scale_of, width_of
+from ...tones._answers import frame_answers
+from ...tones._framer import Framer
+from .._problems import over, problem_of
+from ..request._documents import parse_json
+from ..request._queries import parsed_query
+from ..request._schemas import SocketQuery, Vector
+from ..work._engine import Engine
+from ..work._samples import Samples
+from ..work._tone_requests import QUICK_LENGTH, tone_memory
+from ..work._transforms import tone_plan
+from ..work._work import Alone, Work
 
 LARGEST_MESSAGE = 2**24
 _LONGEST_FRAME = 2**22

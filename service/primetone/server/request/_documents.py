@@ -11,9 +11,9 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from .. import InputError
-from ._problems import Problem, over
-from ._settings import Settings
+from ... import InputError
+from .._problems import Problem, over
+from .._settings import Settings
 
 ENVELOPE = "application/vnd.primetone.samples"
 SNIFFED = 16  # bytes that tell whether a body may be JSON

@@ -10,12 +10,12 @@ from queue import SimpleQueue
 from time import monotonic, sleep
 from typing import Any
 
-from .. import BackendError, StoppedError
-from ..backends._choose import choose_backend, gpus_for, work_on
-from ._log import log
-from ._metrics import Metrics
-from ._problems import Problem
-from ._settings import Settings
+from ... import BackendError, StoppedError
+from ...backends._choose import choose_backend, gpus_for, work_on
+from .._log import log
+from .._metrics import Metrics
+from .._problems import Problem
+from .._settings import Settings
 from ._turns import SLICE_SECONDS, Crew, Room, Slices, Turns
 from ._work import Work, outcomes_of
 

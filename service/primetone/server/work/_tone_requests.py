@@ -7,18 +7,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import orjson
 
-from .. import Adc, Capture, InputError, Spectrum, find_bank_tones
-from .._caveats import warned
-from ..captures._capture import Channels, rows_of
-from ..tones._answers import NO_TRACE, AnyPlan, about_frames, capture_answer, frame_answers
-from ..tones._find import as_capture
-from ..tones._measure import as_channels, distortion_plan
-from ..tones._span import within
-from ..tones.joint._plans import JointPlan
-from ._problems import over
-from ._samples import Samples, Vectors
-from ._saved_plans import as_planned, require_same_grids
-from ._schemas import (
+from ... import Adc, Capture, InputError, Spectrum, find_bank_tones
+from ..._caveats import warned
+from ...captures._capture import Channels, rows_of
+from ...tones._answers import NO_TRACE, AnyPlan, about_frames, capture_answer, frame_answers
+from ...tones._find import as_capture
+from ...tones._measure import as_channels, distortion_plan
+from ...tones._span import within
+from ...tones.joint._plans import JointPlan
+from .._problems import over
+from .._settings import Settings
+from ..request._schemas import (
     BankSignal,
     DistortionOptions,
     DistortionRequest,
@@ -28,7 +27,8 @@ from ._schemas import (
     TonesRequest,
     completed,
 )
-from ._settings import Settings
+from ._samples import Samples, Vectors
+from ._saved_plans import as_planned, require_same_grids
 from ._transforms import check_k, tone_plan
 from ._work import Alone, Answer, Work
 

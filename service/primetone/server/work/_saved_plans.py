@@ -6,12 +6,12 @@ from typing import Any
 
 import orjson
 
-from .. import Grid, InputError, Plan, Streams
-from .._errors import whole
-from .._result import grid_to_dict
-from ._problems import over
-from ._schemas import SavedPlan, TonesRequest, TransformRequest
-from ._settings import Settings
+from ... import Grid, InputError, Plan, Streams
+from ..._errors import whole
+from ..._result import grid_to_dict
+from .._problems import over
+from .._settings import Settings
+from ..request._schemas import SavedPlan, TonesRequest, TransformRequest
 
 _FIXED = {
     *("k", "bandwidth", "method", "certify", "sparsity"),

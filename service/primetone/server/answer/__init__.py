@@ -1,0 +1,1 @@
+"""The answer: the routes, and what they send back."""

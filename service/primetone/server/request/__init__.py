@@ -1,0 +1,1 @@
+"""The request: its body and query, read within the limits and checked."""
