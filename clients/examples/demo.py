@@ -1,17 +1,17 @@
-"""Starts a server. It finds the tones of a capture, and then five in a band of 10^12."""
+"""Writes the manual's captures and starts a server, which finds the tones of one of them, and then
+five tones in a band of 10^12."""
 
 import json
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
+from demo_files import FOLDER, write_files
 from numpy.typing import NDArray
 
 from primetone_client import Client, Grid
 
-CAPTURE = Path("build/scope.csv")
 BANDWIDTH = 10**12
 TONES = {
     104_134: 1,
@@ -22,20 +22,8 @@ TONES = {
 }
 
 
-def write_capture() -> None:
-    """An amplifier's input and its output, which has harmonics, hum and a spur."""
-    times = np.arange(20_000) / 50_000
-    given, late = (0.5 * np.sin(2 * np.pi * 997 * (times - delay)) for delay in (0, 20e-6))
-    stray = 0.01 * np.sin(2 * np.pi * 50 * times) + 0.0005 * np.sin(2 * np.pi * 15_625 * times)
-    volts = np.array([given, 4 * late + 0.03 * late**2 - 0.2 * late**3 + stray])
-    volts += np.random.default_rng(0).normal(0, 0.001, volts.shape)
-    CAPTURE.parent.mkdir(exist_ok=True)
-    heading = "Time (s),CH1 (V),CH2 (V)"
-    np.savetxt(CAPTURE, np.c_[times, volts.T], "%.5f", ",", header=heading, comments="")
-
-
 def show_capture(url: str) -> None:
-    arguments = ["tones", str(CAPTURE), "--channel", "CH2"]
+    arguments = ["tones", f"{FOLDER}/scope.csv", "--channel", "CH2"]
     print("\n$ primetone", *arguments, flush=True)
     subprocess.run([sys.executable, "-m", "primetone", *arguments, "--server", url], check=True)
 
@@ -63,9 +51,9 @@ def show_transform(client: Client) -> None:
     for w, c in zip(found.frequencies, found.coefficients, strict=True):
         print(f"{w:>17,}  {np.round(c, 6) + 0:>19.6f}  {abs(c - TONES[w]):>7.0e}")
     print(
-        f"\n{found.status}: no tone was missed, and each error is under {found.error_bound:.0e}."
+        f"{found.status}: no tone was missed, and each error is under {found.error_bound:.0e}."
         if found.status == "certified"
-        else f"\n{found.status}: {found.reason}"
+        else f"{found.status}: {found.reason}"
     )
     print(f"It took {found.samples_read:,} of {BANDWIDTH:,} samples, and {1e3 * seconds:.0f} ms.")
 
@@ -74,10 +62,9 @@ def main() -> None:
     command = [sys.executable, "-m", "primetone", "serve", "--host", "127.0.0.1", "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
-            print("Started a server at", url := url_of(server))
-            with Client(url) as client:
-                print(f"Computing on the {client.health()['backend'].upper()}.")
-                write_capture()
+            write_files()
+            with Client(url := url_of(server)) as client:
+                print(f"Started a server on the {client.health()['backend'].upper()}.")
                 show_capture(url)
                 show_transform(client)
         finally:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 from serving import ROOT, program
 
 EXAMPLES = ROOT / "clients" / "examples"
+BANK = " ".join(f"bank/{name}.wav" for name in "abcde")
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -26,11 +28,39 @@ def output(*command, **options):
     return done.stdout
 
 
-def test_demo(tmp_path):
-    printed = output(sys.executable, EXAMPLES / "demo.py", cwd=tmp_path)
-    assert re.search(r"```console\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1] in printed
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """The folder in which the demo has run, and what it printed."""
+    folder = tmp_path_factory.mktemp("demo")
+    return folder, output(sys.executable, EXAMPLES / "demo.py", cwd=folder)
+
+
+def test_demo(demo):
+    _, printed = demo
+    shown = re.search(r"```console\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+    assert shown.split("\n", 2)[2] in printed
     assert re.search(r"314,159,265,358 +-0.250000\+0.000000j", printed)
     assert "certified" in printed
+    assert len(printed.splitlines()) <= 35
+
+
+@pytest.mark.parametrize(
+    ("command", "field", "expected"),
+    [
+        ("tones tones.wav", "frequency", [440.25, 1234.5]),
+        ("distortion adc.wav", "dbc", [0, -80, -74]),
+        ("tones mains.wav -k 2", "amplitude", [0.8, 0.016]),
+        ("tones ringdown.csv --damped", "q_factor", [50, 200]),
+        ("tones three_phase.csv --channel Vb", "frequency", [49.98, 249.9]),
+        ("tones motor.csv --within 20 200", "frequency", [24.7, 49.4, 88.4]),
+        ("tones radio.cu8 --sample-rate 2.4M --to 10ms", "frequency", [250e3, -375e3]),
+        (f"tones {BANK} -k 3 --band 0 1G", "frequency", [777e6, 123.4e6]),
+    ],
+)
+def test_the_demos_files_hold_what_it_says(demo, run, monkeypatch, command, field, expected):
+    monkeypatch.chdir(demo[0] / "demo")
+    tones = json.loads(run(*command.split(), "--json").out)["tones"]
+    assert [tone[field] for tone in tones[: len(expected)]] == pytest.approx(expected, rel=5e-3)
 
 
 def test_curl(server, wav):
@@ -86,7 +116,8 @@ def test_pyvisa(server):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_python_prints_what_its_comments_say(page, server, wav):
+def test_a_pages_python_prints_what_its_comments_say(page, server, wav, demo):
+    shutil.copytree(demo[0] / "demo", wav.parent / "demo")
     code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
     printed = output(
         sys.executable,
