@@ -1,4 +1,4 @@
-"""Runs of fixed-size samples in a file: the mapping that readers share."""
+"""Runs of fixed-size samples in a file: their types and their scale."""
 
 import io
 import re
@@ -13,6 +13,7 @@ from .._caveats import Caveat
 from .._errors import InputError, shown
 from ..signals._lazy import LazySamples
 from ._capture import Found, Wanted, require_whole
+from ._mapping import mapped
 from ._scale import as_codes
 from .resolve._channel import choose
 
@@ -40,12 +41,6 @@ class WaryFile(io.BufferedReader):
 
     def read(self, size: int | None = -1, /) -> bytes:
         return super().read(size and min(size, self._size))
-
-
-def mapped(path: Path, dtype: np.dtype[Any], offset: int, *shape: int) -> NDArray[Any]:
-    if not all(shape):
-        raise InputError("the file holds no samples")
-    return np.memmap(path, dtype, "r", offset, shape)
 
 
 def _full_scale(dtype: np.dtype[Any], middle: float) -> Decode:

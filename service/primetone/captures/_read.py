@@ -8,14 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._caveats import Caveat
 from .._errors import InputError, PrimetoneError, finite, flag, one_of, shown, whole
 from ._binary import NUMPY_NAMES, RAW_TYPES
 from ._capture import Capture, Channels, Found, Wanted
 from ._channels import Read, Take, one_channel, several_channels
 from ._format import HEAD_BYTES, Fit, Format, Head, formats
+from ._mapping import mapping_files
 from ._overrules import checked_column, checked_marks, checked_unit
 from ._pipes import as_file, cannot_open, scratch_folder
+from ._watched import unmapped
 from .resolve._missing import without_marks
 from .resolve._timing import timed
 
@@ -58,7 +62,7 @@ def _read(
             return take(read, wanted), chosen.name
         if depth == _DEEPEST or not chosen.unpack:
             raise InputError("the file is packed too many times over; unpack it")
-        with scratch_folder(wanted.spool_dir) as folder:
+        with scratch_folder(wanted.spool_dir) as folder, mapping_files(wanted.spool_dir, True):
             inner, warnings = chosen.unpack(path, wanted, Path(folder))
             inside = None if asked == chosen.name else asked
             rows, name = _read(inner, inside, wanted, take, depth + 1)
@@ -94,6 +98,9 @@ def read_capture(
 ) -> Capture:
     """One channel of a file as an instrument saved it. docs/files.md lists the formats.
 
+    The file may then be overwritten or deleted, and the `Capture` keeps its samples. Only a binary
+    file of over 64 MiB is read where it lies; if that changes, using its samples is an error.
+
     Args:
         path: Of a file or a pipe; "-" is standard input.
         channel: A name, or a number from 0; by default the first that holds a signal.
@@ -106,7 +113,7 @@ def read_capture(
         partial: Read the longest unbroken part of a file that is truncated or has gaps.
         max_bytes: The most to load, unpack or take from a pipe, where a file cannot be mapped.
         uneven: Give `times` for uneven steps, gaps and bad cells, in place of an error.
-        spool_dir: Where to unpack a file or copy a pipe; by default the system's temporary folder.
+        spool_dir: Where to unpack or copy the file; by default the system's temporary folder.
         time_column: The clock: a name, a number from 0 among all the columns, or "none".
         time_unit: That of the clock or of a stated step, such as "ms" or "d"; or the order of
             a date's fields, "dmy", "mdy" or "ymd".
@@ -134,8 +141,13 @@ def read_rows(
     time_column: str | int | None = None,
     time_unit: str | None = None,
     missing: float | str | Sequence[float | str] | None = None,
+    is_temporary: bool = False,
 ) -> list[Capture]:
-    """`read_capture`, for each channel that `take` reads."""
+    """`read_capture`, for each channel that `take` reads.
+
+    A file that `is_temporary` is the caller's own: nothing overwrites it, and it may be deleted as
+    soon as this returns.
+    """
     if format in (*RAW_TYPES, *NUMPY_NAMES):
         format, dtype = "raw", dtype or format
     if not isinstance(path, str | os.PathLike) or not isinstance(channel, str | int | None):
@@ -147,7 +159,10 @@ def read_rows(
         *(checked_column(time_column), checked_unit(time_unit), checked_marks(missing)),
     )
     asked = one_of("format", format, formats()) if format else None
-    with as_file(Path(path), wanted.max_bytes, spool_dir) as file:
+    with (
+        as_file(Path(path), wanted.max_bytes, spool_dir) as file,
+        mapping_files(spool_dir, is_temporary or file != Path(path)),
+    ):
         rows, name = _read(file, asked, wanted, take)
     return [_capture(found, wanted, name) for found in rows]
 
@@ -178,13 +193,13 @@ def _capture(found: Found, wanted: Wanted, name: str) -> Capture:
         )
     centre = found.center_frequency
     return Capture(
-        found.samples,
+        unmapped(found.samples),
         rate or finite("the file's sample rate", found.sample_rate, above=0),
         None if centre is None else finite("the file's centre frequency", centre),
         found.channel,
         tuple(found.channels),
         name,
-        found.times,
+        None if found.times is None else np.require(found.times, requirements="O"),
         found.unit,
         tuple(dict.fromkeys([*found.warnings, *_unused(found, wanted)])),
         *(found.clock or ()),

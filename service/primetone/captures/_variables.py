@@ -56,7 +56,7 @@ class _Pairs:
         return len(self._real)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._real[index] + 1j * self._imaginary[index]
+        return np.asarray(self._real[index]) + 1j * np.asarray(self._imaginary[index])
 
 
 def fields_of(name: str, values: Any) -> Variables:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._binary import mapped
 from .._capture import Found, Wanted, needs_extra, require_room
 from .._format import Fit, Format, Head
+from .._mapping import mapped
 from .._variables import Variables, fields_of, paired, select
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..._caveats import Caveat
 from ...signals._lazy import LazySamples
-from .._binary import mapped
 from .._capture import Found, Wanted, require_room, require_whole
 from .._format import HEAD_BYTES, Fit, Format, Head
+from .._mapping import mapped
 from .._scale import tidy_unit
 from .._stated import rate_of
 from ..resolve._channel import choose

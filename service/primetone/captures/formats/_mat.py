@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, shown
-from .._binary import WaryFile, mapped
+from .._binary import WaryFile
 from .._capture import Found, Wanted, require_room, truncated
 from .._format import Fit, Format, Head
+from .._mapping import mapped
 from .._variables import Variables, paired, select
 
 _TYPES = {

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._caveats import Caveat
 from ..._errors import InputError
-from .._binary import mapped
 from .._capture import Found, Wanted, require_room, require_whole, truncated
 from .._format import Fit, Format, Head, signature
+from .._mapping import mapped
 from .._variables import Variables, fields_of, select
 from ._zip import members_of
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..._caveats import Caveat
 from ..._errors import InputError, shown, whole
-from .._binary import mapped, scaled, unit_of_scaled, whole_frames
+from .._binary import scaled, unit_of_scaled, whole_frames
 from .._capture import Found, Wanted, require_room, require_whole
 from .._format import Fit, Format, Head
+from .._mapping import mapped
 from ..resolve._channel import choose
 from ..resolve._timing import in_pieces
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..._caveats import Caveat
 from ...signals._lazy import LazySamples
-from .._binary import WaryFile, mapped
+from .._binary import WaryFile
 from .._capture import Found, Wanted, needs_extra, require_room, require_whole
 from .._format import Format, signature
+from .._mapping import mapped
 from .._stated import Stated, Step, stated_in, with_step
 from ..resolve._channel import choose
 from ..resolve._clock import Layout

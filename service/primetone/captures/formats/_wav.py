@@ -8,9 +8,10 @@ import numpy as np
 
 from ..._caveats import Caveat
 from ..._errors import InputError
-from .._binary import INT24, channel_of, mapped, scaled
+from .._binary import INT24, channel_of, scaled
 from .._capture import Found, Wanted, require_room, require_whole
 from .._format import Fit, Format, Head
+from .._mapping import mapped
 from .._names import named_in
 
 _TYPES: dict[str, Any] = {
