@@ -50,7 +50,7 @@ def test_no_format_holds_on_to_its_file(size, treat_as, tmp_path):
     treat_as(size)
     captures = list(map(read_capture, paths))
     for capture, truth in zip(captures, truths, strict=True):
-        for index in (np.s_[:], np.s_[50:3:-7], -1, np.array([9, 2, 9])):
+        for index in (np.s_[:], np.s_[50:3:-7], np.s_[5:2], -1, np.array([9, 2, 9])):
             np.testing.assert_array_equal(capture.samples[index], truth[index])
     overwrite(tmp_path)
     refusals = []

@@ -7,6 +7,7 @@ import copy
 import mmap
 import os
 import weakref
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -78,40 +79,46 @@ class WatchedFile:
         self._stamp = stamp
 
 
-def _address(array: NDArray[Any]) -> int:
-    return int(array.__array_interface__["data"][0])
-
-
+@dataclass(frozen=True, slots=True)
 class _Place:
     """Where an array lies in a watched file. A slice of it is another place."""
 
-    def __init__(self, file: WatchedFile, contents: NDArray[np.uint8], view: NDArray[Any]) -> None:
-        self._file, self._offset = file, _address(view) - _address(contents) if view.size else 0
-        self._shape, self._strides = view.shape, view.strides
-        self.dtype, self.itemsize = view.dtype, view.itemsize
+    file: WatchedFile
+    offset: int
+    shape: tuple[int, ...]
+    strides: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @property
+    def itemsize(self) -> int:
+        return self.dtype.itemsize
 
     def __len__(self) -> int:
-        return int(self._shape[0])
+        return self.shape[0]
 
-    def _mapped(self) -> tuple[NDArray[np.uint8], NDArray[Any]]:
-        self._file.require_unchanged()
-        contents = self._file.contents()
-        return contents, np.ndarray(self._shape, self.dtype, contents, self._offset, self._strides)
+    def _mapped(self) -> NDArray[Any]:
+        self.file.require_unchanged()
+        return np.ndarray(self.shape, self.dtype, self.file.contents(), self.offset, self.strides)
 
     def _taken(self, values: Any) -> Any:
         """A large run stays mapped while it lives, so that a huge file costs no memory."""
         taken = np.array(values) if values.nbytes <= LOADED_BYTES else values
-        self._file.require_unchanged()
+        self.file.require_unchanged()
         return taken
 
     def __getitem__(self, index: Any) -> Any:
-        contents, whole = self._mapped()
-        if isinstance(index, slice):
-            return _Place(self._file, contents, whole[index])
-        return self._taken(whole[index])
+        if not isinstance(index, slice):
+            return self._taken(self._mapped()[index])
+        rows, stride = range(len(self))[index] or range(0), self.strides[0]
+        return replace(
+            self,
+            offset=self.offset + rows.start * stride,
+            shape=(len(rows), *self.shape[1:]),
+            strides=(rows.step * stride, *self.strides[1:]),
+        )
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.array(self._taken(self._mapped()[1]), dtype, copy=copy or None)
+        return np.array(self._taken(self._mapped()), dtype, copy=copy or None)
 
     def __reduce__(self) -> Any:
         return np.asarray(self).__reduce__()
@@ -126,7 +133,8 @@ def _place_of(array: NDArray[Any]) -> Any:
         return array
     if array.nbytes <= LOADED_BYTES:
         return array.copy()
-    return _Place(contents.base.file, contents, array)
+    offset = array.ctypes.data - contents.ctypes.data
+    return _Place(contents.base.file, offset, array.shape, array.strides, array.dtype)
 
 
 def _with_places(stored: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._caveats import Caveat
-from ..._errors import InputError
+from ..._errors import InputError, LimitError
 from ...signals._instants import usual_rate
 from ...signals._lazy import part_of
 from .._capture import Found, Wanted
@@ -284,7 +284,7 @@ def in_pieces(
             f"the recording has a gap at sample {at:,}; {_FIT_AT_INSTANTS}, or {_READ_A_PART}"
         )
     if 40 * count > wanted.max_bytes:
-        raise InputError(
+        raise LimitError(
             f"the recording has a gap at sample {at:,}, and is too long to load; set {_READ_A_PART}"
         )
     rate = wanted.sample_rate or found.sample_rate or 1.0
