@@ -120,7 +120,7 @@ def test_a_large_plan_goes_in_chunks(device, monkeypatch):
 
 def test_heavy_padding_splits_the_fft_batch(device, monkeypatch):
     monkeypatch.setattr(_bluestein, "_CHEAP_PADDING", 0)
-    monkeypatch.setattr(device.package._backend, "paddings", _bluestein.paddings.__wrapped__)
+    monkeypatch.setattr(device.package._script, "paddings", _bluestein.paddings.__wrapped__)
     assert warm_counts(device, partial(transform, 10**4, 3, method="majority"))["fft"] > 2
 
 

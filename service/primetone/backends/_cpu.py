@@ -1,48 +1,20 @@
-"""The kernels as compiled into the wheel, for the best instruction set that this CPU has."""
+"""The kernels on the CPU's own threads."""
 
-import importlib
-import math
-import os
-from array import array
-from collections.abc import Sequence
-from functools import cache, lru_cache
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._errors import BackendError
-from ..grids._layout import Layout
 from ..signals._base import Signal, as_doubles
 from ..signals._rows import Cut
-from ._base import Backend, Buffer
+from ._base import Backend, Buffer, Launches
+from ._native import THREAD_NANOSECONDS, native_kernels, program_for, routines
 from ._pool import Pool
 
-_THREAD_NANOSECONDS = 300e3  # less work than this does not repay starting a thread
-_FFT_NANOSECONDS = 30  # for each bin
 _POOLED = 2**13  # elements; smaller buffers come from memory that the allocator keeps
 _pool = Pool()
-
-
-@cache
-def native_kernels() -> Any:
-    """The extension module. PRIMETONE_ISA can name a lesser instruction set than the best."""
-    supported = importlib.import_module("._kernels_baseline", __package__).supported()
-    isa = os.environ.get("PRIMETONE_ISA") or supported[0]
-    if isa not in supported:
-        raise BackendError(f"PRIMETONE_ISA is {isa!r}, but this CPU runs {', '.join(supported)}")
-    return importlib.import_module(f"._kernels_{isa}", __package__)
-
-
-@lru_cache(maxsize=256)
-def _matrix_for(length: int, real: bool) -> tuple[int, int] | None:
-    """The squarest shape for native/dense_fft.h, if there is one that fills the SIMD lanes."""
-    if real and length % 2:
-        return None
-    size = length >> real
-    heights = range(math.isqrt(size), 7, -1)
-    return next(((height, size // height) for height in heights if size % height == 0), None)
 
 
 class CpuBackend(Backend):
@@ -91,42 +63,30 @@ class CpuBackend(Backend):
     def download(self, buffer: Buffer) -> NDArray[Any]:
         return buffer
 
-    def threads(self, nanoseconds: float) -> int:
-        return min(self.workers, int(nanoseconds / _THREAD_NANOSECONDS))
-
     def launch(self, kernel: str, items: int, nanoseconds: float, *arguments: object) -> None:
-        getattr(self.kernels, kernel)(items, self.threads(nanoseconds), *arguments)
-
-    def measure(
-        self, layout: Layout, signals: Sequence[Signal], *arrays: NDArray[Any], fft: bool = True
-    ) -> Sequence[Buffer]:
-        native, count, table = self.kernels, len(signals), layout.table
-        feeds = [signal._feed(layout, True) for signal in signals]  # keeps the data alive
-        where = array("q")
-        for _, head, parts in feeds:
-            where.extend(head)
-            where.extend(map(native.address, parts))
-        bins = self.empty(count * layout.bins, "c16")
-        sampling = self.threads(count * layout.points * signals[0]._effort)
-        sample = getattr(native, feeds[0][0])
-        sample(count * layout.tiles, sampling, table, None, where, layout.polynomials, bins)
-        if layout.tapered:
-            native.taper(count * layout.tiles, self.threads(2 * len(bins)), table, bins)
-        if fft:
-            native.fft(
-                count, self.threads(len(bins) * _FFT_NANOSECONDS), table, bins, layout.reused
-            )
-        return (table, bins, *arrays)
+        threads = min(self.workers, int(nanoseconds / THREAD_NANOSECONDS))
+        self.kernels.launch(routines()[kernel].number, items, threads, *arguments)
 
     def dense(self, rows: Buffer, length: int) -> Buffer:
-        real, count = rows.dtype.kind != "c", len(rows) // length
-        threads = self.threads(10 * len(rows))
-        if matrix := _matrix_for(length, real):
-            stored = length // 2 + 1 if real else length
-            bins = self.empty(count * stored, "c16").reshape(count, stored)
-            self.kernels.dense_fft(count, threads, np.ascontiguousarray(rows), bins, *matrix, real)
-            return bins
-        import scipy.fft  # slow to import, and most lengths do without it
+        """As the rows of a matrix."""
+        return super().dense(np.ascontiguousarray(rows), length).reshape(len(rows) // length, -1)
 
-        transform = scipy.fft.rfft if real else scipy.fft.fft
-        return transform(rows.reshape(-1, length), norm="forward", workers=max(1, threads))
+    def replay(
+        self,
+        launches: Launches,
+        settings: tuple[Hashable, ...],
+        signals: Sequence[Signal],
+        *given: Buffer,
+    ) -> Sequence[Buffer]:
+        code, layouts, returned, scratch, _ = program_for(launches, settings)
+        feeds, made = [], []  # plain loops, since a comprehension costs a call
+        for layout in layouts:
+            for signal in signals:
+                feeds.append(signal._feed(layout, True))
+        for count, dtype in returned:
+            made.append(np.empty(count, dtype) if count < _POOLED else _pool.empty(count, dtype))
+        effort = signals[0]._effort if feeds else 0.0
+        self.kernels.replay(
+            code, self.workers, effort, feeds, _pool.scratch(scratch), *given, *made
+        )
+        return made

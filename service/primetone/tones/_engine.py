@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._caveats import Caveat
 from ..backends._base import Backend, Buffer
+from ..backends._recording import Recorder
 from ._following import SAMPLE_NANOSECONDS, Launched, download_reports, finish, survey_and_report
 from ._query import Asked, Query, query_for
 from ._spectra import FINDINGS, RMS, UNEVEN, Route, report_words, spectra_of
@@ -19,19 +20,24 @@ _CLICK_WORDS = 2 + 3 * _CLICK_SAMPLES
 NANOSECONDS = 12  # for each sample, with all launches
 
 
+def _first_round(step: Recorder, count: int, query: Query, dtype: Any) -> tuple[Buffer, ...]:
+    values, table = step.given(count * query.length, dtype), step.table(query.table)
+    samples, cost = step.as_parts(values), values.size * SAMPLE_NANOSECONDS
+    work = step.empty(count * query.words, "f8")
+    reports = step.empty(count * report_words(query.k), "f8")
+    step.launch("inspect_samples", count * query.sample_tiles, cost, table, samples, work)
+    bins = step.dense(values, query.length)
+    step.launch("open_record", count, 0, table, bins, work)
+    survey_and_report(step, Launched(query, count, table, samples, bins, work, reports), 2, 0)
+    return bins, work, reports
+
+
 def launch_all(backend: Backend, values: Buffer, query: Query) -> Launched:
     """`values` holds the records end to end, as `Backend.rows` gives them. Their reports are final
     unless they have patches."""
-    count, launch, table = values.size // query.length, backend.launch, backend.table(query.table)
-    samples, cost = backend.as_parts(values), values.size * SAMPLE_NANOSECONDS
-    work = backend.empty(count * query.words, "f8")
-    reports = backend.empty(count * report_words(query.k), "f8")
-    launch("inspect_samples", count * query.sample_tiles, cost, table, samples, work)
-    bins = backend.dense(values, query.length)
-    launch("open_record", count, 0, table, bins, work)
-    batch = Launched(query, count, table, samples, bins, work, reports)
-    survey_and_report(backend, batch, 2, 0)
-    return batch
+    count = values.size // query.length
+    made = backend.replay(_first_round, (count, query, values.dtype), (), values)
+    return Launched(query, count, backend.table(query.table), backend.as_parts(values), *made)
 
 
 def _mend_clicks(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backends._base import Backend, Buffer
+from ..backends._base import Backend, Buffer, Launcher
 from ._query import Query
 from ._spectra import EXPLAINED, PATCHES, SCRATCH, UNWEIGHED, Reports
 
@@ -30,7 +30,7 @@ class Launched(NamedTuple):
     reports: Buffer
 
 
-def survey_and_report(backend: Backend, batch: Launched, searches: int, number: int) -> None:
+def survey_and_report(backend: Launcher, batch: Launched, searches: int, number: int) -> None:
     """Looks for steady lines so many times, since each search finds what the last one's hid."""
     query, count, table, samples, bins, work, reports = batch
     launch, by_record = backend.launch, count * RECORD_NANOSECONDS

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -48,7 +49,8 @@ class Asked(NamedTuple):
         return max(self.min_amplitude or 0.0, self.depth * strongest)
 
 
-class Query(NamedTuple):
+@dataclass(frozen=True, slots=True, eq=False)
+class Query:
     table: NDArray[np.float64]
     length: int
     k: int

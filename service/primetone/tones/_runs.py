@@ -4,6 +4,7 @@ It serves streams that were sampled for a plan, and arrays with too many tones f
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,15 @@ from numpy.typing import NDArray
 
 from .._errors import not_finite
 from .._result import Spectrum
+from ..backends._base import Buffer
 from ..backends._driver import Batch, Step, Steps
 from ..grids._interpolation import FLAT, SHORT_FIRST
 from ..signals._streams import Streams
 from ..transform.plan._peel_stages import FIXED, NOISY, Stage, rounded_size
 from ..transform.recover._budget import Tally, ask_for
 from ..transform.recover._check_residual import CLEARANCE
-from ..transform.recover._peel import measured, peel_bins
-from ..transform.recover._tone_list import NOT_FINITE, Report, pack, report_of
+from ..transform.recover._peel_step import peel_bins
+from ..transform.recover._tone_list import NOT_FINITE, Report, pack, report_of, unpack
 from ._following import download_reports
 from ._query import MEASURED_WORDS, Asked, query_for
 from ._settings import LARGEST_PRIME, ToneSettings, dense_is_cheaper, tapered_stage
@@ -102,8 +104,15 @@ def _peel_and_fit(batch: Batch, stage: Stage, asked: Asked, resume: bool) -> lis
     """Peeling finds only bins above the noise, so all bins around each peak are fitted afresh."""
     backend, traits, count = batch.backend, batch.signals[0]._traits, len(batch.signals)
     length, most = stage.layout.bandwidth, _most_peaks(stage, asked)
-    table, bins, *known = measured(batch, stage, resume)
-    fits = peel_bins(batch, stage, asked.k, NOISY, table, backend.copy(bins), *known)
+    _, bins = backend.measure(stage.layout, batch.signals)
+
+    def peeled(mode: int, bins: Buffer, known: Sequence[Report]) -> list[Report]:
+        start = backend.upload(pack(known, stage.capacity)) if known else ()
+        settings = count, traits, stage, asked.k, bool(known), mode, math.inf
+        (reports,) = backend.replay(peel_bins, settings, (), bins, *start)
+        return unpack(backend.download(reports), count, stage.capacity)
+
+    fits = peeled(NOISY, backend.copy(bins), batch.inputs if resume else ())
     if any(fit.peak >= NOT_FINITE for fit in fits):
         raise not_finite()
     low, high = asked.cycles
@@ -115,8 +124,7 @@ def _peel_and_fit(batch: Batch, stage: Stage, asked: Asked, resume: bool) -> lis
         chosen.append(peaks[inside][:most])
         starts.append(_patched(fit, chosen[-1], length, traits.real))
         clear.append(int((sizes[inside][:most] > _SCALLOPING * _floor(fit)).sum()))
-    start = backend.upload(pack(starts, stage.capacity))
-    refits = peel_bins(batch, stage, asked.k, FIXED, table, bins, *start)
+    refits = peeled(FIXED, bins, starts)
 
     words = np.zeros((count, _PATCHES_HEADER + (most + 1) * _PATCH_WORDS))
     for row, fit, refit, peaks in zip(words, fits, refits, chosen, strict=True):

@@ -15,7 +15,7 @@ from .plan._majority_grids import election
 from .plan._settings import checked_settings
 from .recover._budget import Tally
 from .recover._check_residual import Residual, certify
-from .recover._majority import elect
+from .recover._majority import elect_counters
 from .recover._tone_list import Report
 
 _COUNTER_NANOSECONDS = 5
@@ -71,10 +71,7 @@ class Sketch:
         choice, vote, signal = choose_backend(backend, workers), self._vote, Tones([], [])
 
         def work(device: Backend) -> Report:
-            table, kept = device.table(vote.layout.table), device.table(vote.kept.table)
-            (counters,) = device.upload(self._counters)
-            measured = 0, vote.layout, table, counters, kept
-            return elect(device, vote, [measured], 1, DOUBLE_PRECISION, sketch=True)[0]
+            return elect_counters(device, vote, self._counters, DOUBLE_PRECISION)
 
         outline = Outline(self._settings.bandwidth, "majority", False, vote=vote)
         tally = Tally(self._settings, signal, outline)

@@ -18,14 +18,16 @@ from numpy.typing import NDArray
 from ...grids._layout import Layout
 from ...signals._base import Signal
 from ...signals._rows import Cut
-from .._base import Backend, Buffer
-from .._bluestein import PADDED_TILE, Padding, filter_values, paddings, slab_rows
+from .._base import Backend, Buffer, Launches
+from .._bluestein import Padding
 from .._cpu import CpuBackend
 from .._device_memory import CHUNK_BINS, TABLE_BYTES
 from ._cache import Cache
 from ._device import device_errors, part_of
 from ._fft import Plans
 from ._parcels import Courier, aligned, parcels_of
+from ._replay import Stagings
+from ._script import Script, filter_script, script_for
 from ._spans import WIDEN_TILE, spans_of
 
 LANES = 128  # as in gpu_kernels/common/team.cuh
@@ -48,6 +50,7 @@ class _Lane:
     def __init__(self) -> None:
         self.stream = cupy.cuda.Stream(non_blocking=True)
         self.courier, self.plans = Courier(self.stream), Plans()
+        self.stagings = Stagings()
         # Tables from another stream's pool, which would reuse them without waiting for this one.
         self.borrowed: list[Buffer] = []
 
@@ -84,7 +87,7 @@ class CudaBackend(Backend):
     def free_caches(self) -> None:
         with self._working() as lane:
             lane.stream.synchronize()
-            for held in (self._tables, lane.plans, lane.borrowed):
+            for held in (self._tables, lane.plans, lane.stagings, lane.borrowed):
                 held.clear()
             lane.courier.trim(0)
             cupy.get_default_memory_pool().free_all_blocks()
@@ -162,16 +165,13 @@ class CudaBackend(Backend):
                 lane.courier.deliver(parcel, self._cpu, partial(widen, parcel.rows, tiles))
         return out
 
-    def measure(
-        self, layout: Layout, signals: Sequence[Signal], *arrays: NDArray[Any], fft: bool = True
-    ) -> Sequence[Buffer]:
-        table, polynomials = self.table(layout.table), self.table(layout.polynomials)
-        bins, done = self.empty(len(signals) * layout.bins, "c16"), 0
+    def _sample(self, layout: Layout, signals: Sequence[Signal], samples: Buffer) -> None:
+        table, polynomials, done = self.table(layout.table), self.table(layout.polynomials), 0
         feeds = (signal._feed(layout, False) for signal in signals)
         first = next(feeds)
 
         def sample(count: int, memory: Buffer, where: Buffer) -> None:
-            out = part_of(bins, "c16", 16 * done * layout.bins, count * layout.bins)
+            out = part_of(samples, "c16", 16 * done * layout.bins, count * layout.bins)
             cost = count * layout.points * signals[0]._effort
             self.launch(
                 first[0], count * layout.tiles, cost, table, memory, where, polynomials, out
@@ -181,50 +181,32 @@ class CudaBackend(Backend):
             with self._working() as lane:
                 lane.courier.deliver(parcel, self._cpu, partial(sample, parcel.rows))
             done += parcel.rows
-        if layout.tapered:
-            self.launch("taper", len(signals) * layout.tiles, 0, table, bins)
-        for padding in paddings(layout) if fft else ():
-            self._transform(padding, len(signals), bins)
-        return (table, bins, *self.upload(*arrays))
 
-    def _filters(self, padding: Padding, table: Buffer, plans: Plans) -> Buffer:
-        size, lengths, tiles = padding.size, padding.lengths, -(-padding.size // PADDED_TILE)
-        values, slab = filter_values(size, lengths), slab_rows(size, lengths) * size
-        filters = self.empty(values + lengths * (size // 2 + 1), "c16")
-        each = padding.rows // lengths
-        self.launch("bluestein_chirps", lengths * tiles, 0, table, filters, each, tiles)
-        for first in range(0, values, slab):
-            rows = part_of(filters, "c16", 16 * first, slab)
-            plans.transform(rows, rows, size)
-        return filters
+    def filters(self, padding: Padding) -> Buffer:
+        def make() -> Buffer:
+            return self._play(filter_script(padding), (), ())[0]
 
-    def _transform(self, padding: Padding, signals: int, bins: Buffer) -> None:
-        """A slab at a time. Spare rows of the last are transformed too, and ignored."""
-        size, rows, table = padding.size, signals * padding.rows, self.table(padding.table)
-        slab, tiles = slab_rows(size, rows), -(-size // PADDED_TILE)
+        return self._kept(("filters", padding.table.tobytes()), make)
+
+    def replay(
+        self,
+        launches: Launches,
+        settings: tuple[Hashable, ...],
+        signals: Sequence[Signal],
+        *given: Buffer,
+    ) -> Sequence[Buffer]:
+        return self._play(script_for(launches, settings), signals, given)
+
+    def _play(
+        self, script: Script, signals: Sequence[Signal], given: Sequence[Buffer]
+    ) -> Sequence[Buffer]:
         with self._working() as lane:
-            make = partial(self._filters, padding, table, lane.plans)
-            filters = self._kept(("filters", padding.table.tobytes()), make)
-            padded = cupy.empty(slab * size, "c16")
-            for first in range(0, rows, slab):
-                items = min(slab, rows - first) * tiles
-                self.launch("bluestein_pad", items, 0, table, filters, bins, padded, first)
-                lane.plans.transform(padded, padded, size)
-                self.launch("bluestein_filter", items, 0, table, filters, padded, first)
-                lane.plans.transform(padded, padded, size, inverse=True)
-                self.launch("bluestein_finish", items, 0, table, filters, bins, padded, first)
-
-    def dense(self, rows: Buffer, length: int) -> Buffer:
-        """In batches of falling powers of two, which need few plans and keep real rows aligned."""
-        count, width = rows.size // length, rows.dtype.itemsize
-        stored, done = length if rows.dtype.kind == "c" else length // 2 + 1, 0
+            staging = lane.stagings.take(self, lane.plans, script)
+            memories = staging.memories(given)
+        for layout, samples in script.samplings:  # a sampler runs on its caller's device and stream
+            self._sample(layout, signals, memories[samples.memory])
         with self._working() as lane:
-            bins = cupy.empty(count * stored, "c16")
-            while done < count:
-                batch = 1 << (count - done).bit_length() - 1
-                given = part_of(rows, rows.dtype, width * done * length, batch * length)
-                out = part_of(bins, "c16", 16 * done * stored, batch * stored)
-                lane.plans.transform(given, out, length)
-                done += batch
-        self.launch("scale_bins", -(-bins.size // PADDED_TILE), 0, bins, bins.size, 1 / length)
-        return bins
+            staging.play(self, memories)
+            lane.borrowed += staging.tables
+            lane.stagings.give_back(script, staging)
+        return [memories[slot.memory] for slot in script.returned]

@@ -24,6 +24,12 @@ class Cache:
             self._entries.move_to_end(key)
             return self._entries[key][0]
 
+    def pop(self, key: Hashable) -> Any:
+        with self._lock:
+            value, size = self._entries.pop(key, (None, 0))
+            self._bytes -= size
+            return value
+
     def put(self, key: Hashable, value: Any, size: int) -> None:
         with self._lock:
             if size > self._most_bytes or key in self._entries:

@@ -65,10 +65,10 @@ def _gather(cpu: CpuBackend, part: Any, out: Any) -> None:
     if type(part) is Runs:
         values, layout = part
         starts, runs, taps = layout.starts, layout.points, layout.kernel.taps
-    native, width = cpu.kernels, values.itemsize
-    threads = cpu.threads(runs * (_RUN_NANOSECONDS + taps * width * _BYTE_NANOSECONDS))
-    place = native.address(values), values.strides[0], len(values)
-    native.gather(runs, threads, starts, taps, *place, width, out)
+    width = values.itemsize
+    cost = runs * (_RUN_NANOSECONDS + taps * width * _BYTE_NANOSECONDS)
+    place = cpu.kernels.address(values), values.strides[0], len(values)
+    cpu.launch("gather", runs, cost, starts, taps, *place, width, out)
 
 
 class _Slot:

@@ -13,29 +13,42 @@ from numpy.typing import NDArray
 from ..._errors import not_finite
 from ..._result import Spectrum
 from ...backends._driver import Batch, Step, Steps
+from ...backends._recording import Recorder
 from ...grids._layout import Layout, chunks
 from ...grids._primes import agreements
 from ._budget import Tally
-from ._tone_list import NOT_FINITE, Report, pack, unpack
+from ._tone_list import NOT_FINITE, Report, pack, report_words, unpack
 
 CLEARANCE = 1.5  # a checked tone exceeds the largest bin left by this factor
 TAIL_CLEARANCE = 16  # and by this where weaker tones are left, since they add up in other bins
 
 
+def _subtracting(
+    step: Recorder,
+    count: int,
+    chunk: Layout,
+    capacity: int,
+    first: int,
+    grids: int,
+    precision: float,
+) -> tuple[()]:
+    """Adds the levels of a chunk's grids, from number `first` on, to the reports."""
+    reports = step.given(count * report_words(capacity, grids), "f8")
+    step.launch(
+        *("measure_residual", count * len(chunk.moduli), 4 * count * chunk.bins),
+        *(*step.measure(chunk, count), step.empty(count * chunk.bins, "f8"), reports),
+        *(capacity, first, grids, precision),
+    )
+    return ()
+
+
 def _measure(batch: Batch, layout: Layout, capacity: int, precision: float) -> list[Report]:
     backend, count, grids = batch.backend, len(batch.signals), len(layout.moduli)
-    reports = pack(batch.inputs, capacity, grids)
+    (reports,) = backend.upload(pack(batch.inputs, capacity, grids))
     for first, chunk in chunks(layout, backend.chunk_bins):
         batch.poll()
-        if first:
-            table, bins = backend.measure(chunk, batch.signals)
-        else:
-            table, bins, reports = backend.measure(chunk, batch.signals, reports)
-        work = backend.empty(count * chunk.bins, "f8")
-        backend.launch(
-            *("measure_residual", count * len(chunk.moduli), 4 * count * chunk.bins),
-            *(table, bins, work, reports, capacity, first, grids, precision),
-        )
+        settings = count, chunk, capacity, first, grids, precision
+        backend.replay(_subtracting, settings, batch.signals, reports)
     return unpack(backend.download(reports), count, capacity)
 
 

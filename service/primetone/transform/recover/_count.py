@@ -2,14 +2,16 @@
 
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._errors import not_finite
 from ..._result import Spectrum
+from ...backends._base import Buffer, Launches
 from ...backends._driver import Batch, Step, Steps
+from ...backends._recording import Recorder
 from ...grids._interpolation import DIRECT, ELEMENTS, FLAT, SHARP, SHORT_FIRST, Kernel
 from ...grids._layout import Layout
 from ..plan._certificate_grids import certificate_layout
@@ -29,9 +31,10 @@ from ._certify import Proof, grids_for
 from ._check_residual import shortfall
 from ._leftover import Leftover, leftover_on
 from ._room import bound_with_room, level_with_room, room_grids, room_residual, warn_of_room
-from ._tone_list import NOT_FINITE
+from ._tone_list import NOT_FINITE, report_words
 
-_CHOICE_WORDS, _JUDGEMENT_WORDS = 16, 4  # as in gpu_kernels/transform/count_fit.cu
+# As in gpu_kernels/transform/count_fit.cu.
+_LEVELS_WORDS, _CHOICE_WORDS, _JUDGEMENT_WORDS = 10, 16, 4
 _TONE_NANOSECONDS = 300
 # Under noise, grids are made long enough for a bin to err by this share of the weakest tone. Shifts
 # can then grow eightfold, near where the samples are fewest.
@@ -59,37 +62,52 @@ def _inputs(batch: Batch) -> tuple[Any, Any]:
     return fits[0] if len(fits) == 1 else np.concatenate(fits), np.frombuffer(levels)
 
 
-def _choose(batch: Batch, stage: Stage, first: Offer, second: Offer) -> list[list[int]]:
-    backend, count, capacity = batch.backend, len(batch.signals), stage.capacity
+def _given(step: Recorder, count: int, stage: Stage) -> tuple[Buffer, Buffer]:
+    """What `_inputs` makes."""
+    fits = step.given(count * report_words(stage.capacity), "f8")
+    return fits, step.given(count * _LEVELS_WORDS, "f8")
+
+
+def _choosing(
+    step: Recorder, count: int, stage: Stage, first: Offer, second: Offer
+) -> tuple[Buffer]:
+    capacity = stage.capacity
     words = counting_words(capacity) + max(first.words, second.words, stage.cells)
     words += words % 2
     tables = stage.layout.table, first.layout.table, second.layout.table
-    choices = backend.empty(count * _CHOICE_WORDS, "i8")
-    backend.launch(
+    choices = step.empty(count * _CHOICE_WORDS, "i8")
+    step.launch(
         *("choose_grids", count, count * capacity * _TONE_NANOSECONDS),
-        *map(backend.table, tables),
-        *backend.upload(*_inputs(batch)),
-        *(backend.empty(count * words, "f8"), choices, capacity, words),
+        *map(step.table, tables),
+        *_given(step, count, stage),
+        *(step.empty(count * words, "f8"), choices, capacity, words),
     )
-    return backend.download(choices).reshape(count, -1).tolist()
+    return (choices,)
 
 
-def _judge(batch: Batch, stage: Stage, layout: Layout) -> list[list[float]]:
-    backend, count, capacity = batch.backend, len(batch.signals), stage.capacity
+def _judging(step: Recorder, count: int, stage: Stage, layout: Layout) -> tuple[Buffer]:
+    capacity = stage.capacity
     words = counting_words(capacity) + max(layout.bins // max(layout.offsets, 1), stage.cells)
     words += words % 2
     if layout.moduli:
-        table, bins, *inputs = backend.measure(layout, batch.signals, *_inputs(batch))
+        table, bins = step.measure(layout, count)
     else:
-        table, bins = backend.table(layout.table), backend.empty(1, "c16")
-        inputs = list(backend.upload(*_inputs(batch)))
-    judgements = backend.empty(count * _JUDGEMENT_WORDS, "f8")
-    backend.launch(
+        table, bins = step.table(layout.table), step.empty(1, "c16")
+    judgements = step.empty(count * _JUDGEMENT_WORDS, "f8")
+    step.launch(
         *("count_fit", count, count * (capacity * _TONE_NANOSECONDS + 2 * layout.bins)),
-        *(table, bins, backend.table(stage.layout.table), *inputs),
-        *(backend.empty(count * words, "f8"), judgements, capacity, words),
+        *(table, bins, step.table(stage.layout.table), *_given(step, count, stage)),
+        *(step.empty(count * words, "f8"), judgements, capacity, words),
     )
-    return backend.download(judgements).reshape(count, -1).tolist()
+    return (judgements,)
+
+
+def _on_fits(batch: Batch, launches: Launches, *settings: Hashable) -> list[list[Any]]:
+    """The words that the launches give for each signal."""
+    backend, count = batch.backend, len(batch.signals)
+    given = backend.upload(*_inputs(batch))
+    (words,) = backend.replay(launches, (count, *settings), batch.signals, *given)
+    return backend.download(words).reshape(count, -1).tolist()
 
 
 def _run_kernel(tally: Tally, stage: Stage, weakest: float) -> Kernel:
@@ -181,7 +199,7 @@ def _chosen(
     floor = counting.stage_levels[2]
     levels = *shared, floor, 0, first.peak, first.floor, second.peak, second.floor
     choice = yield (
-        Step(_choose, (stage, first.offer, second.offer), second.offer.words + 1, 0),
+        Step(_on_fits, (_choosing, stage, first.offer, second.offer), second.offer.words + 1, 0),
         (tally.fit, levels),
     )
     number, shifts, grids = choice[:3]
@@ -224,7 +242,8 @@ def counted(
         floor = max(floor, room_floor / residual.edge)
     tally.charge(layout)
     levels = *shared, floor, 0, terms.left.noise, terms.left.rounding, 0, 0
-    error, floor, peak, _ = yield Step(_judge, (stage, layout), layout.bins + 1), (fit, levels)
+    step = Step(_on_fits, (_judging, stage, layout), layout.bins + 1)
+    error, floor, peak, _ = yield step, (fit, levels)
     if peak >= NOT_FINITE:
         raise not_finite()
     if error >= NOT_FINITE or peak > terms.left.floor(min(layout.moduli, default=SMALLEST)):

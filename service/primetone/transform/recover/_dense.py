@@ -1,9 +1,12 @@
 """The dense FFT of every sample, and its strongest bins."""
 
+from typing import Any
+
 from ..._errors import not_finite
 from ..._result import Spectrum
 from ...backends._base import Buffer
 from ...backends._driver import Batch, Step, Steps
+from ...backends._recording import Recorder
 from ...grids._layout import Layout
 from ...signals._array import Array
 from ...signals._base import DOUBLE_PRECISION, require_finite
@@ -15,33 +18,35 @@ _BLOCK_BINS, _TILE_BLOCKS = 32, 512  # as in gpu_kernels/transform/dense.cu
 _NANOSECONDS = 10  # for each sample
 
 
-def _transformed(batch: Batch, length: int) -> tuple[Buffer, int]:
-    """The bins on the device, and how many each signal has there."""
-    backend = batch.backend
-    cuts = [
-        Cut(signal.values, (0,), length) for signal in batch.signals if isinstance(signal, Array)
-    ]
-    if cuts:
-        rows = backend.rows(cuts)
+def _ranking(
+    step: Recorder, count: int, dtype: Any, length: int, k: int, least: float
+) -> tuple[Buffer]:
+    """Arrays are given as rows of this `dtype`. Without one, the signals are sampled."""
+    if dtype is not None:
+        rows = step.given(count * length, dtype)
     else:
-        _, rows = backend.measure(Layout(length, (length,)), batch.signals, fft=False)
-    return backend.dense(rows, length), length if rows.dtype.kind == "c" else length // 2 + 1
-
-
-def _strongest(batch: Batch, length: int, k: int, least: float) -> list[Report]:
-    backend, count = batch.backend, len(batch.signals)
-    bins, stored = _transformed(batch, length)
-    blocks, capacity = -(-length // _BLOCK_BINS), k + k % 2
+        rows = step.sample(Layout(length, (length,)), count)
+    bins = step.dense(rows, length)
+    stored, blocks = bins.size // count, -(-length // _BLOCK_BINS)
     room, tiles = min(blocks, 2 * k) * _BLOCK_BINS, -(-blocks // _TILE_BLOCKS)
     tops, work, reports = (
-        backend.empty(count * words, "f8") for words in (blocks, 7 * room, report_words(capacity))
+        step.empty(count * words, "f8") for words in (blocks, 7 * room, report_words(k + k % 2))
     )
-    backend.launch("block_tops", count * tiles, count * length, bins, tops, length, stored, blocks)
-    backend.launch(
+    step.launch("block_tops", count * tiles, count * length, bins, tops, length, stored, blocks)
+    step.launch(
         *("rank_bins", count, count * 20 * (blocks + room), bins, tops, reports, work),
         *(length, stored, blocks, room, k, least, DOUBLE_PRECISION),
     )
-    return unpack(backend.download(reports), count, capacity)
+    return (reports,)
+
+
+def _strongest(batch: Batch, length: int, k: int, least: float) -> list[Report]:
+    backend, signals = batch.backend, batch.signals
+    cuts = [Cut(signal.values, (0,), length) for signal in signals if isinstance(signal, Array)]
+    rows = (backend.rows(cuts),) if cuts else ()
+    settings = len(signals), rows[0].dtype if rows else None, length, k, least
+    (reports,) = backend.replay(_ranking, settings, signals, *rows)
+    return unpack(backend.download(reports), len(signals), k + k % 2)
 
 
 def dense(tally: Tally) -> Steps[Spectrum]:

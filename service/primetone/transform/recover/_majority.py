@@ -1,10 +1,12 @@
 """The paper's method: Algorithm 2's aliased FFTs, and Algorithm 1 on their bins."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from ..._result import Spectrum
 from ...backends._base import Backend, Buffer
 from ...backends._driver import Batch, Step, Steps
+from ...backends._recording import Recorder
 from ...grids._layout import Layout, chunks
 from ..plan._majority_grids import Election
 from ._budget import Tally
@@ -12,58 +14,73 @@ from ._certify import certified, grids_for
 from ._check_residual import Residual, bin_precision, certify, check, residual_on
 from ._tone_list import Report, report_words, unpack
 
-# A chunk's first modulus and layout, then on the device: its table, its bins, the plan's table.
-Measured = tuple[int, Layout, Buffer, Buffer, Buffer]
+
+class _Ballots(NamedTuple):
+    """What is kept of each modulus until all have voted."""
+
+    kept: Buffer  # its unshifted bins
+    strength: Buffer
+    claims: Buffer
+    chosen: Buffer
 
 
-def elect(
-    backend: Backend,
-    vote: Election,
-    measured: Iterable[Measured],
+def _ballots(make: Callable[[int, str], Buffer], vote: Election, count: int) -> _Ballots:
+    plan = vote.kept
+    places = len(plan.moduli) * plan.kernel.bands * (vote.sparsity + 1)
+    kept, strength, claims = (make(count * plan.bins, dtype) for dtype in ("c16", "f8", "i8"))
+    return _Ballots(kept, strength, claims, make(count * places, "i8"))
+
+
+def _cast(
+    step: Recorder,
     count: int,
-    precision: float,
+    vote: Election,
+    first: int,
+    chunk: Layout,
+    bins: Buffer,
+    ballots: _Ballots,
     sketch: bool = False,
-) -> list[Report]:
-    """Algorithm 1, for `count` signals at once."""
-    plan, launch, empty = vote.kept, backend.launch, backend.empty
-    bands, width = plan.kernel.bands, vote.sparsity + 1
-    voters = len(plan.moduli) * bands
+) -> None:
+    """Each modulus names the frequencies of its strongest bins, by Chinese remaindering."""
+    bands, width = chunk.kernel.bands, vote.sparsity + 1
+    items, work = count * len(chunk.moduli) * bands, count * chunk.span * bands
+    given = step.table(chunk.table), step.table(vote.kept.table), bins
+    choice = ballots.claims, ballots.chosen, first, width
+    step.launch("select_bins", items, 15 * work, *given, ballots.kept, ballots.strength, *choice)
+    work = items * width * chunk.offsets * 200
+    step.launch("identify_bins", items, work, *given, *choice, int(sketch))
+
+
+def _count(
+    step: Recorder, count: int, vote: Election, ballots: _Ballots, precision: float
+) -> tuple[Buffer]:
+    """Frequencies that a quorum names are elected."""
+    table, width = step.table(vote.kept.table), vote.sparsity + 1
+    voters = len(vote.kept.moduli) * vote.kept.kernel.bands
     places = voters * width
     seats = places // vote.quorum
-    kept, strength, claims = (empty(count * plan.bins, dtype) for dtype in ("c16", "f8", "i8"))
-    chosen, elected = empty(count * places, "i8"), empty(count * seats, "i8")
-
-    # Each modulus takes its strongest bins, and names their frequencies by Chinese remaindering.
-    for first, chunk, chunk_table, bins, table in measured:
-        items, work = count * len(chunk.moduli) * bands, count * chunk.span * bands
-        given, choice = (chunk_table, table, bins), (claims, chosen, first, width)
-        launch("select_bins", items, 15 * work, *given, kept, strength, *choice)
-        work = items * width * chunk.offsets * 200
-        launch("identify_bins", items, work, *given, *choice, int(sketch))
-    # Frequencies that a quorum names are elected.
-    work = count * places * voters * 2
-    launch("count_votes", count * voters, work, table, claims, chosen, width, vote.quorum)
-    launch("list_elected", count, count * places, chosen, elected, places, seats)
-    return _estimate(backend, vote, table, kept, strength, elected, seats, count, precision)
+    elected, work = step.empty(count * seats, "i8"), count * places * voters * 2
+    votes = table, ballots.claims, ballots.chosen
+    step.launch("count_votes", count * voters, work, *votes, width, vote.quorum)
+    step.launch("list_elected", count, count * places, ballots.chosen, elected, places, seats)
+    return _estimate(step, count, vote, ballots.kept, ballots.strength, elected, precision)
 
 
 def _estimate(
-    backend: Backend,
+    step: Recorder,
+    count: int,
     vote: Election,
-    table: Buffer,
     kept: Buffer,
     scratch: Buffer,
     elected: Buffer,
-    seats: int,
-    count: int,
     precision: float,
-) -> list[Report]:
+) -> tuple[Buffer]:
     """Gives each elected frequency the median of its bins, keeps the strongest, and measures what
     they leave."""
-    launch, empty, grids = backend.launch, backend.empty, len(vote.kept.moduli)
-    capacity, items = vote.sparsity + vote.sparsity % 2, count * seats
+    launch, empty, grids = step.launch, step.empty, len(vote.kept.moduli)
+    capacity, items, table = _capacity(vote), elected.size, step.table(vote.kept.table)
     estimates, work = empty(items, "c16"), empty(items * (2 * grids + 3), "f8")
-    reports = empty(count * report_words(capacity, grids), "f8")
+    reports, seats = empty(count * report_words(capacity, grids), "f8"), items // count
     launch("take_medians", items, items * grids * 60, table, kept, elected, estimates, work, seats)
     launch(
         *("rank_tones", count, items * 100, elected, estimates, reports, work),
@@ -74,18 +91,44 @@ def _estimate(
         *("measure_residual", count * grids, 4 * count * vote.kept.bins),
         *(table, kept, scratch, reports, capacity, 0, grids, precision),
     )
-    return unpack(backend.download(reports), count, capacity)
+    return (reports,)
 
 
-def _measured(batch: Batch, vote: Election) -> Iterator[Measured]:
-    for first, chunk in chunks(vote.layout, batch.backend.chunk_bins):
+def _capacity(vote: Election) -> int:
+    return vote.sparsity + vote.sparsity % 2
+
+
+def _casting(step: Recorder, count: int, vote: Election, first: int, chunk: Layout) -> tuple[()]:
+    _, bins = step.measure(chunk, count)
+    _cast(step, count, vote, first, chunk, bins, _ballots(step.given, vote, count))
+    return ()
+
+
+def _counting(step: Recorder, count: int, vote: Election, precision: float) -> tuple[Buffer]:
+    return _count(step, count, vote, _ballots(step.given, vote, count), precision)
+
+
+def elect(batch: Batch, vote: Election, precision: float) -> list[Report]:
+    """Algorithm 1, for all the batch's signals at once."""
+    backend, count = batch.backend, len(batch.signals)
+    ballots = _ballots(backend.empty, vote, count)
+    for first, chunk in chunks(vote.layout, backend.chunk_bins):
         batch.poll()
-        chunk_table, bins = batch.backend.measure(chunk, batch.signals)
-        yield first, chunk, chunk_table, bins, batch.backend.table(vote.kept.table)
+        backend.replay(_casting, (count, vote, first, chunk), batch.signals, *ballots)
+    (reports,) = backend.replay(_counting, (count, vote, precision), (), *ballots)
+    return unpack(backend.download(reports), count, _capacity(vote))
 
 
-def _elect_signals(batch: Batch, vote: Election, precision: float) -> list[Report]:
-    return elect(batch.backend, vote, _measured(batch, vote), len(batch.signals), precision)
+def _sketching(step: Recorder, vote: Election, precision: float) -> tuple[Buffer]:
+    counters, ballots = step.given(vote.layout.bins, "c16"), _ballots(step.empty, vote, 1)
+    _cast(step, 1, vote, 0, vote.layout, counters, ballots, sketch=True)
+    return _count(step, 1, vote, ballots, precision)
+
+
+def elect_counters(backend: Backend, vote: Election, counters: Buffer, precision: float) -> Report:
+    """Algorithm 1 on a sketch, whose counters are bins already."""
+    (reports,) = backend.replay(_sketching, (vote, precision), (), *backend.upload(counters))
+    return Report(backend.download(reports), _capacity(vote))
 
 
 def majority(tally: Tally) -> Steps[Spectrum]:
@@ -94,7 +137,7 @@ def majority(tally: Tally) -> Steps[Spectrum]:
     assert vote
     tally.charge(vote.layout)
     arguments = (vote, bin_precision(tally, vote.layout))
-    tally.fit = fit = yield Step(_elect_signals, arguments, vote.layout.bins), None
+    tally.fit = fit = yield Step(elect, arguments, vote.layout.bins), None
     residual = Residual.of(tally, vote.kept, fit)
     if held_out:
         return check(tally, (yield from residual_on(tally, held_out, fit)))
@@ -108,12 +151,17 @@ def majority(tally: Tally) -> Steps[Spectrum]:
     return verdict.answer
 
 
+def _joining(step: Recorder, count: int, vote: Election, precision: float) -> tuple[Buffer]:
+    table, bins = step.measure(vote.layout, count)
+    elected, scratch = step.empty(count, "i8"), step.empty(bins.size, "f8")
+    step.launch("join_peaks", count, 3 * bins.size, table, bins, elected)
+    return _estimate(step, count, vote, bins, scratch, elected, precision)
+
+
 def _join_peaks(batch: Batch, vote: Election, precision: float) -> list[Report]:
     backend, count = batch.backend, len(batch.signals)
-    table, bins = backend.measure(vote.layout, batch.signals)
-    elected, scratch = backend.empty(count, "i8"), backend.empty(count * vote.layout.bins, "f8")
-    backend.launch("join_peaks", count, 3 * count * vote.layout.bins, table, bins, elected)
-    return _estimate(backend, vote, table, bins, scratch, elected, 1, count, precision)
+    (reports,) = backend.replay(_joining, (count, vote, precision), batch.signals)
+    return unpack(backend.download(reports), count, _capacity(vote))
 
 
 def single_tone(tally: Tally, lengths: Sequence[int]) -> Steps[Spectrum]:

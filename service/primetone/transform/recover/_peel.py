@@ -1,13 +1,10 @@
 """Peeling: stages of growing primes until only noise is left, and then the certificate."""
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
 
 from ..._errors import LimitError, not_finite
 from ..._result import Spectrum
-from ...backends._base import Buffer
-from ...backends._driver import Batch, Step, Steps
+from ...backends._driver import Step, Steps
 from ...grids._interpolation import DIRECT, FLAT, SHARP, SHORT_FIRST, Kernel
 from ...grids._layout import Layout
 from ...grids._primes import primes_from
@@ -19,7 +16,6 @@ from ..plan._peel_stages import (
     CLEAN_RATIO,
     CROWDED,
     FAINT_RATIO,
-    FIXED,
     NOISY,
     NOISY_RATIO,
     Stage,
@@ -33,64 +29,15 @@ from ._check_residual import CLEARANCE, TAIL_CLEARANCE, residual_on, shortfall
 from ._dense import dense
 from ._leftover import leftover_on
 from ._majority import majority
+from ._peel_step import peel_stage
 from ._prove import proved
-from ._tone_list import NOT_FINITE, Report, pack, report_words, unpack
+from ._tone_list import NOT_FINITE, Report
 
 _NEGLIGIBLE = 1e-6  # noise this far under the strongest tone is not searched for more
 _CERTIFICATE_ATTEMPTS = 4
 # Over the usual cost of finding a tone: that of fitting it again, and that of finding it where
 # crowded bins have stalled a stage.
 _KNOWN_TONE, _STALLED_TONE = 0.3, 2
-
-
-def measured(batch: Batch, stage: Stage, resume: bool) -> Sequence[Buffer]:
-    """The stage's table and bins; and, to resume from, the tones that came with the batch."""
-    known = (pack(batch.inputs, stage.capacity),) if resume else ()
-    return batch.backend.measure(stage.layout, batch.signals, *known)
-
-
-@lru_cache(maxsize=256)
-def _peel_settings(
-    stage: Stage, k: int, mode: int, traits: Traits, resume: bool, most: float
-) -> tuple[float, ...]:
-    """The kernel's arguments after its buffers."""
-    sought = stage.precision / (64 if mode == FIXED else 1)
-    precision = max(3 * stage.layout.kernel.leak, traits.precision, sought)
-    sizes = stage.words, stage.capacity, min(most, stage.capacity)
-    counts = (*sizes, k, int(resume), int(traits.real), mode)
-    return (*counts, precision, stage.detection, stage.quiet, stage.tolerance)
-
-
-def peel_bins(
-    batch: Batch,
-    stage: Stage,
-    k: int,
-    mode: int,
-    table: Buffer,
-    bins: Buffer,
-    *known: Buffer,
-    most: float = math.inf,
-) -> list[Report]:
-    """Fits no more than `most` tones, and leaves the residual in `bins`."""
-    backend, count = batch.backend, len(batch.signals)
-    reports = backend.empty(count * report_words(stage.capacity), "f8")
-    work, layout = backend.empty(count * stage.words, "f8"), stage.layout
-    backend.launch(
-        *("weigh_bins", count * layout.tiles, count * layout.bins),
-        *(table, bins, work, stage.words, stage.capacity),
-    )
-    backend.launch(
-        *("peel", count, count * (10 * layout.bins + 1000 * k), table, bins),
-        *(known[0] if known else reports, reports, work),
-        *_peel_settings(stage, k, mode, batch.signals[0]._traits, bool(known), most),
-    )
-    return unpack(backend.download(reports), count, stage.capacity)
-
-
-def peel_stage(
-    batch: Batch, stage: Stage, k: int, resume: bool, mode: int, most: float
-) -> list[Report]:
-    return peel_bins(batch, stage, k, mode, *measured(batch, stage, resume), most=most)
 
 
 def _strongest(fit: Report) -> float:
