@@ -11,7 +11,9 @@ from contextlib import contextmanager
 import httpx
 import numpy as np
 import pytest
+import yaml
 
+from primetone.server._settings import Settings
 from primetone_client import Client
 from serving import (
     ROOT,
@@ -39,6 +41,16 @@ def test_lint(command):
         [program(command[0]), *command[1:]], cwd=ROOT, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_compose_passes_every_setting_on():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    names = {f"PRIMETONE_{name.upper()}" for name in (*Settings.model_fields, "isa")}
+    for service in ("primetone", "gpu", "replica"):
+        passed = services[service]["environment"]
+        assert set(passed) == names
+        for name in names - {"PRIMETONE_HOST", "PRIMETONE_PORT"}:
+            assert passed[name] is None or passed[name].startswith(f"${{{name}:-")
 
 
 def test_the_health_check(server):
@@ -102,3 +114,15 @@ def test_the_proxy_stores_no_upload_before_the_key_and_the_limit_are_checked(tmp
         assert status("X-API-Key: key\r\nContent-Length: 4000000000") == 413
         body = json.dumps(tone_list(5)).encode()
         assert status(f"X-API-Key: key\r\nContent-Length: {len(body)}", body, True) == 200
+
+
+def test_the_proxy_leaves_the_limit_on_headers_to_the_server(server, tmp_path):
+    most = Settings().max_header_bytes
+    with proxy(tmp_path, server) as port, httpx.Client(base_url=f"http://127.0.0.1:{port}") as http:
+        for size, status in ((most - 1000, 200), (most + 1000, 431)):
+            for headers in (
+                {"Cookie": "a" * size},
+                {f"X-{n}": "a" * (size // 8) for n in range(8)},
+            ):
+                assert http.get("/healthz", headers=headers).status_code == status
+        assert http.get("/healthz?" + "a" * (most - 1000)).status_code == 200
