@@ -1,7 +1,17 @@
 cmake_minimum_required(VERSION 3.26)
 project(primetone LANGUAGES CXX)
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.SABIModule)
+if(MSVC)
+  message(FATAL_ERROR "MSVC cannot compile the kernels, which use GCC's vector extensions. "
+    "Unset CXX and CMAKE_GENERATOR, and pip will fetch a compiler that can. "
+    "Or install a wheel: see docs/install.md.")
+endif()
+
+find_package(Python 3.11 COMPONENTS Interpreter Development.SABIModule)
+if(NOT Python_FOUND)
+  message(FATAL_ERROR "Python's headers were not found. Install them (python3-dev on Debian and "
+    "Ubuntu, python3-devel on Fedora). Or install a wheel: see docs/install.md.")
+endif()
 find_package(Threads REQUIRED)
 
 # One include list and one list of kernel names, both taken from the kernels' own source.
@@ -22,7 +32,10 @@ file(CONFIGURE OUTPUT kernels.inc CONTENT "${includes}#define KERNEL_NAMES(X)${n
 
 function(add_kernel_module isa)
   set(name _kernels_${isa})
-  Python_add_library(${name} MODULE USE_SABI 3.11 WITH_SOABI native/module.cpp)
+  Python_add_library(${name} MODULE USE_SABI 3.11 native/module.cpp)
+  if(NOT WIN32)
+    set_target_properties(${name} PROPERTIES SUFFIX .abi3.so)
+  endif()
   target_compile_features(${name} PRIVATE cxx_std_17)
   set_target_properties(${name} PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   target_include_directories(${name} PRIVATE ${kernel_dir} ${CMAKE_CURRENT_BINARY_DIR})
@@ -33,6 +46,9 @@ function(add_kernel_module isa)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # Peeling a loop for alignment would make the order of a sum depend on an address.
     target_compile_options(${name} PRIVATE --param=vect-max-peeling-for-alignment=0 -Wno-psabi)
+  else()
+    # Clang would name each loop that it leaves as it is, and keep debugging tables under zig.
+    target_compile_options(${name} PRIVATE -Wno-pass-failed -Wno-psabi -g0)
   endif()
   target_link_libraries(${name} PRIVATE Threads::Threads)
   install(TARGETS ${name} LIBRARY DESTINATION primetone/backends)

@@ -12,6 +12,7 @@ RUN python extra.py cuda12 >cuda.txt \
 FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml CMakeLists.txt README.md LICENSE ./
+COPY tools/build_backend.py tools/
 COPY third_party third_party
 COPY native native
 COPY gpu_kernels gpu_kernels

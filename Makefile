@@ -1,13 +1,15 @@
 PYTHON ?= python3
+ENGINE ?= auto
 BIN := .venv/bin
-SOURCES := pyproject.toml CMakeLists.txt clients/python/pyproject.toml $(wildcard gpu_kernels/*.txt gpu_kernels/*/* native/*)
-CPP := $(wildcard gpu_kernels/*/* native/* tests/gpu/*.cpp tests/gpu/*.h)
+SOURCES := pyproject.toml CMakeLists.txt tools/build_backend.py clients/python/pyproject.toml $(wildcard gpu_kernels/*.txt gpu_kernels/*/* native/*)
+CPP := $(wildcard gpu_kernels/*/* native/* tools/*.cpp tests/gpu/*.cpp tests/gpu/*.h)
+TOOLS := build/tools/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo install test lint bench gpu-check clean
+.PHONY: demo install test lint bench gpu-check wheels check-wheels check-images clean
 
 demo: .venv/installed
-	$(BIN)/python clients/examples/demo.py
+	@$(BIN)/python clients/examples/demo.py
 
 install: .venv/installed
 
@@ -31,8 +33,18 @@ gpu-check:
 	.venv-gpu/bin/python -m pip install -q --group checks ".[$$extra,formats]" "./clients/python[stream]"
 	.venv-gpu/bin/python benchmarks/gpu_check.py
 
+# docs/install.md says what these three need. SYSTEMS="windows-x64 ..." chooses among the wheels.
+wheels: build/tools/installed
+	PATH="$(CURDIR)/$(TOOLS):$$PATH" $(TOOLS)/python tools/build_wheels.py $(SYSTEMS)
+
+check-wheels: build/tools/installed .venv/installed
+	$(TOOLS)/python tools/check_wheels.py --source $(BIN)/python $(SYSTEMS)
+
+check-images:
+	$(PYTHON) tools/check_images.py --engine $(ENGINE)
+
 clean:
-	rm -rf .venv .venv-gpu build dist
+	rm -rf .venv .venv-gpu build dist demo
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -40,7 +52,7 @@ $(BIN)/python:
 
 .venv/installed: $(SOURCES) | $(BIN)/python
 	@echo "Compiling the kernels and fetching the dependencies, into .venv: about two minutes."
-	$(BIN)/python -m pip install -e ".[formats]" -e "clients/python[stream]"
+	@$(BIN)/python -m pip install -q -e ".[formats]" -e "clients/python[stream]"
 	touch $@
 
 .venv/oldest: pyproject.toml | $(BIN)/python
@@ -49,4 +61,10 @@ $(BIN)/python:
 
 .venv/with-%: .venv/installed
 	$(BIN)/python -m pip install -q --group $*
+	touch $@
+
+build/tools/installed: pyproject.toml
+	$(PYTHON) -m venv build/tools
+	$(TOOLS)/python -m pip install -q "pip>=25.1"
+	$(TOOLS)/python -m pip install -q --group wheels
 	touch $@
