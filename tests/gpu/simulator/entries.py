@@ -1,0 +1,348 @@
+"""The functions of CUDA's driver, its runtime and cuFFT that CuPy calls for us.
+
+Each takes the `Simulator` and then CUDA's own arguments, whose annotations give their C types. It
+returns CUDA's status, or nothing for success.
+"""
+
+import ctypes
+from ctypes import POINTER, c_char_p, c_int, c_size_t, c_uint, c_void_p
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.fft
+
+from .program import programs_in
+from .queues import Stream
+
+Int, Size, Handle = POINTER(c_int), POINTER(c_size_t), POINTER(c_void_p)
+
+# The driver and the runtime number these alike.
+OUT_OF_MEMORY, OLD_DRIVER, NO_DEVICE, NO_BINARY, NEWER_PTX = 2, 35, 100, 209, 222
+NOT_FOUND, NOT_READY, ILLEGAL_ADDRESS, NOT_SUPPORTED, NOT_IN_CAPTURE = 500, 600, 700, 801, 900
+_NAMES = {
+    OUT_OF_MEMORY: (b"CUDA_ERROR_OUT_OF_MEMORY", b"cudaErrorMemoryAllocation"),
+    OLD_DRIVER: (b"CUDA_ERROR_UNKNOWN", b"cudaErrorInsufficientDriver"),
+    NO_DEVICE: (b"CUDA_ERROR_NO_DEVICE", b"cudaErrorNoDevice"),
+    NO_BINARY: (b"CUDA_ERROR_NO_BINARY_FOR_GPU", b"cudaErrorNoKernelImageForDevice"),
+    NEWER_PTX: (b"CUDA_ERROR_UNSUPPORTED_PTX_VERSION", b"cudaErrorUnsupportedPtxVersion"),
+    NOT_FOUND: (b"CUDA_ERROR_NOT_FOUND", b"cudaErrorSymbolNotFound"),
+    ILLEGAL_ADDRESS: (b"CUDA_ERROR_ILLEGAL_ADDRESS", b"cudaErrorIllegalAddress"),
+    NOT_SUPPORTED: (b"CUDA_ERROR_NOT_SUPPORTED", b"cudaErrorNotSupported"),
+    NOT_IN_CAPTURE: (
+        b"CUDA_ERROR_STREAM_CAPTURE_UNSUPPORTED",
+        b"cudaErrorStreamCaptureUnsupported",
+    ),
+}
+_UNKNOWN, _WORDS = (b"CUDA_ERROR_UNKNOWN", b"cudaErrorUnknown"), b"in the simulator"
+CUFFT_ALLOC_FAILED, CUFFT_INVALID_VALUE, CUFFT_INTERNAL_ERROR, CUFFT_INVALID_SIZE = 2, 4, 5, 8
+_CUFFT_D2Z = 0x6A
+_MULTIPROCESSORS, _MAJOR, _MINOR = 16, 75, 76  # attributes of a device
+_MEMORY_IN_PROPERTIES = 288  # the place of totalGlobalMem, which follows the name
+
+
+def _address(text):
+    return ctypes.cast(c_char_p(text), c_void_p).value
+
+
+def cudaNotSimulated(gpu):
+    return NOT_SUPPORTED
+
+
+def cudaGetLastError(gpu):
+    pass
+
+
+def cudaGetErrorName(gpu, status: c_int):
+    return _address(_NAMES.get(status, _UNKNOWN)[1])
+
+
+def cudaGetErrorString(gpu, status: c_int):
+    return _address(_WORDS)
+
+
+def cuGetErrorName(gpu, status: c_int, name: Handle):
+    name[0] = _address(_NAMES.get(status, _UNKNOWN)[0])
+
+
+def cuGetErrorString(gpu, status: c_int, words: Handle):
+    words[0] = _address(_WORDS)
+
+
+def cudaDriverGetVersion(gpu, version: Int):
+    version[0] = gpu.driver_version
+
+
+def cudaRuntimeGetVersion(gpu, version: Int):
+    version[0] = gpu.runtime_version
+
+
+def cudaGetDeviceCount(gpu, count: Int):
+    count[0] = gpu.devices
+
+
+def cudaDeviceGetAttribute(gpu, value: Int, attribute: c_int):
+    known = {_MULTIPROCESSORS: 128, _MAJOR: gpu.capability // 10, _MINOR: gpu.capability % 10}
+    value[0] = known.get(attribute, 0)
+
+
+def cudaGetDeviceProperties(gpu, properties: c_void_p):
+    ctypes.memmove(properties, b"simulator\0", 10)
+    c_size_t.from_address(properties + _MEMORY_IN_PROPERTIES).value = gpu.capacity
+
+
+def cudaDeviceSynchronize(gpu):
+    gpu.finish()
+
+
+# Memory
+
+
+def cudaMemGetInfo(gpu, free: Size, total: Size):
+    free[0], total[0] = gpu.capacity - gpu.memory.held, gpu.capacity
+
+
+def cudaMalloc(gpu, address: Handle, size: c_size_t):
+    if size > gpu.largest_allocation or gpu.memory.held + size > gpu.capacity:
+        return OUT_OF_MEMORY
+    address[0] = gpu.memory.allocate(size, gpu.current_device)
+
+
+def cudaHostAlloc(gpu, address: Handle, size: c_size_t):
+    address[0] = gpu.memory.allocate(size, None)
+
+
+def cudaFree(gpu, address: c_void_p):
+    gpu.finish()
+    if address:
+        gpu.memory.free(address)
+
+
+cudaFreeHost = cudaFree
+
+
+def cudaPointerGetAttributes(gpu, attributes: Int, address: c_void_p):
+    found = gpu.memory.find(address)
+    kind, device = (0, -2) if not found else (1, 0) if found[1] is None else (2, found[1])
+    attributes[0], attributes[1] = kind, device
+
+
+def cudaMemcpyAsync(
+    gpu, to: c_void_p, source: c_void_p, size: c_size_t, kind: c_int, stream: c_void_p
+):
+    """Pageable memory is read, or written, before the call returns."""
+    queue, memory = gpu.stream(stream), gpu.memory
+    out, given = memory.view(to, size), memory.view(source, size)
+    if queue.captured is not None and not (memory.find(to) and memory.find(source)):
+        return NOT_IN_CAPTURE
+    if not memory.is_on_device(to):
+        queue.put(partial(gpu.download, out, given))
+    elif not memory.is_on_device(source):
+        queue.put(partial(gpu.upload, out, given if memory.find(source) else given.copy()))
+    else:
+        queue.put(partial(gpu.work, "copy", np.copyto, out, given))
+    if not memory.find(to):
+        queue.finish()
+
+
+def cudaMemcpy(gpu, to: c_void_p, source: c_void_p, size: c_size_t, kind: c_int):
+    cudaMemcpyAsync(gpu, to, source, size, kind, None)
+    gpu.stream(None).finish()
+
+
+def cudaMemsetAsync(gpu, to: c_void_p, value: c_int, size: c_size_t, stream: c_void_p):
+    gpu.stream(stream).put(partial(gpu.work, "fill", gpu.memory.view(to, size).fill, value))
+
+
+# Streams, events and graphs
+
+
+def cudaStreamCreateWithPriority(gpu, stream: Handle):
+    stream[0] = gpu.keep(Stream(gpu.current_device))
+
+
+cudaStreamCreateWithFlags = cudaStreamCreate = cudaStreamCreateWithPriority
+
+
+def cudaStreamDestroy(gpu, stream: c_void_p):
+    gpu.objects.pop(stream).finish()
+
+
+def cudaStreamSynchronize(gpu, stream: c_void_p):
+    if gpu.stream(stream).captured is not None:
+        return NOT_IN_CAPTURE
+    gpu.stream(stream).finish()
+
+
+def cudaEventCreateWithFlags(gpu, event: Handle):
+    """An event is a stream, and how much of its work came before."""
+    event[0] = gpu.keep((gpu.stream(None), 0))
+
+
+def cudaEventDestroy(gpu, handle: c_void_p):
+    del gpu.objects[handle]
+
+
+cudaGraphDestroy = cudaGraphExecDestroy = cudaEventDestroy
+
+
+def cudaEventRecord(gpu, event: c_void_p, stream: c_void_p):
+    if (queue := gpu.stream(stream)).captured is not None:
+        return NOT_IN_CAPTURE
+    gpu.objects[event] = queue, queue.given
+
+
+def cudaEventQuery(gpu, event: c_void_p):
+    return None if Stream.has_run(*gpu.objects[event]) else NOT_READY
+
+
+def cudaEventSynchronize(gpu, event: c_void_p):
+    Stream.run_to(*gpu.objects[event])
+
+
+def cudaStreamWaitEvent(gpu, stream: c_void_p, event: c_void_p):
+    if gpu.stream(stream).captured is not None:
+        return NOT_IN_CAPTURE
+    gpu.stream(stream).put(partial(Stream.run_to, *gpu.objects[event]))
+
+
+def cudaStreamBeginCapture(gpu, stream: c_void_p):
+    gpu.stream(stream).captured = []
+
+
+def cudaStreamIsCapturing(gpu, stream: c_void_p, status: Int):
+    status[0] = gpu.stream(stream).captured is not None
+
+
+def cudaStreamEndCapture(gpu, stream: c_void_p, graph: Handle):
+    graph[0], gpu.stream(stream).captured = gpu.keep(gpu.stream(stream).captured), None
+
+
+def cudaGraphInstantiate(gpu, instance: Handle, graph: c_void_p):
+    instance[0] = gpu.keep(gpu.objects[graph])
+
+
+cudaGraphInstantiateWithFlags = cudaGraphInstantiate
+
+
+def cudaGraphUpload(gpu):
+    pass
+
+
+def cudaGraphLaunch(gpu, instance: c_void_p, stream: c_void_p):
+    gpu.counts["graph"] += 1
+    for work in gpu.objects[instance]:
+        gpu.stream(stream).put(work)
+
+
+# Kernels
+
+
+def cuModuleLoadData(gpu, module: Handle, image: c_char_p):
+    gpu.counts["module"] += 1
+    module[0] = gpu.keep(programs_in(image))
+
+
+def cuModuleUnload(gpu, module: c_void_p):
+    del gpu.objects[module]
+
+
+def cuModuleGetFunction(gpu, function: Handle, module: c_void_p, name: c_char_p):
+    if name.decode() not in gpu.objects[module]:
+        return NOT_FOUND
+    function[0] = gpu.keep(gpu.objects[module][name.decode()])
+
+
+def cuLaunchKernel(
+    gpu,
+    function: c_void_p,
+    blocks: c_uint,
+    grid_y: c_uint,
+    grid_z: c_uint,
+    threads: c_uint,
+    block_y: c_uint,
+    block_z: c_uint,
+    dynamic_shared: c_uint,
+    stream: c_void_p,
+    pointers: Handle,
+):
+    if grid_y * grid_z * block_y * block_z != 1 or dynamic_shared:
+        return NOT_SUPPORTED
+    program, queue = gpu.objects[function], gpu.stream(stream)
+    assert queue.device == gpu.current_device, "the stream is another GPU's"
+    given = [ctypes.string_at(pointers[n], p.size) for n, p in enumerate(program.parameters)]
+    gpu.used_streams.add((queue.device, stream))
+    queue.put(partial(gpu.work, "launch", gpu.run, program, blocks, threads, given, queue.device))
+
+
+# cuFFT
+
+
+@dataclass
+class _Plan:
+    """Its work area is as large as its output."""
+
+    length: int = 0
+    batch: int = 0
+    is_real: bool = False
+    stream: int | None = None
+    work_area: int | None = None
+
+    @property
+    def output_bytes(self):
+        return 16 * self.batch * (self.length // 2 + 1 if self.is_real else self.length)
+
+
+def cufftGetVersion(gpu, version: Int):
+    version[0] = gpu.runtime_version - 1000
+
+
+def cufftCreate(gpu, plan: Int):
+    plan[0] = gpu.keep(_Plan())
+
+
+def cufftDestroy(gpu, plan: c_int):
+    """It frees the plan's tables, which waits for the device."""
+    gpu.finish()
+    del gpu.objects[plan]
+
+
+def cufftSetAutoAllocation(gpu):
+    pass
+
+
+def cufftMakePlan1d(gpu, plan: c_int, length: c_int, kind: c_int, batch: c_int, work: Size):
+    if length * batch > gpu.largest_fft:
+        return CUFFT_INVALID_SIZE
+    gpu.counts["plan"] += 1
+    gpu.objects[plan] = _Plan(length, batch, kind == _CUFFT_D2Z)
+    work[0] = gpu.objects[plan].output_bytes
+
+
+def cufftSetWorkArea(gpu, plan: c_int, address: c_void_p):
+    gpu.objects[plan].work_area = address
+
+
+def cufftSetStream(gpu, plan: c_int, stream: c_void_p):
+    gpu.objects[plan].stream = stream
+
+
+def cufftExecZ2Z(gpu, handle: c_int, rows: c_void_p, out: c_void_p, direction: c_int):
+    plan, view = gpu.objects[handle], gpu.memory.view
+    if rows % 16 or out % 16:
+        return CUFFT_INVALID_VALUE
+
+    def transform():
+        assert handle in gpu.objects, "a graph has outlived its plan"
+        dtype = np.dtype("f8" if plan.is_real else "c16")
+        given = view(rows, plan.batch * plan.length * dtype.itemsize).view(dtype)
+        inverse = partial(scipy.fft.ifft, norm="forward")
+        fft = scipy.fft.rfft if plan.is_real else inverse if direction > 0 else scipy.fft.fft
+        view(plan.work_area, plan.output_bytes).fill(0xFF)
+        view(out, plan.output_bytes).view("c16")[:] = fft(given.reshape(plan.batch, -1)).ravel()
+
+    gpu.stream(plan.stream).put(partial(gpu.work, "fft", transform))
+
+
+def cufftExecD2Z(gpu, plan: c_int, rows: c_void_p, out: c_void_p):
+    return cufftExecZ2Z(gpu, plan, rows, out, -1)
