@@ -25,7 +25,7 @@ _MEETS = re.compile(r"\b(bar|barrier|shfl|vote)\.")
 class Translation:
     """`code` has a row for each instruction: its handler's name, number, count and operands.
 
-    `origins` has the function and the PTX of each row, and `owners` the function of each basic block.
+    `origins` has each row's function and PTX, and `owners` each basic block's function.
     """
 
     def __init__(self, module, kernel, knows):
