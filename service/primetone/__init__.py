@@ -19,6 +19,8 @@ from .signals._streams import Streams
 from .signals._tone_sum import Tones
 from .tones._find import TonePlan, find_tones, track_tones
 from .tones._measure import find_channel_tones, measure_distortion
+from .tones._stream import stream_tones
+from .tones._tracks import Tracks, find_tracks
 from .tones.bank._find import Adc, find_bank_tones, propose_rates
 from .tones.joint._distortion import Distortion
 from .transform._sfft import Plan, sfft
@@ -46,12 +48,15 @@ __all__ = [
     "Streams",
     "TonePlan",
     "Tones",
+    "Tracks",
     "find_bank_tones",
     "find_channel_tones",
     "find_tones",
+    "find_tracks",
     "measure_distortion",
     "propose_rates",
     "read_capture",
     "sfft",
+    "stream_tones",
     "track_tones",
 ]

@@ -46,6 +46,8 @@ class Spectrum:
         unit: Of the amplitudes, where a capture states it.
         more_lines: Whether lines were found beyond the `k` that are returned.
         widths: The RMS spread of each line about its frequency, in hertz; 0 for a steady tone.
+        channel: The name of the channel, where the input has one.
+        wall_time: From `stream_tones`, when the frame's last sample came, in seconds since 1970.
 
     With `damped=True`, where `x ~ sum of Re(c * exp((2*pi*i*f - rate) * t))`:
         decay_rates, decay_uncertainties: Of the amplitude, in 1/s.
@@ -90,6 +92,8 @@ class Spectrum:
     _timeline: Timeline | None = field(default=None, repr=False)
     gain_uncertainties: NDArray[np.float64] | None = None
     phase_difference_uncertainties: NDArray[np.float64] | None = None
+    channel: str = ""
+    wall_time: float | None = None
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:

@@ -14,6 +14,7 @@ from ..captures._capture import CLOCK_FIELDS, Capture, changed, rows_of
 from ._find import TonePlan
 from ._frames import frame_of, frame_starts
 from ._measure import channel_plan
+from ._tracks import tracks_of
 from ._uneven import is_mostly_gaps
 from .joint._plans import JointPlan, spectra_in
 from .view._levels import levels_of
@@ -101,11 +102,14 @@ def about_frames(
     hop: int | None,
     trace: bool,
     stop: Callable[[int], bool] | None = None,
+    **how: Any,
 ) -> Answer:
-    """What an answer holds beside its `frames`."""
+    """What an answer holds beside its `frames`. `how` gives the back end and the workers."""
     about = {"format": RESULT_FORMAT} | about_capture(capture)
     if not trace:
         return about
+    if isinstance(plan, TonePlan):
+        about["tracks"] = tracks_of(plan, capture, hop, stop=stop, **how).to_dict()
     if plan.method != "dense":
         return warned(about, NO_TRACE)
     starts = frame_starts(len(capture.samples), frame, hop)

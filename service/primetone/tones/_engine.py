@@ -78,15 +78,10 @@ def clicks_sentence(places: set[int]) -> Caveat:
     )
 
 
-def _spectra(
-    backend: Backend,
-    values: Buffer,
-    query: Query,
-    asked: Asked,
-    mendings: int,
-    meanwhile: Callable[[], None],
-) -> tuple[list[Any], NDArray[np.float64], dict[int, set[int]]]:
-    """Each record's answer and its RMS, and the places of the samples that were mended in any."""
+def settled(
+    backend: Backend, values: Buffer, query: Query, mendings: int, meanwhile: Callable[[], None]
+) -> tuple[Launched, NDArray[np.float64], NDArray[np.float64] | None, dict[int, list[int]], Buffer]:
+    """The batch, what `finish` gives for it, and what `_mend_clicks` does while `mendings` last."""
     batch = launch_all(backend, values, query)
     meanwhile()
     reports = download_reports(backend, batch.reports, batch.records)
@@ -96,7 +91,19 @@ def _spectra(
         if len(uneven) and mendings
         else ({}, None)
     )
-    reports, store = finish(backend, batch, reports, meanwhile)
+    return batch, *finish(backend, batch, reports, meanwhile), clicks, mended
+
+
+def _spectra(
+    backend: Backend,
+    values: Buffer,
+    query: Query,
+    asked: Asked,
+    mendings: int,
+    meanwhile: Callable[[], None],
+) -> tuple[list[Any], NDArray[np.float64], dict[int, set[int]]]:
+    """Each record's answer and its RMS, and the places of the samples that were mended in any."""
+    batch, reports, store, clicks, mended = settled(backend, values, query, mendings, meanwhile)
     route = Route(query.length, values.dtype.kind != "c", reads=query.length)
     spectra, levels = spectra_of(reports, asked, route, store), reports[:, RMS]
     if not clicks:

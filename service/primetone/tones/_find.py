@@ -3,69 +3,36 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import chain, pairwise
-from typing import Any
+from typing import Any, Unpack
 
-import numpy as np
-
-from .._errors import InputError, finite, flag, whole
+from .._errors import InputError, flag
 from .._result import Spectrum
 from ..backends._choose import choose_backend
-from ..backends._driver import Job, poll_stop, run_all
-from ..backends._foreign import as_rows, as_samples
+from ..backends._driver import Job, run_all
+from ..backends._foreign import as_rows
 from ..captures._capture import Capture
 from ..grids._grid import Grid
 from ..signals._array import Array
-from ..signals._instants import usual_rate
 from ..signals._streams import Streams
 from ..transform.plan._settings import DEFAULT_MEMORY, DEFAULT_SAMPLES
-from ._frames import DenseFrames, frame_of, frame_starts, start_time_of
+from ._engine import tones_in_rows
+from ._frames import (
+    DenseFrames,
+    frame_of,
+    frame_starts,
+    frames_in_a_batch,
+    in_batches,
+    start_time_of,
+)
+from ._inputs import Length, Reading, as_capture, framing
 from ._routes import recover_tones
-from ._settings import SHORTEST, asked_at, checked_tone_settings, first_tone_stage
-from ._span import Span, within
+from ._settings import asked_at, checked_tone_settings, first_tone_stage
+from ._span import Span
 from ._spectra import describe
-from ._uneven import at_instants, checked_times
+from ._uneven import at_instants
 from .joint._plans import JointPlan
 
-# Frames in one batch: by their samples, by their number, and on the sub-linear route.
-_BATCH_SAMPLES, _MOST_FRAMES, _LONG_FRAMES = 2**20, 1024, 64
-
-
-def as_capture(
-    x: Any,
-    sample_rate: float | None,
-    center_frequency: float | None,
-    times: Any = None,
-    span: Span | None = None,
-) -> Capture:
-    record = x if isinstance(x, Capture) else Capture(x, 1.0)
-    rate = record.sample_rate if sample_rate is None else sample_rate
-    centre = record.center_frequency if center_frequency is None else center_frequency
-    samples = record.samples
-    if not isinstance(samples, Streams):
-        samples = as_samples(samples)
-    is_rate_guessed = times is not None and sample_rate is None
-    if times is not None:
-        times = checked_times(times, len(samples))
-        rate = usual_rate(np.sort(times)) if is_rate_guessed else rate
-    elif record.times is not None:
-        times = checked_times(record.times, len(samples))
-    record = Capture(
-        samples,
-        finite("sample_rate", rate, above=0),
-        None if centre is None else finite("center_frequency", centre),
-        times=times,
-        unit=record.unit,
-        warnings=record.warnings,
-        _rate_doubt=record._rate_doubt if rate == record.sample_rate else 0.0,
-        _start=record._start,
-    )
-    if span is None:
-        return record
-    part = within(record, span)
-    if is_rate_guessed and part.times is not None:
-        return replace(part, sample_rate=usual_rate(np.sort(part.times)))
-    return part
+_LONG_FRAMES = 64  # in one batch, on the sub-linear route
 
 
 class TonePlan:
@@ -92,6 +59,7 @@ class TonePlan:
         )
         self._joint = JointPlan(self._tones, True) if flag("damped", damped) else None
         self._stage = None if self._joint else first_tone_stage(self._tones)
+        self._length = self._tones.settings.bandwidth
 
     @property
     def method(self) -> str:
@@ -100,7 +68,7 @@ class TonePlan:
 
     @cached_property
     def grids(self) -> tuple[Grid, ...]:
-        length = self._tones.settings.bandwidth
+        length = self._length
         return self._stage.layout.grids if self._stage else (Grid(length, 0, length),)
 
     def run_many(
@@ -155,27 +123,37 @@ class TonePlan:
 
         `first` and `count` pick some of the frames, by their number in the `span`.
         """
-        record, frame = as_capture(x, None, None, span=span), self._tones.settings.bandwidth
+        record, frame = as_capture(x, None, None, span=span), self._length
+        how: dict[str, Any] = {"backend": backend, "workers": workers, "stop": stop}
         if self._joint:
-            how = {"backend": backend, "workers": workers, "stop": stop}
             yield from self._joint.frames(record, hop, first=first, count=count, **how)
             return
         starts = frame_starts(len(record.samples), frame, hop)[first:][:count]
-        most = _LONG_FRAMES if self._stage else max(1, min(_BATCH_SAMPLES // frame, _MOST_FRAMES))
-        batches = (starts[n : n + most] for n in range(0, len(starts), most))
-        dense = DenseFrames(choose_backend(backend, workers), record, frame, self._tones.asked)
-        for batch, following in pairwise(chain(batches, [range(0)])):
-            if self._stage or record.times is not None:
-                parts = [replace(frame_of(record, at, frame), warnings=()) for at in batch]
-                found = self.run_many(parts, backend=backend, workers=workers, stop=stop)
-            else:
-                found = dense.answers(batch, following, partial(poll_stop, stop, range(len(batch))))
+        for batch, found in self._batches(record, starts, **how):
             for spectrum, start in zip(found, batch, strict=True):
                 if isinstance(spectrum, Exception):
                     raise spectrum
                 describe(spectrum, record)
                 spectrum.start_time = start_time_of(record, start, frame)
                 yield spectrum
+
+    def _batches(
+        self, record: Capture, starts: range, **how: Any
+    ) -> Iterator[tuple[range, list[Any]]]:
+        """Where some frames start, and a `Spectrum` or an error for each."""
+        if self._stage or record.times is not None:
+            most = _LONG_FRAMES if self._stage else frames_in_a_batch(self._length)
+            for batch in in_batches(starts, most):
+                parts = [replace(frame_of(record, at, self._length), warnings=()) for at in batch]
+                yield batch, self.run_many(parts, **how)
+            return
+        choice = choose_backend(how["backend"], how["workers"])
+        dense = DenseFrames(choice, record, self._length, self._tones.asked, tones_in_rows)
+        for name, batch, found in dense.batches(starts, how["stop"]):
+            for spectrum in found:
+                if isinstance(spectrum, Spectrum):
+                    spectrum.backend = name
+            yield batch, found
 
 
 def find_tones(
@@ -193,6 +171,7 @@ def find_tones(
     times: Any = None,
     damped: bool = False,
     span: Span | None = None,
+    **reading: Unpack[Reading],
 ) -> Spectrum:
     """The `k` strongest tones of a record, at any frequency: `x ~ sum of c * exp(2*pi*i*f*t)`.
 
@@ -200,7 +179,8 @@ def find_tones(
     is the peak of a cosine. Time is zero at the first sample. DC is `offset`, and is no tone.
 
     Args:
-        x: A one-dimensional array, memmap or GPU array, or a `Capture`.
+        x: A one-dimensional array, memmap or GPU array; a `Capture`; the path of a file; or a
+            Series, DataFrame or DataArray, whose index of times gives the rate or the instants.
         k: How many tones to return at most.
         sample_rate: In hertz; by default a capture's own, or 1.
         center_frequency: In hertz, for `absolute_frequencies`.
@@ -217,13 +197,14 @@ def find_tones(
             * t)`. The number of modes is found, and so is an `onset` after the first sample.
         span: `(start, end)` in seconds from the first sample; either may be None. The answer is
             that for the samples in `[start, end)` alone, and time is zero at its `start_time`.
+        reading: For a path or a table, the options of `read_capture`, such as `channel`.
 
     >>> x = 3 * numpy.cos(2 * numpy.pi * 50.25 * numpy.arange(1000) / 1000)
     >>> t = primetone.find_tones(x, k=5, sample_rate=1000)
     >>> t.frequencies.round(6), t.amplitudes.round(6)
     (array([50.25]), array([3.]))
     """
-    record = as_capture(x, sample_rate, center_frequency, times, span)
+    record = as_capture(x, sample_rate, center_frequency, times, span, **reading)
     if isinstance(record.samples, Streams):
         raise InputError("streams do not state their record's length; give them to a TonePlan")
     plan = TonePlan(
@@ -242,8 +223,8 @@ def track_tones(
     x: Any,
     k: int = 5,
     *,
-    frame: int,
-    hop: int | None = None,
+    frame: Length,
+    hop: Length | None = None,
     sample_rate: float | None = None,
     center_frequency: float | None = None,
     min_amplitude: float | None = None,
@@ -255,15 +236,18 @@ def track_tones(
     times: Any = None,
     damped: bool = False,
     span: Span | None = None,
+    **reading: Unpack[Reading],
 ) -> list[Spectrum]:
     """`find_tones` on frames of `frame` samples, one every `hop` (by default, end to end).
 
-    Each result has its `start_time`, to which its phases refer. A last, partial frame is left out.
+    Either may be a time, such as "100ms". A last, partial frame is left out. Each result has its
+    `start_time`, to which its phases refer. `find_tracks` gives arrays instead, and is quicker.
     With `span`, the frames begin at its start, and their times still count from the record's.
     """
-    record = as_capture(x, sample_rate, center_frequency, times, span)
+    record = as_capture(x, sample_rate, center_frequency, times, span, **reading)
+    length, step = framing(frame, hop, record.sample_rate)
     plan = TonePlan(
-        whole("frame", frame, SHORTEST, 2**40),
+        length,
         k,
         method=method,
         min_amplitude=min_amplitude,
@@ -271,4 +255,4 @@ def track_tones(
         dynamic_range=dynamic_range,
         damped=damped,
     )
-    return list(plan.frames(record, hop, backend=backend, workers=workers))
+    return list(plan.frames(record, step, backend=backend, workers=workers))

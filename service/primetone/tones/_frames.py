@@ -1,23 +1,27 @@
 """Frames from every sample: a batch of them goes to the device as the rows of one matrix."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain, pairwise
 from typing import Any
 
 from .._errors import InputError, whole
-from .._result import Spectrum
 from ..backends._base import Backend, Buffer, RefusedError
 from ..backends._choose import Choice
-from ..backends._driver import attempt
+from ..backends._driver import attempt, poll_stop
 from ..captures._capture import Capture
 from ..signals._array import Array
 from ..signals._lazy import part_of
 from ..signals._rows import Cut
-from ._engine import NANOSECONDS, tones_in_rows
+from ._engine import NANOSECONDS
 from ._query import Asked
 from ._settings import asked_at
+
+Outcome = tuple[str, range, Any]  # the back end's name, where the frames start, and what was found
+
+_BATCH_SAMPLES, _MOST_FRAMES = 2**20, 1024  # in one batch
 
 
 def frame_starts(length: int, frame: int, hop: int | None) -> range:
@@ -39,9 +43,21 @@ def start_time_of(record: Capture, start: int, frame: int) -> float:
     return float(record.times[start : start + frame].min()) + (began or 0)
 
 
+def frames_in_a_batch(frame: int) -> int:
+    return max(1, min(_BATCH_SAMPLES // frame, _MOST_FRAMES))
+
+
+def in_batches(starts: range, most: int) -> Iterator[range]:
+    return (starts[first : first + most] for first in range(0, len(starts), most))
+
+
 class DenseFrames:
-    def __init__(self, choice: Choice, record: Capture, frame: int, asked: Asked) -> None:
-        self._choice, self._record, self._frame = choice, record, frame
+    """`find` takes the arguments of `tones_in_rows`, and gives the outcome of a batch."""
+
+    def __init__(
+        self, choice: Choice, record: Capture, frame: int, asked: Asked, find: Callable[..., Any]
+    ) -> None:
+        self._choice, self._record, self._frame, self._find = choice, record, frame, find
         self._signal = Array(record.samples)
         self._asked = asked_at(asked, record.sample_rate, self._signal._traits.real)
         self._ahead: dict[tuple[Backend, range], Buffer] = {}
@@ -49,9 +65,9 @@ class DenseFrames:
     def _rows(self, backend: Backend, starts: range) -> Buffer:
         return backend.rows([Cut(self._record.samples, starts, self._frame)])
 
-    def _find(
+    def _run(
         self, starts: range, following: range, poll: Callable[[], None], backend: Backend
-    ) -> list[Any]:
+    ) -> Any:
         def upload_following() -> None:
             poll()
             if following and backend.name != "cpu" and not self._ahead:
@@ -61,22 +77,24 @@ class DenseFrames:
         values, self._ahead = self._ahead.get((backend, starts)), {}
         values = self._rows(backend, starts) if values is None else values
         precision = self._signal._traits.precision
-        return tones_in_rows(backend, values, self._frame, precision, self._asked, upload_following)
+        return self._find(backend, values, self._frame, precision, self._asked, upload_following)
 
-    def answers(self, starts: range, following: range, poll: Callable[[], None]) -> list[Any]:
-        """A `Spectrum` or an error for each frame. A GPU is sent the `following` while it works."""
+    def _batch(self, starts: range, following: range, poll: Callable[[], None]) -> list[Outcome]:
+        """In halves, if a GPU has no room for it. A GPU is sent the `following` while it works."""
         poll()
         backend = self._choice.backend_for(self._signal, len(starts) * self._frame, NANOSECONDS)
         spare = self._choice.spare_for(self._signal) if len(starts) == 1 else None
         try:
-            backend, found = attempt(backend, spare, partial(self._find, starts, following, poll))
+            backend, found = attempt(backend, spare, partial(self._run, starts, following, poll))
         except RefusedError:
             if len(starts) == 1:
                 raise
         else:
-            for spectrum in found:
-                if isinstance(spectrum, Spectrum):
-                    spectrum.backend = backend.name
-            return found
+            return [(backend.name, starts, found)]
         halves = starts[: len(starts) // 2], starts[len(starts) // 2 :]
-        return [answer for half in halves for answer in self.answers(half, range(0), poll)]
+        return [outcome for half in halves for outcome in self._batch(half, range(0), poll)]
+
+    def batches(self, starts: range, stop: Callable[[int], bool] | None) -> Iterator[Outcome]:
+        batches = in_batches(starts, frames_in_a_batch(self._frame))
+        for batch, following in pairwise(chain(batches, [range(0)])):
+            yield from self._batch(batch, following, partial(poll_stop, stop, range(len(batch))))

@@ -1,15 +1,13 @@
 """Measurements that fit all lines at once: distortion, and tones in several channels."""
 
-from collections.abc import Iterable
-from typing import Any, overload
+from collections.abc import Sequence
+from typing import Any, Unpack, overload
 
 from .._errors import InputError, finite, flag, one_of, whole
 from .._result import Spectrum
-from ..backends._foreign import as_rows
-from ..captures._capture import Capture, Channels
-from ..captures._channels import MOST_CHANNELS
-from ._find import as_capture
-from ._settings import SHORTEST, checked_tone_settings
+from ..captures._capture import Capture
+from ._inputs import Length, Reading, as_capture, as_channels, framing
+from ._settings import checked_tone_settings
 from ._span import Span
 from .joint._distortion import Distortion, Wanted
 from .joint._doubts import MOST_HARMONICS
@@ -58,49 +56,28 @@ def distortion_plan(
     return JointPlan(settings, False, wanted)
 
 
-def _length_of(record: Capture, frame: int | None, hop: int | None) -> int:
-    if frame is None and hop is not None:
+def _framing(record: Capture, frame: Length | None, hop: Length | None) -> tuple[int, int | None]:
+    if frame is not None:
+        return framing(frame, hop, record.sample_rate)
+    if hop is not None:
         raise InputError("hop needs frame as well")
-    return len(record.samples) if frame is None else whole("frame", frame, SHORTEST, 2**40)
-
-
-def as_channels(
-    rows: Iterable[Any],
-    sample_rate: float | None,
-    centre: float | None,
-    times: Any,
-    span: Span | None = None,
-) -> Channels:
-    listed = list(as_rows(rows))
-    if listed and not isinstance(listed[0], Capture) and not hasattr(listed[0], "__len__"):
-        raise InputError("rows must be a matrix or a list of arrays, with a channel in each row")
-    whole("the number of rows, one for each channel,", len(listed), 1, MOST_CHANNELS)
-    captures = [as_capture(row, sample_rate, centre, times, span) for row in listed]
-    for what, of in (
-        ("lengths", lambda row: len(row.samples)),
-        ("sample rates", lambda row: row.sample_rate),
-        ("times", lambda row: row.times is not None and row.times.tobytes()),
-        ("kinds, real and IQ", lambda row: row.samples.dtype.kind == "c"),
-    ):
-        if len(set(map(of, captures))) > 1:
-            raise InputError(f"the rows have different {what}, so they cannot be fitted together")
-    return Channels.of(captures)
+    return len(record.samples), None
 
 
 @overload
 def find_channel_tones(
-    rows: Iterable[Any], k: int = ..., *, frame: None = ..., **options: Any
+    rows: Any, k: int = ..., *, frame: None = ..., **options: Any
 ) -> list[Spectrum]: ...
 
 
 @overload
 def find_channel_tones(
-    rows: Iterable[Any], k: int = ..., *, frame: int, **options: Any
+    rows: Any, k: int = ..., *, frame: Length, **options: Any
 ) -> list[list[Spectrum]]: ...
 
 
 def find_channel_tones(  # type: ignore[misc]
-    rows: Iterable[Any],
+    rows: Any,
     k: int = 5,
     *,
     sample_rate: float | None = None,
@@ -111,15 +88,20 @@ def find_channel_tones(  # type: ignore[misc]
     backend: str = "auto",
     workers: int | None = None,
     span: Span | None = None,
-    frame: int | None = None,
-    hop: int | None = None,
+    frame: Length | None = None,
+    hop: Length | None = None,
+    channels: str | Sequence[str | int] | None = None,
+    **reading: Unpack[Reading],
 ) -> list[Spectrum] | list[list[Spectrum]]:
     """`find_tones` for channels that share a clock, with one set of frequencies fitted to them all.
 
     It gives a `Spectrum` for each row, with the same frequencies in one order, so a tone that is
     too weak to be found in one channel is still measured there. `gains` and `phase_differences` are
-    against the first row. `rows` is a matrix, or a list of arrays or of `Capture`s. With `frame`
-    and `hop`, as for `track_tones`, it gives such a list for each frame.
+    against the first row. With `frame` and `hop`, as for `track_tones`, it gives such a list for
+    each frame.
+
+    `rows` is a matrix, a list of what `find_tones` takes, a DataFrame, or the path of a file.
+    Of the last two, `channels` names those to fit, by default all. Each result has its `channel`.
 
     >>> t = numpy.arange(1000) / 1000
     >>> rows = [numpy.cos(2 * numpy.pi * 50.3 * t), 2 * numpy.sin(2 * numpy.pi * 50.3 * t)]
@@ -127,10 +109,11 @@ def find_channel_tones(  # type: ignore[misc]
     >>> second.gains.round(6), numpy.degrees(second.phase_differences).round(4)
     (array([2.]), array([-90.]))
     """
-    record = as_channels(rows, sample_rate, center_frequency, times, span)
-    plan = channel_plan(_length_of(record, frame, hop), k, band=band, damped=damped)
+    record = as_channels(rows, sample_rate, center_frequency, times, span, channels, **reading)
+    length, step = _framing(record, frame, hop)
+    plan = channel_plan(length, k, band=band, damped=damped)
     if frame is not None:
-        return list(map(list, plan.frames(record, hop, backend=backend, workers=workers)))
+        return list(map(list, plan.frames(record, step, backend=backend, workers=workers)))
     return list(plan.run_many([record], backend=backend, workers=workers)[0])
 
 
@@ -157,7 +140,7 @@ def measure_distortion(
     full_scale: float | None = ...,
     tones: int = ...,
     *,
-    frame: int,
+    frame: Length,
     **options: Any,
 ) -> list[Distortion]: ...
 
@@ -170,8 +153,8 @@ def measure_distortion(  # type: ignore[misc]
     full_scale: float | None = None,
     tones: int = 1,
     *,
-    frame: int | None = None,
-    hop: int | None = None,
+    frame: Length | None = None,
+    hop: Length | None = None,
     center_frequency: float | None = None,
     times: Any = None,
     backend: str = "auto",
@@ -181,12 +164,14 @@ def measure_distortion(  # type: ignore[misc]
     fundamental: float | None = None,
     weighting: str | None = None,
     follow: bool = True,
+    **reading: Unpack[Reading],
 ) -> Distortion | list[Distortion]:
     """THD, SNR, SINAD, SFDR and ENOB of a record's strongest tone. It needs no window, and the
     record need not hold a whole number of cycles.
 
     Args:
-        x, sample_rate, center_frequency, times, span, backend, workers: As for `find_tones`.
+        x, sample_rate, center_frequency, times, span, backend, workers: As for `find_tones`, and so
+            are the options for files.
         harmonics: The highest harmonic to count; the fundamental is the first.
         fold_aliases: Whether harmonics beyond the Nyquist limit are measured where they alias to.
             If not, they count as noise.
@@ -203,9 +188,10 @@ def measure_distortion(  # type: ignore[misc]
     >>> round(primetone.measure_distortion(numpy.cos(t) + 0.01 * numpy.cos(3 * t)).thd_db, 4)
     -40.0
     """
-    record = as_capture(x, sample_rate, center_frequency, times, span)
+    record = as_capture(x, sample_rate, center_frequency, times, span, **reading)
+    length, step = _framing(record, frame, hop)
     wanted = harmonics, fold_aliases, full_scale, tones, band, fundamental, weighting, follow
-    plan = distortion_plan(_length_of(record, frame, hop), *wanted)
+    plan = distortion_plan(length, *wanted)
     if frame is None:
         return plan.run_many([record], backend=backend, workers=workers)[0]
-    return list(plan.frames(record, hop, backend=backend, workers=workers))
+    return list(plan.frames(record, step, backend=backend, workers=workers))

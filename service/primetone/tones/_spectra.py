@@ -29,6 +29,9 @@ UNEXPLAINED_SENTENCE = Caveat(
     "unexplained",
     "What the tones leave is not noise: it has far more power than its floor accounts for.",
 )
+BAD_SAMPLES = Caveat(
+    "bad_samples", "A sample is NaN, infinite or far too large, so its frame has no figures."
+)
 _UNPLACED = Caveat(
     "unplaced",
     "A line moves too far to be placed from a part of the samples, and is left out; set "
@@ -96,6 +99,26 @@ def _clipping(share: float) -> Caveat:
 def _warnings(findings: float, clipped: float, k: int) -> tuple[Caveat, ...]:
     sentences = _sentences(int(findings), k)
     return (_clipping(clipped), *sentences) if clipped else sentences
+
+
+def frame_warnings(
+    left_out: Reports,
+    findings: NDArray[np.int64],
+    clipped: Reports,
+    is_mended: NDArray[np.bool_],
+    strongest: Reports,
+    k: int,
+) -> list[tuple[Caveat, int]]:
+    """Those of many frames at once, each with the number of frames that it holds for."""
+    told = (
+        (BAD_SAMPLES, findings & NOT_FINITE),
+        (Caveat("clicks", "Clicks were left out of the fit."), is_mended),
+        (_clipping(clipped.max()), clipped),
+        (_more_lines(k), left_out > _RIVAL * strongest),
+        (_DRIFT, findings & DRIFTING),
+        (UNEXPLAINED_SENTENCE, findings & UNEXPLAINED),
+    )
+    return [(caveat, count) for caveat, holds in told if (count := int(np.count_nonzero(holds)))]
 
 
 @lru_cache(maxsize=256)
@@ -179,6 +202,7 @@ def describe(found: Spectrum, record: Capture) -> None:
             found.warnings += (_ONLY_DRIFT,)
         found.reason = str(told.get("no_tone") or told.get("unplaced") or _ONLY_NOISE)
     found.center_frequency, found.unit = record.center_frequency, record.unit
+    found.channel = record.channel
     if record._rate_doubt and found.frequency_uncertainties is not None:
         of_rate = record._rate_doubt * found.frequencies
         found.frequency_uncertainties = np.hypot(found.frequency_uncertainties, of_rate)
