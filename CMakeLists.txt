@@ -1,5 +1,6 @@
 cmake_minimum_required(VERSION 3.26)
 project(primetone LANGUAGES CXX)
+set(CMAKE_INSTALL_MESSAGE NEVER)
 
 if(MSVC)
   message(FATAL_ERROR "MSVC cannot compile the kernels, which use GCC's vector extensions. "
@@ -13,6 +14,10 @@ if(NOT Python_FOUND)
     "Ubuntu, python3-devel on Fedora). Or install a wheel: see docs/install.md.")
 endif()
 find_package(Threads REQUIRED)
+if(APPLE)
+  # zig cannot link a bundle, and Python loads a shared library just as well.
+  set(CMAKE_SHARED_MODULE_CREATE_CXX_FLAGS -shared)
+endif()
 
 # One include list and one list of kernel names, both taken from the kernels' own source.
 set(kernel_dir ${CMAKE_CURRENT_SOURCE_DIR}/gpu_kernels)

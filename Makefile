@@ -2,11 +2,11 @@ PYTHON ?= python3
 ENGINE ?= auto
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt tools/build_backend.py clients/python/pyproject.toml $(wildcard gpu_kernels/*.txt gpu_kernels/*/* native/*)
-CPP := $(wildcard gpu_kernels/*/* native/* tools/*.cpp tests/gpu/*.cpp tests/gpu/*.h)
+CPP := $(wildcard gpu_kernels/*/* native/* tools/*.cpp tests/gpu/*.cpp tests/gpu/*.h tests/gpu/*/*.cpp tests/gpu/*/*.h)
 TOOLS := build/tools/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo install test lint bench gpu-check wheels check-wheels check-images clean
+.PHONY: demo install test test-cuda12 lint bench gpu-check wheels check-wheels check-images clean
 
 demo: .venv/installed
 	@$(BIN)/python clients/examples/demo.py
@@ -15,6 +15,13 @@ install: .venv/installed
 
 test: .venv/with-test .venv/oldest
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# The GPU's tests again, with CuPy's build for CUDA 12, which needs an environment of its own.
+test-cuda12:
+	$(PYTHON) -m venv .venv-cuda12
+	.venv-cuda12/bin/python -m pip install -q "pip>=25.1"
+	.venv-cuda12/bin/python -m pip install -q --group checks ".[cuda12,formats]" "./clients/python[stream]"
+	.venv-cuda12/bin/pytest -q --gpu=simulated tests/gpu
 
 lint: .venv/with-test
 	$(BIN)/ruff check .
@@ -44,7 +51,7 @@ check-images:
 	$(PYTHON) tools/check_images.py --engine $(ENGINE)
 
 clean:
-	rm -rf .venv .venv-gpu build dist demo
+	rm -rf .venv .venv-gpu .venv-cuda12 build dist demo
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

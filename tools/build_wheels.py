@@ -5,12 +5,14 @@ It needs micromamba on the path, and the Python packages of the group `wheels` i
 
 import argparse
 import os
+import re
+import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
 from build_backend import zig_command
-from systems import DIST, MACOS, PYTHON, ROOT, WORK, System, add_systems_argument, run
+from systems import DIST, GLIBC, MACOS, PYTHON, ROOT, WORK, System, add_systems_argument, run
 
 BUILD = (sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", DIST)
 X86_64 = ("x86_64", "AMD64")
@@ -20,6 +22,9 @@ def compiler(system: System) -> dict[str, str]:
     """The environment that names it to CMake. -s leaves the symbols out."""
     if system.zig_target:
         return {"CXX": zig_command(system.zig_target), "LDFLAGS": "-s"}
+    # conda-forge's GCC would have each module look for libraries in this machine's folders.
+    for specs in system.gcc.glob("lib/gcc/*/*/specs"):
+        specs.write_text(re.sub(r"%\{!static:-rpath [^}]*\}", "", specs.read_text()))
     # The C++ library goes into the module, since that of an old Linux is too old for this GCC.
     return {
         "CXX": str(system.gcc / f"bin/{system.processor}-conda-linux-gnu-g++"),
@@ -60,10 +65,20 @@ def audit(system: System, wheel: Path) -> None:
     sets = ("baseline", "avx2", "avx512") if system.processor in X86_64 else ("baseline",)
     suffix = ".pyd" if system.kernel == "Windows" else ".abi3.so"
     with zipfile.ZipFile(wheel) as archive:
-        modules = {Path(name).name for name in archive.namelist() if name.endswith((".so", ".pyd"))}
-    if modules != {f"_kernels_{name}{suffix}" for name in sets}:
+        names = (name for name in archive.namelist() if name.endswith((".so", ".pyd")))
+        modules = {Path(name).name: archive.read(name) for name in names}
+    if set(modules) != {f"_kernels_{name}{suffix}" for name in sets}:
         raise SystemExit(f"{wheel.name} holds the wrong modules: {sorted(modules)}")
+    if any(bytes(WORK) in module for module in modules.values()):
+        raise SystemExit(f"{wheel.name} refers to {WORK}, which other machines lack")
     run(sys.executable, "-m", "abi3audit", "--strict", wheel)
+    if system.kernel == "Linux":
+        told = subprocess.check_output(
+            [sys.executable, "-m", "auditwheel", "show", wheel], text=True
+        )
+        needed = re.search(r'"manylinux_2_(\d+)_', told)
+        if not needed or int(needed[1]) > int(GLIBC.removeprefix("2.")):
+            raise SystemExit(f"{wheel.name} needs more than glibc {GLIBC}:\n{told}")
 
 
 def main() -> None:
