@@ -13,11 +13,12 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 import httpx
 import numpy as np
+import psutil
 from websockets.sync.client import ClientConnection, connect
 
 import primetone
@@ -63,6 +64,21 @@ def running(*arguments: str, **settings: str) -> Iterator[int]:
             yield port
         finally:
             process.terminate()
+
+
+def process_at(port: int) -> psutil.Process:
+    """The server that `running` has started there."""
+    children = psutil.Process().children()
+    return next(each for each in children if each.environ().get("PRIMETONE_PORT") == str(port))
+
+
+def memory_of(server: psutil.Process) -> int:
+    """Resident bytes, with those of its readers, and without mapped files."""
+    total = 0
+    for process in (server, *server.children()):
+        with suppress(psutil.Error):
+            total += (told := process.memory_info()).rss - getattr(told, "shared", 0)
+    return total
 
 
 def rate(port: int, request: bytes, clients: int, seconds: float = 0.5) -> float:

@@ -2,17 +2,18 @@
 
 import json
 import os
-import resource
 import shutil
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -52,16 +53,23 @@ def child(command, **options):
 
 class Server:
     def __init__(self, process, folder):
-        self.process, self.spool, self._log = process, folder / "spool", folder / "log"
-        wait_for(lambda: self.events("listening") or process.poll() is not None)
-        assert process.poll() is None, self._log.read_text()
+        self.process, self.spool, self._log = process, folder / "spool", []
+        self.copier = threading.Thread(target=self._copy_log, daemon=True)
+        self.copier.start()
+        wait_for(lambda: self.events("listening") or not self.copier.is_alive())
+        assert self.events("listening"), b"".join(self._log).decode()
         self.url = self.events("listening")[0]["url"]
         self.port = int(self.url.rpartition(":")[2])
         self.http = httpx.Client(base_url=self.url, timeout=120)
 
+    def _copy_log(self):
+        """Through a pipe, since Python under Wine cannot start with a file as standard error."""
+        for line in self.process.stderr:
+            self._log.append(line)
+
     def events(self, name):
-        lines = self._log.read_text().split("\n")[:-1]
-        entries = (json.loads(line) for line in lines if line.startswith("{"))
+        lines = [line for line in self._log.copy() if line.endswith(b"\n")]
+        entries = (json.loads(line) for line in lines if line.startswith(b"{"))
         return [entry for entry in entries if entry["event"] == name]
 
     def metric(self, name):
@@ -89,18 +97,17 @@ def serving(memory_cap=None, packages=None, **settings):
             f"PRIMETONE_{key.upper()}": str(value) for key, value in settings.items()
         }
         environment |= {"PYTHONPATH": str(packages)} if packages else {}
-        with (
-            (folder / "log").open("w") as log,
-            child([*PRIMETONE, "serve"], env=environment, stderr=log) as process,
-        ):
+        with child([*PRIMETONE, "serve"], env=environment, stderr=subprocess.PIPE) as process:
             server = Server(process, folder)
             with server.http:
                 server.http.get("/readyz").raise_for_status()
                 if memory_cap and sys.platform == "linux":
                     status = Path(f"/proc/{process.pid}/status").read_text()
                     limit = 1024 * int(status.partition("VmData:")[2].split()[0]) + memory_cap
-                    resource.prlimit(process.pid, resource.RLIMIT_DATA, (limit, limit))
+                    psutil.Process(process.pid).rlimit(psutil.RLIMIT_DATA, (limit, limit))
                 yield server
+            process.terminate()
+            server.copier.join(15)
         assert not (faults := server.events("error")), faults[0]["message"]
 
 

@@ -20,8 +20,9 @@ from .answer._answers import REFUSALS, Health
 from .answer._routes import KEY_SCHEMES, add_routes
 from .answer._socket import Sockets
 from .connection._gate import Gate
-from .request._body import Spool
 from .request._intake import DocumentRoute
+from .request._spool import Spool
+from .request._uploads import Uploads
 from .work._engine import Engine
 
 # plotly.js writes its own style sheet, and saves a picture through a blob.
@@ -68,6 +69,8 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.engine.start()
     yield
     app.state.engine.stop()
+    app.state.uploads.close()
+    app.state.spool.close()
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -85,6 +88,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.engine = engine = Engine(settings, Metrics())
     app.state.spool = spool = Spool(settings)
+    app.state.uploads = Uploads(spool)
     engine.metrics.spooled.set_function(lambda: spool.used)
     add_routes(app.router)
     app.router.routes.sort(key=lambda route: not isinstance(route, DocumentRoute))  # busiest first

@@ -51,6 +51,15 @@ def over(setting: str, limit: float, what: str, status: int = 422) -> Problem:
     return Problem(status, "limit", detail)
 
 
+def out_of_time(seconds: float, has_started: bool = True) -> Problem:
+    told = f"no answer within this server's limit of {seconds:g} s (PRIMETONE_MAX_SECONDS)"
+    return Problem(503, "time" if has_started else "busy", told)
+
+
+def client_left() -> Problem:
+    return Problem(400, "left", "the client has left")
+
+
 def _invalid(faults: Sequence[Any], skipped: int = 0) -> str:
     """FastAPI begins each place with the part of the request, which is `skipped`."""
     told = []

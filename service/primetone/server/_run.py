@@ -16,7 +16,6 @@ from .. import InputError
 from ._app import create_app
 from ._log import log, writing
 from ._settings import Settings
-from .answer._socket import LARGEST_MESSAGE
 from .connection._protocol import Protocol
 
 # After each launch a short request needs the interpreter back, which a long one may hold.
@@ -68,7 +67,8 @@ def serve(**given: Any) -> None:
             proxy_headers=False,
             server_header=False,
             timeout_keep_alive=75,
-            ws_max_size=LARGEST_MESSAGE,
+            ws_max_size=settings.largest_message,
+            ws_max_queue=1,
             ws_per_message_deflate=False,
             ws_ping_timeout=None,  # under back-pressure a pong waits behind the samples
         )
@@ -76,8 +76,8 @@ def serve(**given: Any) -> None:
         server = uvicorn.Server(config)
         gc.freeze()  # walking all that has been imported would stall every request
         # uvicorn raises a signal again once it has finished what it accepted: a clean exit.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, server.handle_exit)
+        for name in {"SIGINT", "SIGTERM", "SIGBREAK"} & vars(signal).keys():  # the last on Windows
+            signal.signal(getattr(signal, name), server.handle_exit)
         host, port = listener.getsockname()[:2]
         log("listening", url=f"http://{f'[{host}]' if ':' in host else host}:{port}")
         server.run([listener])

@@ -5,6 +5,8 @@ from typing import Literal
 from pydantic import DirectoryPath, Field, PositiveFloat, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+_MESSAGE_COPIES = 4  # that a socket may hold: arriving, queued, decoded, and cut into frames
+
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="PRIMETONE_", env_ignore_empty=True, frozen=True)
@@ -36,6 +38,12 @@ class Settings(BaseSettings):
     max_idle_seconds: PositiveFloat = 60
     max_header_seconds: PositiveFloat = 10
     max_sockets: PositiveInt = 64
+
+    @property
+    def largest_message(self) -> int:
+        """In bytes. All sockets together then hold no more of their messages than `max_memory`."""
+        share = self.max_memory // (_MESSAGE_COPIES * self.max_sockets)
+        return min(max(share, 2**20), 2**24)
 
     @property
     def keys(self) -> list[bytes]:

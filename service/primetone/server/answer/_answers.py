@@ -180,6 +180,7 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
     status: {"description": text, "content": content(MEDIA_TYPE, Problem)}
     for status, text in {
         401: "No valid API key",
+        404: "The kept upload has gone",
         408: "The request stopped arriving",
         413: "The body is over a limit",
         415: "An unknown Content-Encoding",

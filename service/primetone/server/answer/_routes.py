@@ -7,15 +7,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
-import orjson
 from fastapi import APIRouter, Body, Response
 from pydantic.json_schema import SkipJsonSchema
 
+from ... import Capture
 from ...captures._channels import LAST_CHANNEL
+from .._encoding import encoded
 from ..request import _examples
 from ..request._documents import ENVELOPE
 from ..request._intake import DocumentRoute, FileRoute, Posted, SamplesRoute
 from ..request._queries import parameters_of
+from ..request._reading import with_warning
 from ..request._schemas import (
     BatchQuery,
     BatchRequest,
@@ -29,7 +31,6 @@ from ..request._schemas import (
     TransformQuery,
     TransformRequest,
 )
-from ..request._uploads import uploaded, with_warning
 from ..work._batch import listed_batch, raw_batch
 from ..work._samples import Vectors
 from ..work._tone_requests import described_tones, record_work, with_query
@@ -48,8 +49,7 @@ _LINES: dict[int | str, Any] = {200: {"content": content(LINE_TYPES[0], Answer)}
 
 def _json(answer: Any) -> Response:
     """Answers are plain data, so they need not be checked against their models each time."""
-    text = orjson.dumps(answer, option=orjson.OPT_SERIALIZE_NUMPY)
-    return Response(text, media_type="application/json")
+    return Response(encoded(answer), media_type="application/json")
 
 
 async def transform(
@@ -76,16 +76,19 @@ async def _of_record(request: Posted, document: Any, query: FileQuery) -> Respon
     lines, settings = line_type(request.content.header(b"accept")), request.settings
     of_frames = first_run if lines else None
 
-    def prepare() -> Work:
-        if document is not None:
-            asked = with_query(document, query)
-            return described_tones(asked, Vectors(request.samples), settings, of_frames)
-        capture, options = uploaded(request.content, request.content_type, query, settings)
+    def of_document() -> Work:
+        asked = with_query(document, query)
+        return described_tones(asked, Vectors(request.samples), settings, of_frames)
+
+    def of_file(capture: Capture, options: FileQuery) -> Work:
         if query.channel and len(request.query_params.getlist("channel")) > 1:
             capture = with_warning(capture, LAST_CHANNEL)
         return record_work(capture, options, settings, of_frames)
 
-    answer = await request.run(prepare)
+    if document is None:
+        answer = await request.app.state.uploads.answer(request, query, of_file)
+    else:
+        answer = await request.run(of_document)
     if not lines:
         return _json(answer)
     if isinstance(answer, Run):

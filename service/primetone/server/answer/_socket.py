@@ -19,7 +19,8 @@ from ...captures._binary import TYPE_NAMES, decoded, is_sample_type, scale_of, w
 from ...tones._answers import frame_answers
 from ...tones._framer import Framer
 from .._problems import over, problem_of
-from ..request._documents import parse_json
+from ..request._documents import Text
+from ..request._errand import Errand
 from ..request._queries import parsed_query
 from ..request._schemas import SocketQuery, Vector
 from ..work._engine import Engine
@@ -28,7 +29,6 @@ from ..work._tone_requests import QUICK_LENGTH, tone_memory
 from ..work._transforms import tone_plan
 from ..work._work import Alone, Work
 
-LARGEST_MESSAGE = 2**24
 _LONGEST_FRAME = 2**22
 
 
@@ -65,7 +65,9 @@ class _Framer(Framer):
         if vector.im is not None and not self._is_stated:
             self._sent_as = "cf32"
         is_complex = decoded(b"", self._sent_as).dtype.kind == "c"
-        fits = vector.im is None or (is_complex and len(vector.im) == len(vector.re or ()))
+        fits = vector.im is None or (
+            is_complex and len(vector.im) == len(() if vector.re is None else vector.re)
+        )
         if self.scale or vector.re is None or not fits:
             raise InputError(
                 "a JSON chunk needs re and a floating dtype; with im, of equal length, a complex "
@@ -99,6 +101,10 @@ def _frames_work(engine: Engine, query: SocketQuery, samples: Samples, first: in
     return Work(Alone, compute, list, heavy, tone_memory(plan, capture))
 
 
+def _chunk(document: Any) -> Vector | None:
+    return None if document == {"end": True} else Vector.model_validate(document)
+
+
 class _Conversation:
     def __init__(self, socket: WebSocket, engine: Engine) -> None:
         self._socket, self._engine = socket, engine
@@ -114,11 +120,12 @@ class _Conversation:
             if message.get("bytes") is not None:
                 self._framer.add(message["bytes"])
             else:
-                text, settings = message["text"].encode(), self._engine.settings
-                document = await asyncio.to_thread(parse_json, text, settings)
-                if document == {"end": True}:
-                    return True
-                self._framer.add_listed(await asyncio.to_thread(Vector.model_validate, document))
+                text = Text(data := message["text"].encode(), 0, len(data))
+                with Errand(self._engine) as errand:
+                    vector = await errand.document(text.end, lambda _: text, _chunk)  # noqa: B023
+                    if vector is None:
+                        return True
+                    self._framer.add_listed(vector)
             self._news.set()
             while self._framer.full:
                 self._room.clear()

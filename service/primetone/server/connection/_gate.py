@@ -12,6 +12,7 @@ from .._metrics import Metrics
 from .._problems import Problem, new_request_id, over, told_of
 from .._settings import Settings
 
+ADDED_HEADERS = "primetone.headers"  # in a scope: for its answer, even if that is an error
 _PLAIN_ID = re.compile(rb"[\w.:-]{1,64}")
 
 
@@ -64,6 +65,7 @@ class Gate:
                 status = message.get("status", 101)
                 message["headers"] = [
                     *message.get("headers", ()),
+                    *scope.get(ADDED_HEADERS, ()),
                     (b"x-request-id", request_id.encode()),
                 ]
             await send(message)

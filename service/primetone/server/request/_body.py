@@ -1,13 +1,12 @@
 """Reads a request's body within the limits: a small one into memory, a large one onto disk."""
 
 import asyncio
-import errno
+import io
 import math
-import tempfile
+import mmap
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
+from time import perf_counter
 from typing import IO, Any
 
 import numpy as np
@@ -15,34 +14,32 @@ from numpy.typing import NDArray
 from starlette.types import Message, Receive, Scope
 
 from ... import InputError
-from .._problems import Problem, over
-from .._settings import Settings
+from .._problems import Problem, client_left, out_of_time, over
 from ..connection._protocol import ARRIVED
+from ._spool import Folder, Spool, disk_errors
 
 IN_MEMORY = 2**20
+_MEMORY_SHARE = 1 / 8  # of max_memory, for all bodies in memory; further ones go to disk
+_SLIGHT = 2**15  # bytes, which are always kept in memory, and are inflated on the event loop
 _PIECE = 2**20
 _HEAD = 64  # bytes that stay at hand, for telling what a body is
 
-
-class Spool:
-    """The disk space that all uploads share."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings, self.used = settings, 0
+Buffer = bytes | mmap.mmap
 
 
 class Body:
-    """Use it in `with`, which removes what was spooled."""
+    """Use it in `with`, which releases its `folder`."""
 
     def __init__(self, spool: Spool, scope: Scope, receive: Receive) -> None:
         self._spool, self._settings, self._receive = spool, spool.settings, receive
         self._scope, self._headers = scope, dict(scope["headers"])
         self._parts: list[bytes] = []
-        self._file: IO[bytes] | None = None
-        self._claimed = self._received = self.size = 0
-        self._has_more, self.head = True, b""
+        self._path: Path | None = None
+        self._written = self._received = self.size = 0
+        self._has_more, self.head, self.folder = True, b"", Folder(spool)
         self._limit = min(self._settings.max_body_bytes, self._settings.max_spool_bytes)
         self._setting = "max_body_bytes"
+        self.deadline = perf_counter() + self._settings.max_seconds  # from its latest bytes
         coding = self._headers.get(b"content-encoding", b"identity").lower()
         if coding not in (b"identity", b"gzip", b"x-gzip", b"deflate"):
             raise Problem(415, "input", "Content-Encoding must be gzip or deflate")
@@ -52,10 +49,9 @@ class Body:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._spool.used -= self._claimed
+        self._spool.in_memory -= self.size - self._written
         self._parts = []
-        if self._file:
-            asyncio.get_running_loop().run_in_executor(None, self._file.close)
+        self.folder.release()
 
     def header(self, name: bytes) -> str:
         return self._headers.get(name, b"").decode("latin-1")
@@ -75,20 +71,15 @@ class Body:
         while self._has_more and self.size < enough:
             message = await (self._receive() if ARRIVED in self._scope else self._in_time())
             if message["type"] != "http.request":
-                raise Problem(400, "left", "the client has left")
+                raise client_left()
             data, self._has_more = message.get("body", b""), message.get("more_body", False)
+            self.deadline = perf_counter() + self._settings.max_seconds
             self._received += len(data)
             self._require_within(self._received)
-            for piece in _inflated(inflater, data) if inflater else (data,):
-                self.size += len(piece)
-                self._require_within(self.size)
-                self._parts.append(piece)
-                self.head += piece[: _HEAD - len(self.head)]
-                if self.size - self._claimed > IN_MEMORY:
-                    await self._write()
+            await (self._inflate(inflater, data) if inflater else self._add(data))
         if not self._has_more and inflater and (not inflater.eof or inflater.unused_data):
             raise InputError("the compressed body is truncated, or has more after its end")
-        if self._file and self._parts:
+        if self._path and self._parts:
             await self._write()
 
     async def _in_time(self) -> Message:
@@ -103,53 +94,67 @@ class Body:
                 {"Connection": "close"},
             ) from None
 
+    async def _inflate(self, inflater: Any, data: bytes) -> None:
+        try:
+            await self._add(piece := inflater.decompress(data, _SLIGHT))
+            is_full = len(piece) == _SLIGHT
+            while is_full:
+                if perf_counter() > self.deadline:
+                    raise out_of_time(self._settings.max_seconds)
+                most = _SLIGHT if self._is_memory_short() else _PIECE
+                piece = await asyncio.to_thread(inflater.decompress, inflater.unconsumed_tail, most)
+                is_full = len(piece) == most
+                await self._add(piece)
+        except zlib.error as error:
+            raise InputError(f"the body is not valid gzip or deflate data: {error}") from None
+
+    def _is_memory_short(self) -> bool:
+        return self._spool.in_memory > _MEMORY_SHARE * self._settings.max_memory
+
+    async def _add(self, piece: bytes) -> None:
+        self._require_within(self.size + len(piece))
+        self.size += len(piece)
+        self._spool.in_memory += len(piece)
+        self._parts.append(piece)
+        self.head += piece[: _HEAD - len(self.head)]
+        if self.size - self._written > (_SLIGHT if self._is_memory_short() else IN_MEMORY):
+            await self._write()
+
     async def _write(self) -> None:
-        self._spool.used += self.size - self._claimed
-        self._claimed = self.size
-        if self._spool.used > self._settings.max_spool_bytes:
-            raise Problem(
-                503, "busy", "other uploads have filled the spool (PRIMETONE_MAX_SPOOL_BYTES)"
-            )
-        with disk_errors():
-            folder = self._settings.spool_dir
-            self._file = self._file or tempfile.NamedTemporaryFile(  # noqa: SIM115
-                buffering=1 << 12, prefix="primetone-", dir=folder
-            )
-            await asyncio.to_thread(_append, self._file, self._parts)
-        self._parts = []
+        self.folder.count(size := self.size - self._written)
+        self._path = self._path or self.folder.path / "body"
+        await asyncio.to_thread(_append, self._path, self._parts)
+        self._spool.in_memory -= size
+        self._parts, self._written = [], self.size
+
+    def buffer(self) -> Buffer:
+        """Windows cannot move the file while this lives."""
+        if not self._path:
+            self._parts = [b"".join(self._parts)]
+            return self._parts[0]
+        return mapped(self._path)
 
     def bytes(self) -> NDArray[np.uint8]:
-        if self._file:
-            return np.asarray(np.memmap(self._file.name, np.uint8, "r"))
-        return np.frombuffer(b"".join(self._parts), np.uint8)
+        return np.frombuffer(self.buffer(), np.uint8)
 
-    def place(self, path: Path) -> None:
-        """Makes the body a file at `path`, which lies in the spool's folder."""
-        if self._file:
-            path.symlink_to(self._file.name)
-        else:
-            path.write_bytes(b"".join(self._parts))
+    def open(self) -> IO[Any]:
+        return self._path.open("rb") if self._path else io.BytesIO(self.buffer())
 
-
-def _append(file: IO[bytes], parts: list[bytes]) -> None:
-    file.writelines(parts)
-    file.flush()
+    def move_to(self, path: Path | None) -> None:
+        """Makes the body the file at `path`, which lies in its folder; or else deletes it."""
+        if self._path and path:
+            self._path.rename(path)
+        elif self._path:
+            self._path.unlink()
+        elif path:
+            path.write_bytes(self.buffer())
 
 
-@contextmanager
-def disk_errors() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EMFILE, errno.ENOMEM):
-            raise
-        raise Problem(503, "busy", f"the server cannot hold the upload: {error.strerror}") from None
+def mapped(path: Path) -> mmap.mmap:
+    with disk_errors(), path.open("rb") as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-def _inflated(inflater: Any, data: bytes) -> Iterator[bytes]:
-    try:
-        while piece := inflater.decompress(data, _PIECE):
-            yield piece
-            data = inflater.unconsumed_tail
-    except zlib.error as error:
-        raise InputError(f"the body is not valid gzip or deflate data: {error}") from None
+def _append(path: Path, parts: list[bytes]) -> None:
+    with disk_errors(), path.open("ab") as file:
+        file.writelines(parts)

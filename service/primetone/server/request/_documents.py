@@ -1,35 +1,44 @@
-"""The JSON of a request: telling it from data, and parsing it within the limits.
+"""Where a request's JSON lies in its body, and whether that is a request or a data file.
 
 An envelope is a document's length in 4 little-endian bytes, the document, and then samples.
 """
 
+import codecs
 import json
 import re
-from typing import Any, NamedTuple
-
-import numpy as np
-import orjson
-from numpy.typing import NDArray
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from ... import InputError
-from .._problems import Problem, over
+from .._problems import over
 from .._settings import Settings
+from ._body import IN_MEMORY, Buffer, mapped
+from ._spool import Folder, disk_errors
 
 ENVELOPE = "application/vnd.primetone.samples"
 SNIFFED = 16  # bytes that tell whether a body may be JSON
-_MOST_CONTAINERS = 2**19  # lists and objects in one document
-_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_PIECE = 2**20  # bytes for one call that holds the interpreter
+_OVERLAP = 256  # bytes, so that no key and its value lie in two pieces only
 _MARKS = b"\xef\xbb\xbf\xfe\xff\0"  # of byte order, and the zeros of UTF-16 and UTF-32
 _OPENING = re.compile(rb'\s*(\{\s*("|$)|$)')
 _KIND = re.compile(rb'"kind"\s*:\s*"(samples|channels|streams|bank|tones|expression)"')
 _SIGNAL = re.compile(rb'"signal"\s*:\s*\{')
 _OF_SIGNAL = re.compile(rb'"(kind|re|streams|count)"\s*:')
 
+Poll = Callable[[], None]  # raises once the work is no longer wanted
 
-class Unwrapped(NamedTuple):
-    document: Any
-    samples: NDArray[np.uint8]  # the bytes after it
+
+class Text(NamedTuple):
+    """A part of a buffer, which may be far larger than memory."""
+
+    buffer: Buffer
+    start: int
+    end: int
+
+    def pieces(self, poll: Poll, overlap: int = 0) -> Iterator[bytes]:
+        for first in range(self.start, self.end, _PIECE):
+            poll()
+            yield self.buffer[first : min(first + _PIECE + overlap, self.end)]
 
 
 def looks_enveloped(head: bytes) -> bool:
@@ -41,50 +50,40 @@ def looks_like_json(head: bytes) -> bool:
     return bool(text and _OPENING.match(text))
 
 
-def _text_of(data: NDArray[np.uint8], is_enveloped: bool, settings: Settings) -> tuple[bytes, int]:
-    """As far as the limit, and a byte; then where it ends."""
-    end = 4 + int.from_bytes(data[:4].tobytes(), "little") if is_enveloped else len(data)
-    return data[4 * is_enveloped : end][: settings.max_json_bytes + 1].tobytes(), end
+def json_span(head: bytes, size: int, is_enveloped: bool) -> tuple[int, int]:
+    """Where the JSON of a body starts and ends, if the body is whole."""
+    return (4, 4 + int.from_bytes(head[:4], "little")) if is_enveloped else (0, size)
 
 
-def is_request(data: NDArray[np.uint8], is_enveloped: bool, settings: Settings) -> bool:
+def is_request(text: Text, settings: Settings, poll: Poll) -> bool:
     """One with a mistake in it is a request too, so that the mistake is named."""
-    text, end = _text_of(data, is_enveloped, settings)
-    text = text.replace(b"\0", b"")
-    signal = _SIGNAL.search(text)
-    return end <= len(data) and bool(
-        _KIND.search(text) or (signal and _OF_SIGNAL.search(text, signal.end()))
-    )
+    if text.end > len(text.buffer):
+        return False
+    has_signal, end = False, min(text.end, text.start + settings.max_json_bytes)
+    for piece in text._replace(end=end).pieces(poll, _OVERLAP):
+        piece = piece.replace(b"\0", b"")
+        signal = None if has_signal else _SIGNAL.search(piece)
+        has_signal = has_signal or bool(signal)
+        after = signal.end() if signal else 0
+        if _KIND.search(piece) or (has_signal and _OF_SIGNAL.search(piece, after)):
+            return True
+    return False
 
 
-def unwrapped(data: NDArray[np.uint8], is_enveloped: bool, settings: Settings) -> Unwrapped:
-    text, end = _text_of(data, is_enveloped, settings)
-    if end > len(data):
+def as_utf8(text: Text, folder: Folder, settings: Settings, poll: Poll) -> Text:
+    """Long text in another encoding is written to the folder."""
+    if text.end > len(text.buffer):
         raise InputError("the envelope is shorter than the length that it begins with")
-    document = parse_json(text, settings)
-    if not isinstance(document, dict | list):
-        raise InputError("the request must be a JSON object")
-    return Unwrapped(document, data[end:])
-
-
-def parse_json(text: bytes, settings: Settings) -> Any:
-    if len(text) > settings.max_json_bytes:
+    if text.end - text.start > settings.max_json_bytes:
         raise over("max_json_bytes", settings.max_json_bytes, "the JSON's size in bytes", 413)
-    if (encoding := json.detect_encoding(text)) != "utf-8":
-        text = text.decode(encoding, "replace").encode()
-    if (containers := text.count(b"[") + text.count(b"{")) > settings.max_json_depth:
-        if max(containers, text.count(b'"') // 8) > _MOST_CONTAINERS:
-            raise Problem(413, "limit", f"the JSON has over {_MOST_CONTAINERS:,} lists and objects")
-        brackets = np.frombuffer(_STRING.sub(b"", text).translate(None, _NOT_BRACKETS), np.uint8)
-        if np.where(brackets & 2, 1, -1).cumsum().max(initial=0) > settings.max_json_depth:
-            raise over("max_json_depth", settings.max_json_depth, "the JSON's depth")
-    try:
-        return orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        if re.match(
-            r"-?(NaN|Infinity)", error.doc[max(error.pos - 1, 0) : error.pos + 10].lstrip(" ,[:")
-        ):
-            raise InputError(
-                f"the body has NaN or infinity at character {error.pos:,}; values must be finite"
-            ) from None
-        raise InputError(f"the body is not valid JSON: {error}") from None
+    encoding = json.detect_encoding(text.buffer[text.start : min(text.start + 4, text.end)])
+    if encoding.startswith("utf-8"):
+        return text._replace(start=text.start + len(codecs.BOM_UTF8) * (encoding != "utf-8"))
+    pieces = map(str.encode, codecs.iterdecode(text.pieces(poll), encoding, "replace"))
+    if text.end - text.start <= IN_MEMORY:
+        return Text(joined := b"".join(pieces), 0, len(joined))
+    with disk_errors(), (path := folder.path / "utf-8").open("wb") as file:
+        for piece in pieces:
+            folder.count(len(piece))
+            file.write(piece)
+    return Text(buffer := mapped(path), 0, len(buffer))

@@ -1,58 +1,61 @@
 """The route classes of the POST routes. They read a body within the limits, and hand FastAPI the
 JSON in it, so that a request may also be binary, compressed, or larger than memory."""
 
-import asyncio
 from collections.abc import Callable, Coroutine
-from functools import lru_cache
-from typing import Any, TypeVar
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from numpy.typing import NDArray
+from pydantic import TypeAdapter
 from starlette.datastructures import Headers, QueryParams
 from starlette.types import Receive, Scope, Send
 
+from ... import InputError
 from .._settings import Settings
-from ..work._engine import Engine
 from ..work._work import Work
 from ._body import IN_MEMORY, Body
 from ._documents import (
     ENVELOPE,
     SNIFFED,
-    Unwrapped,
+    Poll,
+    Text,
+    as_utf8,
     is_request,
+    json_span,
     looks_enveloped,
     looks_like_json,
-    unwrapped,
 )
+from ._errand import Errand
 from ._queries import parsed_query
 from ._schemas import Query
 
-_BODY = "primetone.body"  # in a request's scope
+_OWN = "primetone.own"  # in a request's scope: its body and its errand
 _AS_JSON = Headers({"content-type": "application/json"})
-_QUICK_JSON = IN_MEMORY // 4  # bytes, which are parsed in a few milliseconds
-_SWELLING = 16  # from the bytes of a file to the memory that reading it takes, for text
+_SWELLING = 16  # from the bytes of a body to the most memory that looking it over takes
 
 Options = TypeVar("Options", bound=Query)
 _query_params = lru_cache(maxsize=256)(QueryParams)  # an instrument repeats its query
 
 
 class Posted(Request):
-    """A request whose body is `content`. If that holds JSON, `parts` has it, and any samples."""
+    """A request whose body is `content`. If that holds JSON, `document` is its model."""
 
-    parts: Unwrapped | None = None
+    document: Any = None
+    _samples_start = 0
 
     def __init__(self, request: Request) -> None:
         super().__init__(request.scope, request.receive)
-        self.content: Body = request.scope[_BODY]
-        self.engine: Engine = request.app.state.engine
-        self.settings: Settings = self.engine.settings
+        self.content: Body = request.scope[_OWN][0]
+        self.errand: Errand = request.scope[_OWN][1]
+        self.settings: Settings = self.errand.settings
         self.content_type = self.content.header(b"content-type")
 
     @property
     def headers(self) -> Headers:
-        return _AS_JSON if self.parts else super().headers
+        return super().headers if self.document is None else _AS_JSON
 
     @property
     def query_params(self) -> QueryParams:
@@ -63,28 +66,45 @@ class Posted(Request):
 
     async def body(self) -> bytes:
         """FastAPI asks only whether there is one, and then for `json`."""
-        return b"{}" if self.parts else b""
+        return b"" if self.document is None else b"{}"
 
     async def json(self) -> Any:
-        return self.parts and self.parts.document
+        """Already checked, away from the event loop. FastAPI takes a model as it is."""
+        return self.document
 
     @property
     def samples(self) -> NDArray[np.uint8]:
         """The bytes that follow the JSON in an envelope."""
-        assert self.parts
-        return self.parts.samples
+        return self.content.bytes()[self._samples_start :]
 
-    async def unwrap(self, is_enveloped: bool) -> None:
-        given = self.content.bytes(), is_enveloped, self.settings
-        is_quick = self.content.size <= _QUICK_JSON
-        self.parts = unwrapped(*given) if is_quick else await asyncio.to_thread(unwrapped, *given)
-
-    async def run(self, prepare: Callable[[], Work]) -> Any:
-        """A worker checks the samples as well, so the event loop only moves bytes."""
+    async def read(self) -> None:
         await self.content.read()
-        size, most = self.content.size, self.settings.max_memory // 4
-        loading = min(_SWELLING * size, most) if size > IN_MEMORY else 0
-        return await self.engine.run(prepare, loading, self.receive)
+        self.errand.deadline = self.content.deadline
+
+    async def parse(self, model: TypeAdapter[Any], is_enveloped: bool, is_stated: bool) -> None:
+        """Unless the body `is_stated` to be a request, it may prove to be a data file."""
+        await self.read()
+        body, settings = self.content, self.settings
+        start, self._samples_start = span = json_span(body.head, body.size, is_enveloped)
+
+        def find(poll: Poll) -> Text | None:
+            text = Text(body.buffer(), *span)
+            is_one = is_stated or is_request(text, settings, poll)
+            return as_utf8(text, body.folder, settings, poll) if is_one else None
+
+        def check(document: Any) -> Any:
+            if not isinstance(document, dict | list):
+                raise InputError("the request must be a JSON object")
+            return model.validate_python(document)
+
+        self.document = await self.errand.document(self._samples_start - start, find, check)
+
+    async def run(self, prepare: Callable[[], Work], size: int = 0) -> Any:
+        """A worker checks the samples as well, so the event loop only moves bytes. `size` is that
+        of a file that `prepare` reads in place of the body."""
+        await self.read()
+        size, most = size or self.content.size, self.settings.max_memory // 4
+        return await self.errand.run(prepare, min(_SWELLING * size, most) * (size > IN_MEMORY))
 
 
 class DocumentRoute(APIRoute):
@@ -93,9 +113,17 @@ class DocumentRoute(APIRoute):
     def is_document(self, kind: str, request: Posted) -> bool:
         return True
 
+    @cached_property
+    def _model(self) -> TypeAdapter[Any]:
+        hint = get_type_hints(self.endpoint, include_extras=True)["document"]
+        return TypeAdapter(hint)
+
     async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
         """The body lasts until the answer has been sent, since that may be made as it goes."""
-        with Body(scope["app"].state.spool, scope, receive) as scope[_BODY]:
+        state = scope["app"].state
+        with Body(state.spool, scope, receive) as body, Errand(state.engine, receive) as errand:
+            scope[_OWN] = body, errand
+            errand.callback(scope.pop, _OWN)
             await super().handle(scope, receive, send)
 
     async def _take_in(self, request: Posted) -> None:
@@ -108,9 +136,7 @@ class DocumentRoute(APIRoute):
             await body.read(SNIFFED)  # no more, so that a bad query fails before a long upload
             if not ((is_enveloped := looks_enveloped(body.head)) or looks_like_json(body.head)):
                 return
-        await body.read()
-        if is_stated or is_request(body.bytes(), is_enveloped, request.settings):
-            await request.unwrap(is_enveloped)
+        await request.parse(self._model, is_enveloped, is_stated)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         answer = super().get_route_handler()

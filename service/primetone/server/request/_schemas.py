@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -11,6 +12,7 @@ from pydantic import (
     SkipValidation,
     Tag,
     WithJsonSchema,
+    WrapValidator,
     model_validator,
 )
 
@@ -18,6 +20,11 @@ from pydantic import (
 def _integral(value: Any) -> Any:
     """Some JSON writers give a million as 1e+06."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _or_array(value: Any, check: Any) -> Any:
+    """The parser gives a list of samples as an array, and has checked it."""
+    return value if isinstance(value, np.ndarray) else check(value)
 
 
 def _pair(value: Any) -> Any:
@@ -44,7 +51,7 @@ def _ends(value: Any) -> Any:
 Whole = Annotated[int, BeforeValidator(_integral)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_integral)]
 Positive = Annotated[float, Field(gt=0)]
-Numbers = Annotated[list[float], Field(fail_fast=True)]
+Numbers = Annotated[list[float], Field(fail_fast=True), WrapValidator(_or_array)]
 Band = Annotated[list[float], Field(min_length=2, max_length=2, description="Low and high, in Hz")]
 Within = Annotated[
     tuple[float, float] | None,
@@ -111,14 +118,16 @@ class Stream(Vector):
     shift: Whole = 0
     taps: Whole = Field(0, description="The grid's taps, where the plan's source is an array")
     length: Count | None = Field(None, description="The grid's; it is checked")
-    starts: list[Whole] | None = Field(None, description="The grid's; they are checked")
+    starts: Annotated[list[Whole], Field(fail_fast=True), WrapValidator(_or_array)] | None = Field(
+        None, description="The grid's; they are checked"
+    )
 
 
 class SavedPlan(BaseModel):
     """What /v1/plans gave, as it was."""
 
     model_config = ConfigDict(extra="allow")
-    grids: list[dict[str, Any]]
+    grids: Annotated[list[dict[str, Any]], Field(fail_fast=True)]
 
 
 class AdcStream(Vector):
@@ -244,7 +253,7 @@ class DistortionOptions(RecordOptions):
 
 class DistortionRequest(DistortionOptions):
     task: Literal["distortion"] = "distortion"
-    times: list[float] | None = Field(None, description="In seconds, for samples that are uneven")
+    times: Numbers | None = Field(None, description="In seconds, for samples that are uneven")
     signal: SamplesSignal
 
 
@@ -252,7 +261,7 @@ class TonesRequest(ToneOptions):
     task: Literal["tones"] = "tones"
     plan: SavedPlan | None = Field(None, description="The tones plan that streams were read by")
     length: Count | None = Field(None, description="Of the record that streams were read from")
-    times: list[float] | None = Field(None, description="In seconds, for samples that are uneven")
+    times: Numbers | None = Field(None, description="In seconds, for samples that are uneven")
     signal: SamplesSignal | ChannelsSignal | StreamsSignal | BankSignal = Field(
         discriminator="kind"
     )
@@ -279,6 +288,8 @@ class FileQuery(Query, RecordOptions):
     )
     time_unit: str | None = Field(None, description="Of the clock, such as `ms`; or `dmy` or `mdy`")
     missing: str | None = Field(None, description="Marks of missing samples, with commas between")
+    keep: bool = Field(False, description="Keep the file a while, and name it in `X-Upload-ID`")
+    upload: str | None = Field(None, description="An `X-Upload-ID`, in place of the body")
 
 
 class TonesQuery(FileQuery, ToneOptions):
@@ -321,7 +332,8 @@ class RatesPlan(Document):
 
 
 def _task_of_plan(document: Any) -> str:
-    return str(document.get("task", "transform")) if isinstance(document, dict) else "transform"
+    fields = vars(document) if isinstance(document, Document) else document
+    return str(fields.get("task", "transform")) if isinstance(fields, dict) else "transform"
 
 
 PlanRequest = Annotated[

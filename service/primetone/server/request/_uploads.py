@@ -1,141 +1,127 @@
-"""An uploaded file, bare or in a multipart form, as a capture."""
+"""An uploaded file, bare or in a multipart form, as a capture; and the few that are kept."""
 
-import re
-import tempfile
-from dataclasses import replace
+import asyncio
+import secrets
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, NamedTuple
 
-from python_multipart.exceptions import FormParserError
-from python_multipart.multipart import MultipartParser, parse_options_header
-
-from ... import Capture, InputError
-from ..._caveats import Caveat
-from ...captures._capture import changed
-from ...captures._format import is_pair
-from ...captures._read import READING, read_record
+from ... import Capture, InputError, LimitError
+from ...captures._read import READING
 from ...tones._span import within
-from .._settings import Settings
-from ._body import Body, disk_errors
+from .._problems import Problem
+from ..connection._gate import ADDED_HEADERS
+from ..work._work import Work
+from ._body import IN_MEMORY
+from ._documents import Poll
+from ._form import Form, own_name
+from ._intake import Posted
+from ._readers import Readers
+from ._reading import Reading
 from ._schemas import FileQuery
+from ._spool import Folder, Spool, disk_errors
 
-_MOST_PARTS = 32
-_LONGEST_FIELD = 1000
-_LONGEST_NAME = 160
-_HEAD = 2**16  # bytes
-_OPTION = re.compile(rb'"(k|kind|frame|hop|band|min_amplitude|dynamic_range|damped|harmonics)"\s*:')
-
-
-def _own_name(filename: str) -> str:
-    """A radio file's name tells its rate, so it reaches the disk, but as plain characters only."""
-    return "_" + re.sub(r"[^A-Za-z0-9.-]", "_", re.split(r"[/\\]", filename)[-1][-_LONGEST_NAME:])
+_LIGHT = 2**18  # bytes that a file may load or unpack to in the server's own process
+_LIGHT_AT_ONCE = 2  # such files; parsing holds the interpreter, so more would only starve the loop
+_MOST_KEPT, _KEPT_SECONDS = 16, 600.0  # enough for a few people at the page
+_KEPT_SHARE = 1 / 4  # of the spool, so that kept files leave room for new ones
 
 
-class _Form:
-    """Writes a form's files into a folder, and gathers its other fields."""
+class _File(NamedTuple):
+    folder: Folder
+    path: Path
+    size: int
 
-    def __init__(self, folder: Path) -> None:
-        self.fields: dict[str, str] = {}
-        self.paths: list[Path] = []
-        self._folder, self._parts, self._ended = folder, 0, False
-        self._headers = self._value = b""
-        self._name = ""
-        self._file: IO[bytes] | None = None
 
-    def _on_header(self, data: bytes, start: int, end: int) -> None:
-        self._headers = (self._headers + data[start:end])[:8192]
+class _NotLightError(LimitError):
+    pass
 
-    def _on_headers_finished(self) -> None:
-        disposition = re.search(rb"(?im)^content-disposition(.*)", self._headers)
-        options = parse_options_header(disposition[1] if disposition else b"")[1]
-        self._headers, self._value, self._parts = b"", b"", self._parts + 1
-        self._name = options.get(b"name", b"").decode(errors="replace")
-        if self._parts > _MOST_PARTS:
-            raise InputError(f"the form has over {_MOST_PARTS} parts")
-        if b"filename" in options or self._name == "file":
-            self.paths.append(
-                self._folder / _own_name(options.get(b"filename", b"").decode("latin-1"))
-            )
-            self._file = self.paths[-1].open("wb")
 
-    def _on_part_data(self, data: bytes, start: int, end: int) -> None:
-        if self._file:
-            self._file.write(data[start:end])
+def _stored(request: Posted, query: FileQuery, poll: Poll) -> tuple[_File, FileQuery]:
+    """The body as a file under its own name, and the options with a form's own."""
+    body = request.content
+    with disk_errors():
+        if request.content_type.lower().startswith("multipart/"):
+            (form := Form(body.folder.path)).read(body, request.content_type, poll)
+            body.move_to(None)
+            path, query = form.paths[0], type(query).model_validate(query.stated() | form.fields)
         else:
-            self._value = (self._value + data[start:end])[:_LONGEST_FIELD]
+            body.move_to(path := body.folder.path / own_name(query.filename))
+    return _File(body.folder, path, body.size), query
 
-    def _on_part_end(self) -> None:
-        if self._file:
-            self._file.close()
-        elif self._value:
-            self.fields[self._name] = self._value.decode(errors="replace")
-        self._file = None
 
-    def read(self, body: Body, content_type: str) -> None:
-        callbacks: Any = {
-            "on_header_field": self._on_header,
-            "on_header_value": self._on_header,
-            "on_header_end": lambda: self._on_header(b"\n", 0, 1),
-            "on_headers_finished": self._on_headers_finished,
-            "on_part_data": self._on_part_data,
-            "on_part_end": self._on_part_end,
-            "on_end": lambda: setattr(self, "_ended", True),
-        }
-        data = body.bytes()
+class Uploads:
+    def __init__(self, spool: Spool) -> None:
+        self._spool, self._readers = spool, Readers(spool.settings)
+        self._kept: dict[str, tuple[_File, asyncio.TimerHandle]] = {}  # the least recent first
+        self._light = threading.Semaphore(_LIGHT_AT_ONCE)
+
+    def _keep(self, name: str, file: _File) -> None:
+        file.folder.share()
+        if name in self._kept:
+            self._drop(name)
+        timer = asyncio.get_running_loop().call_later(_KEPT_SECONDS, self._drop, name)
+        self._kept[name] = file, timer
+        while len(self._kept) > _MOST_KEPT or not self._fit(*(f for f, _ in self._kept.values())):
+            self._drop(next(iter(self._kept)))
+
+    def _fit(self, *files: _File) -> bool:
+        return sum(f.size for f in files) <= _KEPT_SHARE * self._spool.settings.max_spool_bytes
+
+    def _drop(self, name: str) -> None:
+        file, timer = self._kept.pop(name)
+        timer.cancel()
+        file.folder.release()
+
+    async def _file(self, request: Posted, query: FileQuery) -> tuple[_File, FileQuery]:
+        await request.read()
+        if not query.upload:
+            store = partial(_stored, request, query)
+            file, query = await request.errand.step(store, heavy=request.content.size > IN_MEMORY)
+            if query.keep and self._fit(file):
+                self._keep(name := secrets.token_urlsafe(16), file)
+                request.scope[ADDED_HEADERS] = [(b"x-upload-id", name.encode())]
+            return file, query
+        if request.content.size:
+            raise InputError("upload names a file that was sent before, so the body must be empty")
+        if query.upload not in self._kept:
+            raise Problem(404, "gone", "this server does not have that upload; send the file again")
+        self._keep(query.upload, file := self._kept[query.upload][0])
+        file.folder.share()
+        request.errand.callback(file.folder.release)
+        return file, query
+
+    async def answer(
+        self, request: Posted, query: FileQuery, work_for: Callable[[Capture, Any], Work]
+    ) -> Any:
+        """To the work that `work_for` makes of the capture's span and the options."""
+        file, query = await self._file(request, query)
+        options = query.model_dump(include={*READING, "uneven", "center_frequency"})
+        options["channels"] = getattr(query, "channels", None)
+
+        def prepare(capture: Capture) -> Work:
+            return work_for(within(capture, query.span), query)
+
+        def read_here() -> Work:
+            try:
+                with disk_errors(), self._light if file.size <= _LIGHT else nullcontext():
+                    capture = Reading(file.path, options, file.folder.path).capture(_LIGHT)
+            except LimitError:
+                raise _NotLightError from None
+            return prepare(capture)
+
         try:
-            parser = MultipartParser(
-                parse_options_header(content_type)[1].get(b"boundary", b"-"), callbacks
-            )
-            for first in range(0, len(data), 2**20):
-                parser.write(data[first : first + 2**20].tobytes())
-        except FormParserError as error:
-            raise InputError(f"the multipart form is malformed: {error}") from None
-        finally:
-            self._on_part_end()
-        if not self._ended:
-            raise InputError("the multipart form is truncated")
-        if len(self.paths) != 1 and not is_pair([path.name for path in self.paths]):
-            raise InputError(
-                f"the form has {len(self.paths)} files; send one, or the two of a SigMF or "
-                "COMTRADE pair"
-            )
-        for other in self.paths[1:]:
-            other.rename(self.paths[0].with_suffix(other.suffix.lower()))
+            return await request.run(read_here, file.size)
+        except _NotLightError:
+            request.errand.callback((scratch := Folder(self._spool)).release)
+        reading = Reading(file.path, options, scratch.path)
+        capture = await self._readers.capture(request.errand, reading, scratch, file.size)
+        return await request.run(partial(prepare, capture), file.size)
 
-
-def uploaded(
-    body: Body, content_type: str, query: FileQuery, settings: Settings
-) -> tuple[Capture, FileQuery]:
-    """The capture's span, and the options with a form's own. A mapping outlives its file's name."""
-    with (
-        disk_errors(),
-        tempfile.TemporaryDirectory(prefix="primetone-", dir=settings.spool_dir) as folder,
-    ):
-        if content_type.lower().startswith("multipart/"):
-            form = _Form(Path(folder))
-            form.read(body, content_type)
-            query = type(query).model_validate(query.stated() | form.fields)
-            path = form.paths[0]
-        else:
-            body.place(path := Path(folder) / _own_name(query.filename))
-        capture = read_record(
-            path,
-            getattr(query, "channels", None),
-            query.center_frequency,
-            **query.model_dump(include={*READING, "uneven"}),
-            spool_dir=folder,
-            max_bytes=settings.max_memory // 4,
-        )
-        with path.open("rb") as file:  # a request behind a comment line reads as a table
-            text = file.read({"json": -1, "csv": _HEAD}.get(capture.format, 0))
-        if option := _OPTION.search(text):
-            told = Caveat(
-                "option_ignored",
-                f"The body was read as a data file, so its {option[1].decode()} is no option.",
-            )
-            capture = with_warning(capture, told)
-    return within(capture, query.span), query
-
-
-def with_warning(capture: Capture, sentence: Caveat) -> Capture:
-    return changed(capture, lambda row: replace(row, warnings=(sentence, *row.warnings)))
+    def close(self) -> None:
+        self._readers.stop()
+        for name in list(self._kept):
+            self._drop(name)

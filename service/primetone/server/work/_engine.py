@@ -7,16 +7,16 @@ from collections.abc import Awaitable, Callable, Hashable
 from contextlib import suppress
 from functools import partial
 from queue import SimpleQueue
-from time import monotonic, sleep
+from time import perf_counter, sleep
 from typing import Any
 
 from ... import BackendError, StoppedError
 from ...backends._choose import choose_backend, gpus_for, work_on
 from .._log import log
 from .._metrics import Metrics
-from .._problems import Problem
+from .._problems import Problem, client_left, out_of_time
 from .._settings import Settings
-from ._turns import SLICE_SECONDS, Crew, Room, Slices, Turns
+from ._turns import SLICE_SECONDS, Allowance, Crew, Room, Slices, Turns
 from ._work import Work, outcomes_of
 
 _STREAMS = 2  # long jobs at a time on a GPU, so that one's copies overlap the other's kernels
@@ -29,11 +29,26 @@ _Departure = Callable[[], Awaitable[Any]]  # returns once the client has left
 
 
 class _Job:
-    __slots__ = ("arrival", "future", "gone", "loading", "prepare", "started", "watcher")
+    __slots__ = (
+        "arrival",
+        "deadline",
+        "future",
+        "gone",
+        "loading",
+        "prepare",
+        "started",
+        "watcher",
+    )
 
     def __init__(
-        self, prepare: Callable[[], Work], loading: int, gone: _Departure | None, arrival: int
+        self,
+        prepare: Callable[[], Work],
+        loading: int,
+        gone: _Departure | None,
+        arrival: int,
+        deadline: float,
     ) -> None:
+        self.deadline = deadline
         self.prepare, self.loading, self.gone, self.arrival = prepare, loading, gone, arrival
         self.future: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
         self.started = False
@@ -78,7 +93,8 @@ class Engine:
         self._queue: SimpleQueue[Callable[[_Device], None] | None] = SimpleQueue()
         self._filling: dict[Hashable, _Batch] = {}  # batches that have not begun
         self._lock = threading.Lock()
-        self._rooms = Room(settings.max_memory), Room(settings.max_memory // 2)
+        self._rooms = Room(settings.max_memory), Room(settings.max_memory // 4)
+        self.inputs = Allowance(settings.max_memory // 2)  # parsed JSON, and the frames of sockets
         self._busy: set[int] = set()
         self._open: dict[_Job, int] = {}  # with the sweep that each came after
         self._arrivals, self._sweeps, self._sweeping = itertools.count(), 0, False
@@ -96,18 +112,23 @@ class Engine:
             self._queue.put(None)
         for device in (*self._quick, *self._long):
             device.crew.dismiss()
-        deadline = monotonic() + _LAST_SECONDS
-        while self._busy and monotonic() < deadline:
+        deadline = perf_counter() + _LAST_SECONDS
+        while self._busy and perf_counter() < deadline:
             sleep(SLICE_SECONDS)
 
     async def run(
-        self, prepare: Callable[[], Work], loading: int = 0, gone: _Departure | None = None
+        self,
+        prepare: Callable[[], Work],
+        loading: int = 0,
+        gone: _Departure | None = None,
+        deadline: float | None = None,
     ) -> Any:
         """The answer to what `prepare` describes. If that is long work itself, `loading` is the
-        memory that it may take."""
+        memory that it may take. `deadline` is on the clock `perf_counter`."""
         if self.fault:
             raise BackendError(self.fault)
-        job = _Job(prepare, loading, gone, next(self._arrivals))
+        deadline = deadline or perf_counter() + self.settings.max_seconds
+        job = _Job(prepare, loading, gone, next(self._arrivals), deadline)
         self._open[job] = self._sweeps
         if not self._sweeping:
             self._sweep()
@@ -132,7 +153,7 @@ class Engine:
             if sweep < self._sweeps and not job.watcher:
                 job.watcher = asyncio.create_task(self._watch(job))
         for device in self._quick:
-            now = monotonic()
+            now = perf_counter()
             if now - device.busy_since.get(device.shift, now) > SLICE_SECONDS:
                 self._relieve(device)
         self._sweeps, self._sweeping = self._sweeps + 1, bool(self._open)
@@ -140,13 +161,12 @@ class Engine:
             self._loop.call_later(min(SLICE_SECONDS, self.settings.max_seconds), self._sweep)
 
     async def _watch(self, job: _Job) -> None:
-        seconds = self.settings.max_seconds
+        seconds = job.deadline - perf_counter()
         try:
             await asyncio.wait_for(job.gone() if job.gone else asyncio.Event().wait(), seconds)
-            problem = Problem(400, "left", "the client has left")
+            problem = client_left()
         except TimeoutError:
-            told = f"no answer within this server's limit of {seconds:g} s (PRIMETONE_MAX_SECONDS)"
-            problem = Problem(503, "time" if job.started else "busy", told)
+            problem = out_of_time(self.settings.max_seconds, job.started)
         self.metrics.dropped.inc()
         _settle([(job, problem)])
 
@@ -164,7 +184,7 @@ class Engine:
 
     def _serve(self, device: _Device, shift: int) -> None:
         while device.shift <= shift and (task := self._queue.get()):
-            device.busy_since[shift] = monotonic()
+            device.busy_since[shift] = perf_counter()
             self._busy.add(threading.get_ident())
             task(device)
             self._busy.discard(threading.get_ident())
@@ -230,8 +250,12 @@ class Engine:
         for job in jobs:
             job.started = True
 
+        if is_elsewhere := batch[0][1].is_elsewhere:
+            slices.end()
+
         def stop(number: int) -> bool:
-            slices.between_launches()
+            if not is_elsewhere:
+                slices.between_launches()
             return jobs[min(number, len(jobs) - 1)].future.done()
 
         how = {"stop": stop, "backend": device.backend, "workers": self.settings.threads}

@@ -17,6 +17,7 @@ from ... import Grid, InputError, Streams
 from ..._caveats import Caveat, warned
 from ...captures._binary import NUMPY_NAMES, TYPE_NAMES, decoded, is_sample_type, scale_of, width_of
 from ...signals._base import require_finite
+from ...signals._lazy import LazySamples
 from ..request._schemas import Stream, StreamsSignal, Vector
 from ._work import Answer, Work
 
@@ -24,6 +25,7 @@ _FLOATS = ("f32", "f64", "cf32", "cf64")
 # Through `str` these are NumPy's own instances, which compare far quicker than their copies.
 _AS_THEY_ARE = {name: np.dtype(np.dtype(name).newbyteorder("<").str) for name in NUMPY_NAMES}
 _AS_THEY_ARE |= {short: _AS_THEY_ARE[n] for n, short in NUMPY_NAMES.items() if short in _FLOATS}
+_MOST_COPIED = 2**22  # bytes; the least that a large body is granted for its preparation
 _NPY = b"\x93NUMPY"
 # Too long for samples to begin so by chance.
 _FILE = re.compile(
@@ -66,12 +68,20 @@ def _plain(values: NDArray[Any]) -> Samples:
     return Samples(values, 1.0 if values.dtype.kind in "iu" else None)
 
 
+def _aligned(values: NDArray[Any]) -> Samples:
+    """A long vector is copied only as it is read."""
+    if values.nbytes <= _MOST_COPIED:
+        return _plain(values.copy())
+    scale = _plain(values).scale
+    return Samples(LazySamples(values, np.array, scale), scale)
+
+
 def _typed(data: NDArray[np.uint8], name: str | None) -> Samples:
     if len(data) % sample_width(name):
         raise InputError(f"{len(data):,} bytes are no whole number of {name} samples; check dtype")
     if name in _AS_THEY_ARE:
         values = data.view(_AS_THEY_ARE[name])
-        return _plain(values if values.flags.aligned else values.copy())
+        return _plain(values) if values.flags.aligned else _aligned(values)
     return Samples(decoded(data.data, str(name)), scale_of(str(name)))
 
 
@@ -132,12 +142,14 @@ class Vectors:
             samples = _typed(self.take(vector.count * sample_width(vector.dtype)), vector.dtype)
             require_finite(samples.values)
             return samples
-        values = np.array(vector.re)
+        values = np.asarray(vector.re, float)
         if vector.im is None:
             return Samples(values)
         if len(vector.im) != len(values):
             raise InputError(f"re has {len(values):,} values but im has {len(vector.im):,}")
-        return Samples(values + 1j * np.array(vector.im))
+        joined = values.astype(complex)
+        joined.imag = vector.im
+        return Samples(joined)
 
     def take(self, size: int) -> NDArray[np.uint8]:
         if size > len(self._rest):
@@ -184,5 +196,5 @@ def _check_stream(number: int, stream: Stream, count: int, bandwidth: int | None
         )
     if stream.starts is not None and bandwidth and count >= run:
         grid = Grid(count // run, stream.shift, bandwidth, stream.taps)
-        if grid.starts.tolist() != stream.starts:
+        if not np.array_equal(grid.starts, stream.starts):
             raise InputError(f"the starts of stream {number} are not those of its length and shift")

@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-import orjson
-
 from ... import Grid, InputError, Plan, Streams
 from ..._errors import whole
 from ..._result import grid_to_dict
+from .._encoding import encoded
 from .._problems import over
 from .._settings import Settings
 from ..request._schemas import SavedPlan, TonesRequest, TransformRequest
@@ -49,7 +48,7 @@ def opened(request: TransformRequest, most_samples: int, settings: Settings) -> 
         raise over("max_k", settings.max_k, "the plan's k or sparsity")
     for name, most in (("max_samples", most_samples), ("max_memory", settings.max_memory)):
         saved[name] = min(count_in(request.plan, name) or most, most)
-    plan = _from_json(orjson.dumps(saved))
+    plan = _from_json(encoded(saved))
     stated = request.model_dump(include=_FIXED | _SPENT, exclude_defaults=True)
     _require_agreement(stated, {"adaptive": False} | saved)
     return plan

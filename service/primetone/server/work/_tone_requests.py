@@ -15,6 +15,7 @@ from ...tones._find import as_capture
 from ...tones._measure import as_channels, distortion_plan
 from ...tones._span import within
 from ...tones.joint._plans import JointPlan
+from .._encoding import encoded
 from .._problems import over
 from .._settings import Settings
 from ..request._schemas import (
@@ -34,6 +35,7 @@ from ._work import Alone, Answer, Work
 
 QUICK_LENGTH = 2**17  # samples, and tones, that take a few milliseconds
 _QUICK_K = 50
+_HIGHEST_RATE = 1e290  # beyond it, or under its inverse, times and frequencies overflow a double
 _SAMPLE_BYTES = 64  # of memory, for each sample that is held
 _HELD_SAMPLES = 2**21  # in a batch of short frames, or in the first strides of a long record
 
@@ -69,9 +71,9 @@ def _all_frames(frames: Frames) -> Work:
     def compute(**how: Any) -> Answer:
         """One long call of the encoder would stall every other request."""
         answers = frames._replace(trace=False).answers(**how)
-        encoded = [orjson.Fragment(orjson.dumps(answer)) for answer in answers]
+        each = [orjson.Fragment(encoded(answer)) for answer in answers]
         cut = frames.capture, frames.plan, frames.frame, frames.hop
-        return {"frames": encoded} | about_frames(*cut, frames.trace, how["stop"])
+        return {"frames": each} | about_frames(*cut, frames.trace, how["stop"])
 
     return frames.work(compute, dict)
 
@@ -79,7 +81,15 @@ def _all_frames(frames: Frames) -> Work:
 OfFrames = Callable[[Frames], Work]
 
 
+def check_rate(rate: float) -> None:
+    if not 1 / _HIGHEST_RATE <= rate <= _HIGHEST_RATE:
+        raise InputError(
+            f"the sample rate must be from {1 / _HIGHEST_RATE:g} to {_HIGHEST_RATE:g}, not {rate:g}"
+        )
+
+
 def _plan_of(capture: Capture, options: Any, settings: Settings) -> AnyPlan:
+    check_rate(capture.sample_rate)
     length = options.frame or len(capture.samples)
     if not isinstance(options, DistortionOptions):
         return tone_plan(length, options, settings, isinstance(capture, Channels))

@@ -4,17 +4,19 @@ Each long job has a thread, and gives way between launches once its slice is ove
 inside a long FFT say, stops counting; the operating system then shares the cores.
 """
 
+import asyncio
 import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from queue import Empty, SimpleQueue
-from time import monotonic
+from time import perf_counter  # on Windows, `monotonic` ticks every 16 ms
 
 SLICE_SECONDS = 0.025  # hundreds of times what it costs to change threads
 _OVERDUE_SECONDS = 4 * SLICE_SECONDS
 _YOUNG_SECONDS = 0.5  # of work done; until then a job's client is taken to be waiting on it
+_SMALL_SHARE = 1 / 64  # of an allowance; a request for less need not wait behind a larger one
 _SPARE_SECONDS = 60.0  # for which an idle thread keeps its scratch memory and FFT plans
 
 
@@ -71,7 +73,7 @@ class Turns:
         self._running: dict[object, float] = {}  # with the time when each turn began
 
     def _has_place(self) -> bool:
-        now = monotonic()
+        now = perf_counter()
         return sum(now - began < _OVERDUE_SECONDS for began in self._running.values()) < self._width
 
     def wait(self, job: object, is_young: bool) -> None:
@@ -86,7 +88,7 @@ class Turns:
                 self._changed.wait(SLICE_SECONDS if is_next else None)
             line.popleft()
             self._lines.rotate(line is self._lines[0])
-            self._running[job] = monotonic()
+            self._running[job] = perf_counter()
             self._changed.notify_all()
 
     def leave(self, job: object) -> None:
@@ -101,16 +103,16 @@ class Slices:
     __slots__ = ("_began", "_has_turn", "_turns", "_worked")
 
     def __init__(self, turns: Turns) -> None:
-        self._turns, self._began, self._worked = turns, monotonic(), 0.0
+        self._turns, self._began, self._worked = turns, perf_counter(), 0.0
         self._has_turn = False
 
     def give_way(self) -> None:
-        self._worked += monotonic() - self._began
+        self._worked += perf_counter() - self._began
         self._turns.wait(self, self._worked < _YOUNG_SECONDS)
-        self._began, self._has_turn = monotonic(), True
+        self._began, self._has_turn = perf_counter(), True
 
     def between_launches(self) -> None:
-        if monotonic() - self._began > SLICE_SECONDS:
+        if perf_counter() - self._began > SLICE_SECONDS:
             self.give_way()
 
     def end(self) -> None:
@@ -144,3 +146,31 @@ class Room:
             with self._changed:
                 self._used -= size
                 self._changed.notify_all()
+
+
+class Allowance:
+    """Bytes that requests hold between their jobs. It belongs to the event loop.
+
+    It is apart from `Room`, since those who hold these bytes wait for that.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.size, self._used = size, 0
+        self._line, self._freed = asyncio.Lock(), asyncio.Event()
+
+    def take_if_free(self, size: int) -> bool:
+        fits = self._used + size <= self.size
+        self._used += size * fits
+        return fits
+
+    async def take(self, size: int) -> None:
+        if size <= _SMALL_SHARE * self.size and self.take_if_free(size):
+            return
+        async with self._line:
+            while not self.take_if_free(size):
+                self._freed.clear()
+                await self._freed.wait()
+
+    def give_back(self, size: int) -> None:
+        self._used -= size
+        self._freed.set()

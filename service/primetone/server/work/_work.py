@@ -15,6 +15,7 @@ class Work(NamedTuple):
     heavy: bool = False  # whether it is likely to outlast a slice
     memory: int = 0  # the bytes that it plans on
     options: tuple[tuple[str, Hashable], ...] = ()
+    is_elsewhere: bool = False  # it only watches another process, so it takes no turns
 
     @property
     def kind(self) -> Hashable:
