@@ -51,6 +51,8 @@ def test_real_answers_are_as_described_and_have_no_other_fields(server, document
         post("/v1/tones?frame=4000&trace=true", content=file),
         post("/v1/tones?channels=all&damped=true&trace=true", content=phases.read_bytes()),
         post("/v1/distortion?trace=true&tones=2", content=file),
+        post("/v1/tracks?trace=true", content=file),
+        server.http.get("/v1/streams"),
         post("/v1/transform?k=1&dtype=s16", content=bytes(range(64))),
         post("/v1/batch", json=[tone_list(5), {}]),
         post("/v1/plans", json={}),

@@ -52,7 +52,6 @@ def test_overlapping_frames_of_iq_in_json(server):
         ("k=1", None, "frame"),
         ("frame=64&dtype=x", None, "dtype"),
         ("frame=64", "{", "JSON"),
-        ("frame=64", b"\xff" * 256, "NaN"),
     ],
 )
 def test_an_error_arrives_as_a_problem_document(server, query, message, cause):

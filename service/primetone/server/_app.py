@@ -18,8 +18,10 @@ from ._problems import told_of
 from ._settings import Settings
 from .answer._answers import REFUSALS, Health
 from .answer._routes import KEY_SCHEMES, add_routes
-from .answer._socket import Sockets
-from .connection._gate import Gate
+from .connection._gate import HAS_KEY, Gate
+from .live._feeds import Feeds
+from .live._gauges import Gauges
+from .live._sockets import Sockets
 from .request._intake import DocumentRoute
 from .request._spool import Spool
 from .request._uploads import Uploads
@@ -32,7 +34,8 @@ _PAGE_POLICY = {
 }
 _DESCRIPTION = (
     "A deterministic sparse Fourier transform. The WebSocket "
-    "`/v1/stream?frame=N&sample_rate=HZ&dtype=f32` takes chunks of samples and answers each frame."
+    "`/v1/stream?frame=N&sample_rate=HZ&dtype=f32` takes chunks of samples and answers each frame. "
+    "With `name=NAME`, others can watch it at `/v1/watch?name=NAME`."
 )
 
 
@@ -45,9 +48,11 @@ async def health(request: Request) -> Health:
 
 
 async def metrics(request: Request) -> Response:
-    """Prometheus text."""
-    registry = request.app.state.engine.metrics.registry
-    return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+    """Prometheus text. Where keys are set, it has the figures of named streams only with one."""
+    text = generate_latest(request.app.state.engine.metrics.registry)
+    if request.scope[HAS_KEY]:
+        text += generate_latest(Gauges(request.app.state.feeds))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
 async def page() -> Response:
@@ -92,7 +97,10 @@ def create_app(settings: Settings) -> FastAPI:
     engine.metrics.spooled.set_function(lambda: spool.used)
     add_routes(app.router)
     app.router.routes.sort(key=lambda route: not isinstance(route, DocumentRoute))  # busiest first
-    app.websocket("/v1/stream")(Sockets(engine).stream)
+    app.state.feeds = feeds = Feeds()
+    sockets = Sockets(engine, feeds)
+    app.websocket("/v1/stream")(sockets.stream)
+    app.websocket("/v1/watch")(sockets.watch)
     for name in ("healthz", "readyz"):
         app.get(f"/{name}", name=name, responses={503: REFUSALS[503]})(health)
     app.get("/metrics", response_class=PlainTextResponse)(metrics)

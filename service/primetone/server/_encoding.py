@@ -19,3 +19,8 @@ def encoded(document: Any) -> bytes:
         return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
     except orjson.JSONEncodeError:
         return orjson.dumps(_mended(document), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def fragment(part: Any) -> orjson.Fragment:
+    """A part of a long answer, encoded now. One long call would stall every other request."""
+    return orjson.Fragment(encoded(part))

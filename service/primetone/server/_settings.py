@@ -38,6 +38,7 @@ class Settings(BaseSettings):
     max_idle_seconds: PositiveFloat = 60
     max_header_seconds: PositiveFloat = 10
     max_sockets: PositiveInt = 64
+    max_viewers: PositiveInt = 128
 
     @property
     def largest_message(self) -> int:

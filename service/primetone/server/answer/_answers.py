@@ -131,8 +131,48 @@ class Answer(OneAnswer):
     frame_count: int | None = Field(None, description="In JSON Lines: how many there are")
 
 
+class Track(BaseModel):
+    """One tone at the middle of each frame, and null where it is absent. Phases are unwrapped."""
+
+    frequency: list[float | None]
+    amplitude: list[float | None]
+    phase: list[float | None]
+
+
+class Tracks(AboutSamples):
+    time: list[float] = Field(description="The middle of each frame, in seconds")
+    tracks: list[Track] = Field(description="The strongest over the whole record comes first")
+    thd_db: list[float | None] = Field(description="From the tracks that are the first's harmonics")
+    frame: int
+    hop: int
+    center_frequency: float | None
+    backend: str
+    format: int
+    warnings: list[str]
+    warning_codes: list[str]
+    waterfall: Waterfall | None = None
+
+
+class NamedStream(BaseModel):
+    name: str
+    task: Literal["tones", "distortion"]
+    sample_rate: float
+    center_frequency: float | None
+    unit: str | None
+    channel: str
+    frame: int
+    hop: int
+    frames: int = Field(description="How many have been measured")
+    viewers: int
+
+
+class Streams(BaseModel):
+    streams: list[NamedStream]
+
+
 class Frames(AboutSamples):
     frames: list[Answer]
+    tracks: Tracks | None = Field(None, description="With trace")
     format: int
     waterfall: Waterfall | None = None
     warnings: list[str] | None = None

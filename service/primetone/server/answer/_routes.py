@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Response
+from fastapi import APIRouter, Body, Request, Response
 from pydantic.json_schema import SkipJsonSchema
 
 from ... import Capture
@@ -33,13 +33,25 @@ from ..request._schemas import (
 )
 from ..work._batch import listed_batch, raw_batch
 from ..work._samples import Vectors
-from ..work._tone_requests import described_tones, record_work, with_query
+from ..work._tone_requests import OfFrames, described_tones, record_work, tracks_work, with_query
 from ..work._transforms import check_raw_query, plan_work, raw_transform, transform_with_query
 from ..work._work import Work
-from ._answers import REFUSALS, Answer, BatchAnswers, Frames, PlannedGrids, Rates, content
+from ._answers import (
+    REFUSALS,
+    Answer,
+    BatchAnswers,
+    Frames,
+    PlannedGrids,
+    Rates,
+    Streams,
+    Tracks,
+    content,
+)
 from ._frame_lines import LINE_TYPES, FrameLines, Run, first_run, line_of, line_type
 
 KEY_SCHEMES = {"key": {"type": "http", "scheme": "bearer"}}
+_SECURITY: dict[str, Any] = {"security": [{}, {name: [] for name in KEY_SCHEMES}]}
+_TRACK_FRAME = 4096  # as in `find_tracks`
 _FILE = {"type": "string", "format": "binary"}
 _BINARY = {"application/octet-stream": {"schema": _FILE}, ENVELOPE: {"schema": _FILE}}
 _FORM = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
@@ -72,9 +84,11 @@ async def transform(
     return _json(await request.run(prepare))
 
 
-async def _of_record(request: Posted, document: Any, query: FileQuery) -> Response:
-    lines, settings = line_type(request.content.header(b"accept")), request.settings
-    of_frames = first_run if lines else None
+async def _answer_for(
+    request: Posted, document: Any, query: FileQuery, of_frames: OfFrames | None
+) -> Any:
+    """A record, from a file or a JSON request."""
+    settings = request.settings
 
     def of_document() -> Work:
         asked = with_query(document, query)
@@ -86,9 +100,13 @@ async def _of_record(request: Posted, document: Any, query: FileQuery) -> Respon
         return record_work(capture, options, settings, of_frames)
 
     if document is None:
-        answer = await request.app.state.uploads.answer(request, query, of_file)
-    else:
-        answer = await request.run(of_document)
+        return await request.app.state.uploads.answer(request, query, of_file)
+    return await request.run(of_document)
+
+
+async def _of_record(request: Posted, document: Any, query: FileQuery) -> Response:
+    lines = line_type(request.content.header(b"accept"))
+    answer = await _answer_for(request, document, query, first_run if lines else None)
     if not lines:
         return _json(answer)
     if isinstance(answer, Run):
@@ -116,6 +134,27 @@ async def distortion(
     """THD, SNR, SINAD, SFDR and ENOB of a capture file or of samples, which are sent as to
     /v1/tones. Its `tones` are the fundamental, each harmonic and the worst spur."""
     return await _of_record(request, document, request.query(DistortionQuery))
+
+
+async def tracks(
+    request: Posted,
+    document: Annotated[
+        TonesRequest | SkipJsonSchema[None], Body(openapi_examples=_examples.TRACKS)
+    ] = None,
+) -> Response:
+    """Frequency, amplitude and phase against time, with each tone in a track of its own, and THD.
+    The body and the options are those of /v1/tones. A frame has 4,096 samples by default."""
+    query = request.query(TonesQuery)
+    query = query.model_copy(update={"frame": query.frame or _TRACK_FRAME})
+    if document and "frame" in document.model_fields_set and document.frame is None:
+        document = document.model_copy(update={"frame": query.frame})
+    of_frames = partial(tracks_work, request.settings)
+    return _json(await _answer_for(request, document, query, of_frames))
+
+
+async def streams(request: Request) -> Response:
+    """The named streams that are being sent to this server. `WS /v1/watch?name=` shows one."""
+    return _json({"streams": request.app.state.feeds.listed()})
 
 
 async def batch(
@@ -163,12 +202,17 @@ def add_routes(router: APIRouter) -> None:
             openapi_extra={
                 "parameters": parameters_of(query),
                 "requestBody": {"required": True, "content": other_bodies},
-                "security": [{}, {name: [] for name in KEY_SCHEMES}],
+                **_SECURITY,
             },
         )
 
     post(transform, SamplesRoute, TransformQuery, Answer, _BINARY, {})
     post(tones, FileRoute, TonesQuery, Answer | Frames, _UPLOADS, _LINES)
     post(distortion, FileRoute, DistortionQuery, Answer | Frames, _UPLOADS, _LINES)
+    post(tracks, FileRoute, TonesQuery, Tracks, _UPLOADS, {})
     post(batch, SamplesRoute, BatchQuery, BatchAnswers, _BINARY, {})
     post(plans, DocumentRoute, Query, PlannedGrids | Rates, {}, {})
+    refusals: dict[int | str, Any] = {401: REFUSALS[401], 429: REFUSALS[429]}
+    router.get("/v1/streams", response_model=Streams, responses=refusals, openapi_extra=_SECURITY)(
+        streams
+    )

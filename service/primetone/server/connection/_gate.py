@@ -13,7 +13,26 @@ from .._problems import Problem, new_request_id, over, told_of
 from .._settings import Settings
 
 ADDED_HEADERS = "primetone.headers"  # in a scope: for its answer, even if that is an error
+HAS_KEY = "primetone.has_key"  # in a scope: whether it has a valid key, or none is needed
+_KEY_PROTOCOL = re.compile(r"\bkey\.((?:[0-9a-fA-F]{2})+)")
 _PLAIN_ID = re.compile(rb"[\w.:-]{1,64}")
+
+
+def _key_in(scope: Scope, headers: dict[bytes, bytes]) -> bytes:
+    """A browser's socket cannot set headers. It can offer subprotocols, which unlike its address
+    reach no proxy's log."""
+    scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
+    given = headers.get(b"x-api-key") or (token.strip() if scheme.lower() == b"bearer" else b"")
+    if given or scope["type"] != "websocket":
+        return given
+    if offered := _KEY_PROTOCOL.search(" ".join(scope.get("subprotocols", ()))):
+        return bytes.fromhex(offered[1])
+    return parse_qs(scope["query_string"].decode("latin-1")).get("api_key", [""])[0].encode()
+
+
+def _no_key(given: bytes) -> Problem:
+    told = "the API key is not valid" if given else "send an API key, as Authorization: Bearer KEY"
+    return Problem(401, "key", told, {"WWW-Authenticate": "Bearer"})
 
 
 class Gate:
@@ -26,20 +45,8 @@ class Gate:
         self._keys, self._admitted = settings.keys, 0
         metrics.admitted.set_function(lambda: self._admitted)
 
-    def _check_key(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
-        scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
-        given = headers.get(b"x-api-key") or (token.strip() if scheme.lower() == b"bearer" else b"")
-        if not given and scope["type"] == "websocket":  # a browser's socket cannot set headers
-            given = (
-                parse_qs(scope["query_string"].decode("latin-1")).get("api_key", [""])[0].encode()
-            )
-        if not sum(hmac.compare_digest(given, key) for key in self._keys):
-            detail = (
-                "the API key is not valid"
-                if given
-                else "send an API key, as Authorization: Bearer KEY"
-            )
-            raise Problem(401, "key", detail, {"WWW-Authenticate": "Bearer"})
+    def _has_key(self, given: bytes) -> bool:
+        return bool(sum(hmac.compare_digest(given, key) for key in self._keys))
 
     def _check_queue(self) -> None:
         if self._admitted > (most := self._settings.max_queue):
@@ -72,8 +79,9 @@ class Gate:
 
         self._admitted += counted
         try:
-            if guarded and self._keys:
-                self._check_key(scope, headers)
+            scope[HAS_KEY] = not self._keys or self._has_key(_key_in(scope, headers))
+            if guarded and not scope[HAS_KEY]:
+                raise _no_key(_key_in(scope, headers))
             if counted:
                 self._check_queue()
             await self._app(scope, receive, send_marked)

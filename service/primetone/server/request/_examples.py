@@ -35,6 +35,7 @@ TONES = _listed(
     damped=_IN_HERTZ | {"damped": True, "signal": {"kind": "samples", "re": _RING}},
     channels=_IN_HERTZ | {"signal": {"kind": "channels", "streams": _TWO_CHANNELS}},
 )
+TRACKS = _listed(samples=_IN_HERTZ | {"frame": "4ms"})
 DISTORTIONS = _listed(samples={"sample_rate": 8000, "signal": {"kind": "samples", "re": _CODES}})
 PLANS = _listed(
     sampler={"bandwidth": 2**40, "k": 10, "certify": False},

@@ -23,6 +23,11 @@ def parsed_query(model: Any, text: bytes) -> Any:
     return model.model_validate(fields)
 
 
+def _without_null(field: dict[str, Any]) -> dict[str, Any]:
+    kinds = [kind for kind in field.get("anyOf", [field]) if kind != {"type": "null"}]
+    return {"anyOf": kinds} if kinds[1:] else kinds[0]
+
+
 def parameters_of(model: type[Query]) -> list[dict[str, Any]]:
     """For the OpenAPI document."""
     fields = model.model_json_schema()["properties"]
@@ -31,7 +36,7 @@ def parameters_of(model: type[Query]) -> list[dict[str, Any]]:
             "name": name,
             "in": "query",
             "description": field.get("description", ""),
-            "schema": field["anyOf"][0] if "anyOf" in field else field,
+            "schema": _without_null(field),
         }
         for name, field in fields.items()
     ]

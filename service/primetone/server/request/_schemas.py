@@ -1,20 +1,25 @@
 """What requests may say. The library checks the values; these fix the names and types."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
+    PlainValidator,
     SkipValidation,
     Tag,
     WithJsonSchema,
     WrapValidator,
     model_validator,
 )
+
+from ...tones._inputs import duration_of
 
 
 def _integral(value: Any) -> Any:
@@ -48,6 +53,29 @@ def _ends(value: Any) -> Any:
     return start, end
 
 
+def _length(value: Any) -> int | str:
+    """A number of samples, or a time that the sample rate will turn into one."""
+    if isinstance(value, str) and duration_of(value) is not None:
+        return value
+    with suppress(ValueError):
+        count = _integral(float(value) if isinstance(value, str) else value)
+        if type(count) is int and 1 <= count <= 2**53:
+            return count
+    raise ValueError("must be a number of samples, or a time such as 100ms")
+
+
+def _printable(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("must have printable characters only")
+    return text
+
+
+Length = Annotated[
+    int | str,
+    PlainValidator(_length),
+    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1}, {"type": "string"}]}),
+]
+Label = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
 Whole = Annotated[int, BeforeValidator(_integral)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_integral)]
 Positive = Annotated[float, Field(gt=0)]
@@ -223,8 +251,8 @@ class TransformQuery(Query, TransformOptions):
 class RecordOptions(Document):
     sample_rate: Positive | None = Field(None, description="In Hz; overrides the file's")
     center_frequency: float | None = None
-    frame: Count | None = Field(None, description="Samples in a frame, for an answer over time")
-    hop: Count | None = None
+    frame: Length | None = Field(None, description="For an answer over time: samples, or `100ms`")
+    hop: Length | None = Field(None, description="From one frame's start to the next")
     trace: bool = Field(False, description="Add the spectrum and the waveform, or a waterfall")
     span: Span = None
 
@@ -301,11 +329,30 @@ class DistortionQuery(FileQuery, DistortionOptions):
     model_config = ConfigDict(strict=False)
 
 
-class SocketQuery(Query, ToneOptions):
-    model_config = ConfigDict(strict=False)
-    frame: Count
-    dtype: str | None = None
+class WatchQuery(Query):
+    name: Label
     api_key: str = ""
+
+
+class _SenderQuery(Query, RecordOptions):
+    model_config = ConfigDict(strict=False)
+    frame: Length
+    task: Literal["tones", "distortion"] = "tones"
+    name: Label | None = None
+    reply: Literal["frames", "updates", "none"] = "frames"
+    dtype: str | None = None
+    interleaved: Count | None = None
+    channel: str | None = None
+    unit: Label | None = None
+    api_key: str = ""
+
+
+class SocketQuery(_SenderQuery, ToneOptions):
+    model_config = ConfigDict(strict=False)
+
+
+class DistortionSocketQuery(_SenderQuery, DistortionOptions):
+    model_config = ConfigDict(strict=False)
 
 
 class TransformPlan(TransformOptions):

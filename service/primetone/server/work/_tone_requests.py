@@ -5,17 +5,27 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-import orjson
-
 from ... import Adc, Capture, InputError, Spectrum, find_bank_tones
 from ..._caveats import warned
+from ...backends._driver import poll_stop
 from ...captures._capture import Channels, rows_of
-from ...tones._answers import NO_TRACE, AnyPlan, about_frames, capture_answer, frame_answers
+from ...tones._answers import (
+    NO_TRACE,
+    AnyPlan,
+    about_capture,
+    about_frames,
+    capture_answer,
+    frame_answers,
+)
 from ...tones._find import as_capture
+from ...tones._frames import frame_starts
+from ...tones._inputs import framing
 from ...tones._measure import as_channels, distortion_plan
 from ...tones._span import within
+from ...tones._tracks import tracks_of
 from ...tones.joint._plans import JointPlan
-from .._encoding import encoded
+from ...tones.view._trace import waterfall_of
+from .._encoding import fragment
 from .._problems import over
 from .._settings import Settings
 from ..request._schemas import (
@@ -25,6 +35,7 @@ from ..request._schemas import (
     FileQuery,
     RecordOptions,
     StreamsSignal,
+    ToneOptions,
     TonesRequest,
     completed,
 )
@@ -37,6 +48,8 @@ QUICK_LENGTH = 2**17  # samples, and tones, that take a few milliseconds
 _QUICK_K = 50
 _HIGHEST_RATE = 1e290  # beyond it, or under its inverse, times and frequencies overflow a double
 _SAMPLE_BYTES = 64  # of memory, for each sample that is held
+_FRAME_BYTES = 1000  # of an answer and its copy, for each frame and for each of its tones
+_POINT_BYTES = 200  # of tracks, for each tone of each frame, as arrays, lists and text
 _HELD_SAMPLES = 2**21  # in a batch of short frames, or in the first strides of a long record
 
 Request = TypeVar("Request", TonesRequest, DistortionRequest)
@@ -56,43 +69,74 @@ class Frames(NamedTuple):
     capture: Capture
     plan: AnyPlan
     frame: int
-    hop: int | None
+    hop: int
     trace: bool
     total: int
+    tones: int  # in each, at most
 
     def answers(self, **how: Any) -> Iterator[Answer]:
         return frame_answers(self.capture, self.plan, self.frame, self.hop, self.trace, **how)
 
-    def work(self, compute: Callable[..., Any], finish: Callable[[Any], Any]) -> Work:
-        return Work(Alone, compute, finish, True, tone_memory(self.plan, self.capture))
+    def work(
+        self, compute: Callable[..., Any], finish: Callable[[Any], Any], size: int = 0
+    ) -> Work:
+        """`size` is that of the answer, in bytes."""
+        return Work(Alone, compute, finish, True, tone_memory(self.plan, self.capture) + size)
 
 
 def _all_frames(frames: Frames) -> Work:
     def compute(**how: Any) -> Answer:
-        """One long call of the encoder would stall every other request."""
         answers = frames._replace(trace=False).answers(**how)
-        each = [orjson.Fragment(encoded(answer)) for answer in answers]
+        each = [fragment(answer) for answer in answers]
         cut = frames.capture, frames.plan, frames.frame, frames.hop
-        return {"frames": each} | about_frames(*cut, frames.trace, how["stop"])
+        about = about_frames(*cut, frames.trace, **how)
+        return {"frames": each} | {name: fragment(value) for name, value in about.items()}
 
-    return frames.work(compute, dict)
+    return frames.work(compute, dict, _FRAME_BYTES * (1 + frames.tones) * frames.total)
+
+
+def tracks_work(settings: Settings, frames: Frames) -> Work:
+    capture, plan = frames.capture, frames.plan
+    if isinstance(plan, JointPlan):
+        raise InputError("this route takes neither channels nor damped; /v1/tones with frame does")
+    if (size := _POINT_BYTES * frames.tones * frames.total) > settings.max_memory:
+        raise over("max_memory", settings.max_memory, f"the tracks' size, {size:,} bytes,")
+
+    def compute(stop: Callable[[int], bool], **how: Any) -> Answer:
+        answer = tracks_of(plan, capture, frames.hop, stop=stop, **how).to_dict()
+        answer |= about_capture(capture) | {"tracks": list(map(fragment, answer["tracks"]))}
+        if frames.trace and plan.method != "dense":
+            return warned(answer, NO_TRACE)
+        if frames.trace:
+            starts = frame_starts(len(capture.samples), frames.frame, frames.hop)
+            poll = partial(poll_stop, stop, [0])
+            answer["waterfall"] = waterfall_of(capture, frames.frame, starts, poll)
+        return answer
+
+    return frames.work(compute, dict, size)
 
 
 OfFrames = Callable[[Frames], Work]
 
 
-def check_rate(rate: float) -> None:
+def in_samples(frame: int | str, hop: int | str | None, rate: float | None) -> tuple[int, int]:
+    if isinstance(frame, int) and not isinstance(hop, str):
+        return frame, hop or frame
+    if rate is None:
+        raise InputError("a frame or a hop that is a time needs sample_rate")
+    return framing(frame, hop, rate)
+
+
+def record_plan(
+    length: int, rate: float, options: Any, settings: Settings, has_channels: bool = False
+) -> AnyPlan:
+    """For the tones or the distortion of a record, or of a frame."""
     if not 1 / _HIGHEST_RATE <= rate <= _HIGHEST_RATE:
         raise InputError(
             f"the sample rate must be from {1 / _HIGHEST_RATE:g} to {_HIGHEST_RATE:g}, not {rate:g}"
         )
-
-
-def _plan_of(capture: Capture, options: Any, settings: Settings) -> AnyPlan:
-    check_rate(capture.sample_rate)
-    length = options.frame or len(capture.samples)
     if not isinstance(options, DistortionOptions):
-        return tone_plan(length, options, settings, isinstance(capture, Channels))
+        return tone_plan(length, options, settings, has_channels)
     wanted = options.harmonics, options.fold_aliases, options.full_scale, options.tones
     limits = settings.model_dump(include={"max_samples", "max_memory"})
     later = options.band, options.fundamental, options.weighting, options.follow
@@ -102,19 +146,22 @@ def _plan_of(capture: Capture, options: Any, settings: Settings) -> AnyPlan:
 def record_work(
     capture: Capture, options: RecordOptions, settings: Settings, of_frames: OfFrames | None = None
 ) -> Work:
-    length, frame, hop = len(capture.samples), options.frame, options.hop
-    if frame is None:
-        if hop:
+    length, rate = len(capture.samples), capture.sample_rate
+    asked = rate, options, settings, isinstance(capture, Channels)
+    if options.frame is None:
+        if options.hop:
             raise InputError("hop needs frame as well")
-        plan = _plan_of(capture, options, settings)
+        plan = record_plan(length, *asked)
         is_slow = options.trace or isinstance(plan, JointPlan) or capture.times is not None
         heavy = is_slow or length > QUICK_LENGTH or getattr(options, "k", 0) > _QUICK_K
         memory = tone_memory(plan, capture) if heavy else 0
         return Work(plan, capture, partial(capture_answer, capture, options.trace), heavy, memory)
-    if (count := (length - frame) // (hop or frame) + 1) > settings.max_frames:
+    frame, hop = in_samples(options.frame, options.hop, rate)
+    if (count := (length - frame) // hop + 1) > settings.max_frames:
         raise over("max_frames", settings.max_frames, f"the number of frames, {count:,},")
-    plan = _plan_of(capture, options, settings)
-    return (of_frames or _all_frames)(Frames(capture, plan, frame, hop, options.trace, count))
+    tones = options.k if isinstance(options, ToneOptions) else getattr(options, "harmonics", 1)
+    frames = Frames(capture, record_plan(frame, *asked), frame, hop, options.trace, count, tones)
+    return (of_frames or _all_frames)(frames)
 
 
 def _bank_work(
