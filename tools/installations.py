@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from subprocess import DEVNULL
 
 from build_backend import zig_command
 from systems import DIST, GLIBC, PYTHON, ROOT, WORK, System, require, run
@@ -81,14 +82,16 @@ def _under_wine(system: System) -> Iterator[Installation]:
     environment = {
         "WINEPREFIX": str(WORK / "wine"),
         "WINEDEBUG": "-all",
-        # No offers to install .NET or a browser, no debugger, and Microsoft's own C library, which
-        # comes with Python: Wine's lacks functions that NumPy calls.
-        "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe=;ucrtbase=n,b",
+        # No offers to install .NET or a browser, no debugger and no polling for joysticks. The C
+        # library is Microsoft's, which comes with Python: Wine's lacks functions that NumPy calls.
+        "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe,winebus.sys=;ucrtbase=n,b",
         "WINEPATH": str(system.python / "Library/bin"),
     }
     (WORK / "wine").mkdir(exist_ok=True)
     run("wineserver", "--persistent", env=os.environ | environment)
     try:
+        # Wine's services would keep open the pipes of the first program, so that one has none.
+        run("wine", "wineboot", env=os.environ | environment, stdout=DEVNULL, stderr=DEVNULL)
         yield Installation(("wine", system.python / "python.exe"), environment)
     finally:
         run("wineserver", "--kill", env=os.environ | environment)  # that of this prefix alone

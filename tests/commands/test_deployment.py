@@ -12,6 +12,7 @@ import httpx
 import numpy as np
 import pytest
 import yaml
+from websockets.sync.client import connect
 
 from primetone.server._settings import Settings
 from primetone_client import Client
@@ -126,3 +127,17 @@ def test_the_proxy_leaves_the_limit_on_headers_to_the_server(server, tmp_path):
             ):
                 assert http.get("/healthz", headers=headers).status_code == status
         assert http.get("/healthz?" + "a" * (most - 1000)).status_code == 200
+
+
+def test_the_proxy_brings_a_streams_viewers_to_its_replica(server, tmp_path):
+    """The viewer escapes the name in another way than the sender."""
+    samples = np.cos(np.arange(64) * np.pi / 4, dtype="<f4").tobytes()
+    as_a_browser = {"subprotocols": ["primetone", "key.00"]}
+    with serving() as other, proxy(tmp_path, server, other) as port:
+        url = f"ws://127.0.0.1:{port}/v1"
+        for number in range(8):
+            with connect(f"{url}/stream?frame=64&name=rig{number}%20a") as sender:
+                sender.send(samples)
+                assert json.loads(sender.recv(30))["tones"][0]["frequency"] == pytest.approx(1 / 8)
+                with connect(f"{url}/watch?name=rig{number}+a", **as_a_browser) as viewer:
+                    assert json.loads(viewer.recv(30)).get("name") == f"rig{number} a"
