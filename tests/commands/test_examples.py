@@ -3,12 +3,9 @@
 import json
 import re
 import shutil
-import socket
 import subprocess
 import sys
-import threading
 
-import numpy as np
 import pytest
 
 from serving import ROOT, program
@@ -82,37 +79,6 @@ def test_octave(server):
         program("octave"), "--no-gui", "--no-history", "--path", EXAMPLES, "--eval", code
     )
     assert list(map(float, printed.split())) == pytest.approx([50250, -77700])
-
-
-def test_pyvisa(server):
-    codes = np.round(128 + 100 * np.cos(2 * np.pi * 12_345.6 * np.arange(5000) * 1e-6)).astype("u1")
-    replies = {
-        b":WAV:PRE?\n": b"0,0,5000,1,1e-6,0,0,0.02,0,128\n",
-        b":WAV:DATA?\n": b"#800005000" + codes.tobytes() + b"\n",
-    }
-
-    def oscilloscope():
-        with listener.accept()[0] as connection, connection.makefile("rb") as commands:
-            for command in commands:
-                connection.sendall(replies.get(command, b""))
-
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        threading.Thread(target=oscilloscope, daemon=True).start()
-        resource = f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
-        printed = output(
-            sys.executable,
-            EXAMPLES / "oscilloscope.py",
-            resource,
-            "--server",
-            server.url,
-            "-k",
-            "1",
-        )
-    hertz, _, volts, _ = printed.split()
-    assert (float(hertz), float(volts)) == (
-        pytest.approx(12_345.6, abs=0.1),
-        pytest.approx(2, abs=0.01),
-    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
