@@ -1,51 +1,33 @@
-"""The page and /docs, in Chromium. PRIMETONE_SCREENSHOTS names a folder to keep pictures in."""
+"""The page and /docs, in Chromium."""
 
 import csv
 import json
-import os
-from pathlib import Path
+import re
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from browsing import browsing, lines_in
 from captures.specimens import binary_comtrade, save
-from serving import program
 
 
 @pytest.fixture
 def page(server, request):
-    """Fails if a page throws, or asks for anything from elsewhere."""
-    faults = []
+    with browsing(server, request.node.name) as opened:
+        yield opened
 
-    def only_the_server(route):
-        if route.request.url.startswith(server.url):
-            return route.continue_()
-        faults.append(route.request.url)
-        route.abort()
 
-    offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=program("chromium"), args=offline) as browser,
-    ):
-        page = browser.new_page(base_url=server.url, viewport={"width": 1200, "height": 700})
-        page.route("**/*", only_the_server)
-        page.on("pageerror", faults.append)
-        page.on(
-            "console", lambda told: "Content Security" in told.text and faults.append(told.text)
-        )
-        expect.set_options(timeout=30_000)
-        yield page
-        if folder := os.environ.get("PRIMETONE_SCREENSHOTS"):
-            page.screenshot(path=Path(folder) / f"{request.node.name}.png", full_page=True)
-    assert not faults
+def wait_for_result(page):
+    expect(page.locator("#result")).to_have_attribute("aria-busy", "false")
+    expect(page.locator("#result")).to_be_visible()
 
 
 def column(page, heading):
-    expect(page.locator("#result")).to_be_visible()
-    place = [text.startswith(heading) for text in page.locator("th").all_inner_texts()].index(True)
-    return page.locator(f"tbody td:nth-child({place + 1})").all_inner_texts()
+    wait_for_result(page)
+    headings = page.locator("#result th").all_inner_texts()
+    place = [text.startswith(heading) for text in headings].index(True)
+    return page.locator(f"#result td:nth-child({place + 1})").all_inner_texts()
 
 
 def numbers(page, heading):
@@ -53,11 +35,8 @@ def numbers(page, heading):
 
 
 def drawn(page, panel="#plot"):
-    expect(page.locator("#result")).to_be_visible()
-    return {
-        line.get("name", line.get("type")): line
-        for line in page.eval_on_selector(panel, "plot => plot.data")
-    }
+    wait_for_result(page)
+    return lines_in(page, panel)
 
 
 def saved(page, kind):
@@ -74,7 +53,7 @@ def test_a_formula(page):
     page.goto("/")
     page.get_by_role("button", name="Transform").click()
     expect(page.locator("#status")).to_have_text("certified")
-    expect(page.locator("tbody td:first-child")).to_have_text(
+    expect(page.locator("#result tbody td:first-child")).to_have_text(
         ["-104,134", "104,134", "-271,828,182", "271,828,182", "-141,421,356"]
     )
     expect(page.locator("#account")).to_contain_text("of 1,000,000,000 samples (0.000")
@@ -130,7 +109,7 @@ def test_a_clock_its_unit_and_a_mark_are_named(page, tmp_path):
     page.set_input_files("#file", path)
     expect(page.locator("#account")).to_contain_text("timed by column n, in h (given)")
     expect(page.locator("#account")).to_contain_text("of 1,990 samples")
-    expect(page.locator("tbody")).to_contain_text("12.42 h")
+    expect(page.locator("#result tbody")).to_contain_text("12.42 h")
     assert next(csv.DictReader(saved(page, "CSV")))["time_unit"] == "h"
 
 
@@ -214,6 +193,65 @@ def test_the_spectrum_has_zoom_a_cursor_and_a_log_axis(page, wav):
     assert np.shape(drawn(page)["heatmap"]["z"]) == (8, 600)
 
 
+def test_frames_show_a_wander_of_millihertz(page, tmp_path):
+    def hertz(time):
+        return 50 + 0.02 * np.sin(2 * np.pi * time / 60)
+
+    times = np.arange(48_000) / 400
+    phase = 2 * np.pi * (50 * times - 0.02 * 60 / (2 * np.pi) * np.cos(2 * np.pi * times / 60))
+    wave = np.where(times // 1 == 70, 0.1, 1) * (np.cos(phase) + 0.01 * np.cos(3 * phase))
+    np.save(path := tmp_path / "mains.npy", wave + np.random.default_rng(0).normal(0, 1e-4, 48_000))
+    page.goto("/")
+    page.fill("#capture [name=sample_rate]", "400")
+    page.fill("#capture [name=frame]", "1000 ms")
+    page.set_input_files("#file", path)
+    lines, middles = drawn(page), np.arange(120) + 0.5
+    assert lines["Frequency"]["x"] == pytest.approx(middles)
+    assert lines["Frequency"]["y"] == pytest.approx(hertz(middles), abs=2e-4)
+    assert lines["THD"]["y"] == pytest.approx([-40] * 120, abs=0.3)
+    assert lines["heatmap"]["x"] == pytest.approx(middles)
+    layout = page.eval_on_selector("#plot", "plot => plot.layout")
+    assert layout["yaxis"]["range"] == pytest.approx([49.976, 50.024], abs=1e-3)
+    assert np.ptp(layout["yaxis2"]["range"]) < 0.01  # the dip is marked, and does not set the scale
+    assert lines["Level off the scale"]["customdata"] == pytest.approx([-20], abs=0.01)
+    assert numbers(page, "Highest")[:2] == pytest.approx([50.02, 150.06], abs=0.02)
+    page.select_option("#track", index=1)
+    assert drawn(page)["Frequency"]["y"] == pytest.approx(3 * hertz(middles), abs=0.02)
+    page.select_option("#measure", "distortion")
+    assert drawn(page)["THD"]["y"] == pytest.approx([-40] * 120, abs=0.3)
+    assert numbers(page, "THD+N")[0] == pytest.approx(-40, abs=0.1)
+
+
+def test_a_file_is_sent_once_with_progress_and_the_focus_stays(page, phases):
+    asked, held = [], []
+    page.on("request", lambda request: request.method == "POST" and asked.append(request.url))
+    page.goto("/")
+    page.set_input_files("#file", phases)
+    button = page.get_by_role("button", name="Vb")
+    page.route("**/v1/tones?*upload=*", lambda route: held.append(route))
+    button.press("Enter")
+    expect(page.locator("#progress")).to_contain_text("Measuring: 1 s")
+    held.pop().continue_()
+    expect(button).to_have_attribute("aria-pressed", "true")
+    expect(button).to_be_focused()
+    expect(page.locator("#progress")).to_be_hidden()
+    assert ["keep=true" in address for address in asked] == [True, False]
+
+    page.get_by_role("button", name="Va").click()
+    expect(page.locator("#progress")).to_contain_text("Measuring: 1 s")
+    expired = held.pop()
+    expired.continue_(url=re.sub("upload=[^&]+", "upload=0", expired.request.url))
+    assert numbers(page, "Amplitude")[0] == pytest.approx(1)
+    assert ["keep=true" in address for address in asked[2:]] == [False, True]
+
+    button.click()
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#progress")).to_be_hidden()
+    phases.write_text(phases.read_text().replace("Vb", "saved again"))
+    page.set_input_files("#file", phases)
+    expect(page.locator("#channels")).to_contain_text("saved again")
+
+
 def test_channels_decay_and_distortion(page, phases):
     page.goto("/")
     page.set_input_files("#file", phases)
@@ -283,7 +321,7 @@ def test_a_pair_of_files(page, tmp_path):
     path = save(tmp_path / "fault.cfg", binary_comtrade())
     page.goto("/")
     page.set_input_files("#file", [path, path.with_suffix(".dat")])
-    expect(page.locator("tbody td").first).to_contain_text("61.7")
+    expect(page.locator("#result tbody td").first).to_contain_text("61.7")
 
 
 def test_every_example_of_the_api_page_runs_unedited(page, server):

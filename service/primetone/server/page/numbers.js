@@ -5,6 +5,7 @@ const TYPED = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d+))? ?([kKMGT]?)(?:Hz|S
 const TYPED_TIME = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d+))? ?(?:([mu\u00b5\u03bcnp]?)s|(min|h|d))?$/;
 const YEAR = 365.25 * 86400;
 const PERIOD_UNITS = [["Myr", 1e6 * YEAR], ["kyr", 1e3 * YEAR], ["yr", YEAR], ["d", 86400], ["h", 3600], ["min", 60]];
+const PREFIXES = [["G", 1e9], ["M", 1e6], ["k", 1e3], ["", 1], ["m", 1e-3], ["µ", 1e-6], ["n", 1e-9]];
 const MOST_DIGITS = 11;
 const twoDigits = new Intl.NumberFormat("en", { minimumSignificantDigits: 2, maximumSignificantDigits: 2 });
 
@@ -38,6 +39,12 @@ export function rounded(value, uncertainty) {
     return Math.abs(value) < 10 ** place ? "0" : value.toExponential(Math.floor(Math.log10(Math.abs(value))) - place);
   }
   return place > 0 ? fixed(Math.round(value / 10 ** place) * 10 ** place, 0) : fixed(value, -place);
+}
+
+// Such as "62 mHz".
+export function withPrefix(value, unit, digits = 2) {
+  const [prefix, size] = PREFIXES.find(([, each]) => Math.abs(value) >= each) ?? (value ? PREFIXES.at(-1) : ["", 1]);
+  return `${number(value / size, digits)} ${prefix}${unit}`;
 }
 
 // In the longest unit of which it is two or more, such as "12.42 h".

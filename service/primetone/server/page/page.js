@@ -1,71 +1,64 @@
-// The two forms: they send a file or a formula to the server.
+// The page's two views, and the forms that send a file or a formula to the server.
 
-import { parsed, parsedSeconds } from "./numbers.js";
-import { $, labelOf, say, show } from "./result.js";
+import { $, Mistyped, askForKey, valueOf, valuesOf } from "./dom.js";
+import { retryLive, showLive } from "./live/live.js";
+import { cancel, post } from "./request.js";
+import { say, show } from "./result.js";
 
 const capture = $("#capture");
 const typed = new Set(); // the fields that were edited since a file was last sent
+let files = [];
 let channels = [];
-let pending = new AbortController();
+let upload = null; // the id under which the server keeps the chosen files
+let sendAgain = null; // what was last asked, for when a key is given
 
-class Mistyped extends Error {}
-
-function secondsOf(field) {
-  const seconds = parsedSeconds(field.value);
-  if (Number.isNaN(seconds)) throw new Mistyped(`“${labelOf(field)}” must be a time, such as 45, 250ms or 2min.`);
-  return String(seconds);
-}
-
-function valueOf(field) {
-  if ("time" in field.dataset && field.value.trim()) return secondsOf(field);
-  if (!("number" in field.dataset) || !field.value.trim()) return field.value.trim();
-  const numbers = field.value.split(field.name === "band" ? /,|;| to / : /\n/).map(parsed);
-  if (numbers.some(Number.isNaN)) throw new Mistyped(`“${labelOf(field)}” must be a number, such as 48000, 9k or 2.4M.`);
-  return numbers.join(",");
-}
-
-async function ask(path, body, name, total) {
-  pending.abort();
-  const { signal } = (pending = new AbortController());
-  const key = $("#key input").value;
-  say("Working…");
-  let response, answer;
-  try {
-    const headers = key ? { Authorization: `Bearer ${key}` } : {};
-    response = await fetch(path, { method: "POST", body, headers, signal });
-    answer = await response.json();
-  } catch (error) {
-    return signal.aborted || say(`The server did not answer: ${error.message}`, "error");
-  }
-  if (response.status === 401) $("#key").hidden = false;
-  if (!response.ok) return say(answer.detail, "error");
+function present(reply, name, total) {
+  if (!reply) return;
+  const { status, answer } = reply;
+  if (status === 401) return say(askForKey());
+  if (!answer) return say(status ? `The server answered with status ${status}, and no reason.` : "The server did not answer.");
+  if (status !== 200) return say(answer.detail);
   channels = answer.channels ?? [];
   show(answer, total ?? answer.samples, name, chooseChannel);
+}
+
+// The files go up once. They go again only if the server has not kept them.
+async function postFiles(path, options) {
+  const query = (more) => `${path}?${new URLSearchParams({ ...options, ...more })}`;
+  if (upload) {
+    const reply = await post(query({ upload }));
+    if (reply?.answer?.code !== "gone") return reply;
+  }
+  const form = new FormData();
+  for (const file of files) form.append("file", file);
+  const reply = await post(query({ keep: true }), form);
+  if (reply) upload = reply.upload;
+  return reply;
 }
 
 const isDistortion = () => ["distortion", "two-tone"].includes($("#measure").value);
 
 function sendFiles() {
-  const files = [...$("#file").files];
-  if (!files.length) return say("Choose a file first.", "error");
+  sendAgain = sendFiles;
+  if (!files.length) return say("Choose a file first.");
   $("#chosen").textContent = files.map((file) => file.name).join(", ");
-  const fields = [...capture.elements].filter((field) => field.name && !field.disabled);
-  const { channel, from, to, ...options } = Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]));
+  const { channel, from, to, ...options } = valuesOf(capture);
   const isSeveral = !isDistortion() && !channels.includes(channel) && (channel === "all" || channel.includes(","));
   Object.assign(options, { [isSeveral ? "channels" : "channel"]: channel, trace: true });
   Object.assign(options, { damped: { damped: true }, "two-tone": { tones: 2 } }[$("#measure").value]);
   if (from || to) options.span = `${from},${to}`;
-  const form = new FormData();
-  for (const [name, value] of Object.entries(options)) form.append(name, value);
-  for (const file of files) form.append("file", file);
   typed.clear();
-  ask(isDistortion() ? "v1/distortion" : "v1/tones", form, files[0].name);
+  postFiles(isDistortion() ? "v1/distortion" : "v1/tones", options).then((reply) => present(reply, files[0].name));
 }
 
 // What was said of one file does not hold for the next.
-function takeNewFiles() {
+function takeNewFiles(chosen) {
+  if (!chosen.length) return;
+  files = [...chosen];
+  $("#file").value = ""; // so that a file that was saved again under its name can be chosen again
+  if ($("#file-view").hidden) location.hash = "#files";
   for (const field of capture.querySelectorAll("[data-of-file]")) if (!typed.has(field)) field.value = "";
-  channels = [];
+  [channels, upload] = [[], null];
   sendFiles();
 }
 
@@ -79,14 +72,34 @@ function chooseMeasure() {
     label.hidden = label.control.disabled = (label.dataset.for === "distortion") !== isDistortion();
   }
   if (isDistortion() && capture.elements.channel.value === "all") capture.elements.channel.value = "";
-  if ($("#file").files.length) sendFiles();
+  if (files.length) sendFiles();
 }
 
 function sendFormula() {
+  sendAgain = sendFormula;
   const fields = $("#described").elements;
   const [k, bandwidth] = [fields.k, fields.bandwidth].map(valueOf).map(Number);
   const request = { k, bandwidth, signal: { kind: "expression", expression: fields.expression.value } };
-  ask("v1/transform", new Blob([JSON.stringify(request)], { type: "application/json" }), "formula", bandwidth);
+  const body = new Blob([JSON.stringify(request)], { type: "application/json" });
+  post("v1/transform", body).then((reply) => present(reply, "formula", bandwidth));
+}
+
+function streamIn(hash) {
+  const text = hash.slice("#live=".length);
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text; // a name with a bare % in it
+  }
+}
+
+// The address says which view is shown: #files, #live, or #live=NAME to watch a stream.
+function showView() {
+  const isLive = location.hash.startsWith("#live");
+  [$("#file-view").hidden, $("#live-view").hidden] = [isLive, !isLive];
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === (isLive ? "#live" : "#files") ? "page" : null;
+  dispatchEvent(new Event("resize")); // a hidden plot does not follow the window's size
+  if (isLive) showLive(streamIn(location.hash));
 }
 
 function on(target, type, action) {
@@ -96,22 +109,24 @@ function on(target, type, action) {
       action(event);
     } catch (error) {
       if (!(error instanceof Mistyped)) throw error;
-      pending.abort();
-      say(error.message, "error");
+      cancel();
+      say(error.message);
     }
   });
 }
 
 on(capture, "submit", sendFiles);
 on(capture, "input", (event) => typed.add(event.target));
-on($("#file"), "change", takeNewFiles);
+on($("#file"), "change", ({ target }) => takeNewFiles(target.files));
 on($("#measure"), "change", chooseMeasure);
 on($("#described"), "submit", sendFormula);
 on(document, "dragover", () => document.body.classList.add("dragging"));
 on(document, "dragleave", () => document.body.classList.remove("dragging"));
 on(document, "drop", (event) => {
   document.body.classList.remove("dragging");
-  $("#file").files = event.dataTransfer.files;
-  takeNewFiles();
+  takeNewFiles(event.dataTransfer.files);
 });
+on($("#key"), "submit", () => ($("#live-view").hidden ? sendAgain?.() : retryLive()));
+on(window, "hashchange", showView);
+showView();
 chooseMeasure(); // a browser may restore the choice when the page is reloaded

@@ -1,47 +1,11 @@
-// The spectrum, the waveform and the waterfall, drawn by plotly.js.
+// The spectrum and the waveform of one record.
 
-import { carrierOf, channelsOf, framesOf, isFirm, isIq, tonesOf, unitOf } from "./answers.js";
+import { carrierOf, channelsOf, isFirm, isIq, tonesOf, unitOf } from "./answers.js";
+import { COLOURS, DEEPEST, GREY, frequencyAxis, highest, lowest, plain, quantile, render } from "./drawing.js";
 import { decibels, levelUnit, number, rounded } from "./numbers.js";
 
-const COLOURS = ["#3f88e8", "#e07b14", "#2b9a55", "#c9464b", "#8a63c9", "#8c6a4f", "#cf5fa6", "#2aa3ad"];
 const CARRIER = "#c9464b";
-const DEEPEST = 180; // dB under the top; below lies only rounding error
 const NOTHING = -5000; // dB; only zero is lower
-const MOST_DOTS = 5000; // on a waterfall; more would hide it, and take long to draw
-
-// plotly.js reads some HTML in its text.
-const plain = (text) => text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
-const highest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
-const lowest = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
-const quantile = (values, share) => Float64Array.from(values).sort()[Math.floor(share * values.length)];
-
-function render(element, data, x, y, more = {}) {
-  const { color: ink, borderTopColor: grid } = getComputedStyle(element);
-  const axis = { gridcolor: grid, zeroline: false, automargin: true, exponentformat: "SI", minexponent: 3 };
-  const cursor = { showspikes: true, spikemode: "across", spikethickness: -1, spikedash: "dot", spikecolor: ink };
-  const layout = {
-    xaxis: { ...axis, ...cursor, ...x },
-    yaxis: { ...axis, ...cursor, exponentformat: "none", ...y },
-    font: { color: ink, family: "system-ui, sans-serif", size: 12 },
-    paper_bgcolor: getComputedStyle(element.parentElement).backgroundColor,
-    plot_bgcolor: "rgba(0,0,0,0)",
-    margin: { l: 64, r: 12, t: 26, b: 24 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-    hovermode: "closest",
-    hoverdistance: 40,
-    ...more,
-  };
-  const modeBarButtons = [["zoom2d", "pan2d", "zoomOut2d", "resetScale2d", "toImage"]];
-  Plotly.newPlot(element, data, layout, { responsive: true, displaylogo: false, doubleClick: "reset", modeBarButtons });
-}
-
-// A log axis shows the positive side.
-function frequencyAxis(frame, rate, [low, high], least, isLog) {
-  const centre = frame.center_frequency;
-  const range = isLog ? [Math.log10(least), Math.log10(high) + 0.02] : [low - (high - low) / 100, high + (high - low) / 100];
-  const title = centre ? { title: { text: `from the centre, ${number(centre, 12)} Hz` } } : {};
-  return { type: isLog ? "log" : "linear", range, ...title, ticksuffix: rate ? "Hz" : "", minexponent: 2 };
-}
 
 function describe(tone, unit, level) {
   const place = rounded(tone.absolute_frequency ?? tone.frequency, tone.frequency_uncertainty);
@@ -51,7 +15,7 @@ function describe(tone, unit, level) {
   return parts.join("<br>");
 }
 
-function channelLines(channel, colour, name, rate, bottom) {
+export function channelLines(channel, colour, name, rate, bottom) {
   const tones = tonesOf(channel);
   const level = plain(levelUnit(channel.unit));
   const [x, y] = [tones.map((tone) => tone.frequency), tones.map((tone) => decibels(tone.amplitude))];
@@ -101,47 +65,23 @@ export function drawSpectrum(element, answer, bandwidth, isLog) {
   }
   data.push(...floor.map((level) => ({
     x: [band[0], least, half], y: [level, level, level], mode: "lines", name: "floor", hoverinfo: "skip",
-    line: { color: "#8a94a2", width: 1, dash: "dot" },
+    line: { color: GREY, width: 1, dash: "dot" },
   })));
-  const y = { range: [bottom, top + 0.08 * (top - bottom)], title: { text: plain(levelUnit(unitOf(answer))) } };
-  render(element, data, frequencyAxis(answer, rate, band, least, isLog), y, { showlegend: true });
+  const yaxis = { range: [bottom, top + 0.08 * (top - bottom)], title: { text: plain(levelUnit(unitOf(answer))) } };
+  element.style.height = "";
+  render(element, data, { xaxis: frequencyAxis(answer, rate, band, least, isLog), yaxis, showlegend: true });
 }
 
 export function drawWaveform(element, answer) {
   const channels = channelsOf(answer).slice(0, COLOURS.length);
   const data = channels.flatMap(({ waveform: { times, samples, fit } }, place) => {
     const shared = { x: times, mode: "lines", showlegend: !place, hovertemplate: "%{x:.6~s}s<br>%{y:.5~g}" };
-    const faint = { color: channels.length > 1 ? COLOURS[place] : "#8a94a2", width: 3 };
+    const faint = { color: channels.length > 1 ? COLOURS[place] : GREY, width: 3 };
     return [
       { ...shared, y: samples, name: "samples", legendgroup: "samples", line: faint, opacity: 0.45 },
       { ...shared, y: fit, name: "fit", legendgroup: "fit", line: { color: COLOURS[place], width: 1 } },
     ];
   });
   const text = plain([isIq(answer) && "I", unitOf(answer)].filter(Boolean).join(", "));
-  render(element, data, { ticksuffix: "s", minexponent: 2 }, { title: { text }, exponentformat: "SI" });
-}
-
-export function drawWaterfall(element, answer, isLog) {
-  const [frames, rate, fall] = [framesOf(answer), answer.sample_rate, answer.waterfall];
-  const level = plain(levelUnit(answer.unit));
-  const found = frames.flatMap((frame) =>
-    frame.tones.filter((tone) => tone.detected !== false).map((tone) => [tone.frequency, frame.start_time]));
-  const dots = found.length > MOST_DOTS ? [] : found;
-  const data = [{
-    x: dots.map(([at]) => at), y: dots.map(([, time]) => time), mode: "markers", name: "tones",
-    marker: { color: "#ff5a5f", size: dots.length > 300 ? 2 : 5 }, hovertemplate: "%{x:,.8~r} Hz<br>%{y:.6~g} s<extra></extra>",
-  }];
-  if (fall) {
-    const z = fall.amplitudes.map((row) => row.map(decibels));
-    const zmax = highest(z.flat());
-    data.unshift({
-      type: "heatmap", x: fall.frequencies, y: fall.times, z, zmax, zmin: Math.max(quantile(z.flat(), 0.05), zmax - DEEPEST),
-      colorscale: "Viridis", colorbar: { title: { text: level, side: "right" }, thickness: 12 },
-      hovertemplate: `%{x:,.5~r} Hz<br>%{y:.6~g} s<br>%{z:.1f} ${level}<extra></extra>`,
-    });
-  }
-  const band = [fall?.frequencies[0] < 0 || isIq(frames[0]) ? -rate / 2 : 0, rate / 2];
-  const x = frequencyAxis(frames[0], rate, band, rate / Math.min(frames[0].samples_read, 1000), isLog);
-  const y = { ticksuffix: "s", exponentformat: "SI", minexponent: 2, autorange: "reversed", showgrid: false };
-  render(element, data, { ...x, showgrid: false }, y, { showlegend: dots.length > 0 });
+  render(element, data, { xaxis: { ticksuffix: "s", minexponent: 2 }, yaxis: { title: { text } } });
 }

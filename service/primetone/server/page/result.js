@@ -1,11 +1,12 @@
 // Shows an answer, or a message in its place. Text is only ever set as text.
 
 import { carrierOf, channelsOf, framesOf, isFirm } from "./answers.js";
+import { $, element, figure, labelOf, showChoices, tableRow } from "./dom.js";
+import { ZOOM_HINT } from "./drawing.js";
 import { decibels, fixed, levelUnit, number, small } from "./numbers.js";
-import { drawSpectrum, drawWaterfall, drawWaveform } from "./plots.js";
+import { drawSpectrum, drawWaveform } from "./plots.js";
 import { FIGURES, cellsOf, csvOf } from "./table.js";
-
-export const $ = (selector) => document.querySelector(selector);
+import { drawTrack, trackCells, tracksOf } from "./tracks.js";
 
 const MOST_ROWS = 300;
 const MOST_WARNINGS = 8;
@@ -29,17 +30,9 @@ const CURES = [
   [/^k\b/, "“Tones”"],
 ];
 
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-export const labelOf = (field) => field.closest("label").firstChild.textContent.split(",")[0].trim();
-
-function inPageWords(text) {
+export function inPageWords(text, form = $("#capture")) {
   const named = (whole, name) => {
-    const field = $("#capture").elements[name];
+    const field = form.elements[name];
     if (field?.closest("details")) $("#more").open = true;
     return field ? `“${labelOf(field)}”` : name;
   };
@@ -48,9 +41,16 @@ function inPageWords(text) {
     .replace(/^(sample_rate|full_scale|center_frequency)\b/, named);
 }
 
-export function say(text, kind = "") {
-  Object.assign($("#message"), { textContent: inPageWords(text), className: kind, hidden: !text });
+// On a phone the forms fill the screen, and an answer would come unseen below them.
+function reveal(part) {
+  if (part.getBoundingClientRect().top > 0.65 * innerHeight) part.scrollIntoView({ block: "nearest" });
+}
+
+export function say(text) {
+  Object.assign($("#message"), { textContent: inPageWords(text), hidden: !text });
+  if (text && $("#result").contains(document.activeElement)) $("#message").focus();
   $("#result").hidden = Boolean(text);
+  if (text) reveal($("#message"));
 }
 
 // Sentences of two frames have one key if they have one code and hold for the same channels.
@@ -98,7 +98,7 @@ function accountOf(answer, total) {
   const began = (first.start_time ?? 0) - (first.onset ?? 0);
   const others = answer.channels?.length - 1;
   return [
-    answer.frames ? `${number(frames.length, 16)} frames of ${number(total, 16)} samples in all` : read,
+    answer.frames ? `${number(frames.length, 16)} frames of ${number(first.samples_read, 16)} samples` : read,
     answer.sample_rate && ` at ${number(answer.sample_rate, 9)} Hz`,
     began && `, starting at ${number(began, 9)} s`,
     `, on the ${first.backend === "cpu" ? "CPU" : "GPU"}.`,
@@ -120,21 +120,34 @@ function captionOf(answer, shown, total) {
     resolution && `The spectrum holds the peaks of bins of ${number(resolution, 3)} Hz, with ${window === "none" ? "no" : "a Nuttall"} window.`,
     !answer.trace && !answer.waterfall && "Only the tones are drawn, and not the spectrum between them.",
     answer.tones?.some((tone) => !isFirm(tone, answer)) && `Hollow marks are ${hollow}.`,
-    "Drag to zoom, and double-click to go back.",
+    answer.frames && "Each trend is scaled to what moves, and a triangle marks a value off its scale.",
+    ZOOM_HINT,
+    answer.tracks && "The table has a row for each track; “Save CSV” has every frame.",
     shown < total && `The table has the first ${shown} of ${number(total, 16)} rows; “Save CSV” has all.`,
   ].filter(Boolean).join(" ");
 }
 
 function showChannels(answer, choose) {
   const [names, isJoint] = [answer.channels ?? [], "by_channel" in framesOf(answer)[0]];
-  const button = (text, value, isChosen) => {
-    const made = element("button", { className: "quiet", onclick: () => choose(value) }, text);
-    made.setAttribute("aria-pressed", isChosen);
-    return made;
+  const choices = names.slice(0, MOST_CHANNELS).map((name) => [name, !isJoint && name === answer.channel, () => choose(name)]);
+  if (!framesOf(answer)[0].harmonics) choices.push(["All together", isJoint, () => choose("all")]);
+  showChoices($("#channels"), names.length > 1 ? choices : []);
+}
+
+function showPlots(answer, total) {
+  const tracks = answer.frames ? tracksOf(answer) : [];
+  const draw = () => {
+    if (answer.frames) drawTrack($("#plot"), answer, tracks[$("#track").selectedIndex], $("#log").checked);
+    else drawSpectrum($("#plot"), answer, total, $("#log").checked);
   };
-  const buttons = names.slice(0, MOST_CHANNELS).map((name) => button(name, name, !isJoint && name === answer.channel));
-  if (!framesOf(answer)[0].harmonics) buttons.push(button("All together", "all", isJoint));
-  $("#channels").replaceChildren(...(names.length > 1 ? buttons : []));
+  $("#plot").ariaLabel = answer.frames ? "Frequency, level and THD against time, above the waterfall" : "The spectrum, with its tones marked";
+  $("#waveform").hidden = !answer.waveform;
+  $("#track").replaceChildren(...tracks.map((track) => new Option(track.name)));
+  $("#track").closest("label").hidden = tracks.length < 2;
+  $("#track").onchange = $("#log").onchange = draw;
+  $("#plot").hidden = Boolean(answer.frames) && !tracks.length && !answer.waterfall;
+  if (!$("#plot").hidden) draw();
+  if (answer.waveform) drawWaveform($("#waveform"), answer);
 }
 
 function save(name, type, text) {
@@ -154,22 +167,15 @@ export function show(answer, total, name, chooseChannel) {
   $("#account").textContent = accountOf(answer, total);
   $("#warnings").replaceChildren(...warningsOf(answer).map((sentence) => element("li", {}, inPageWords(sentence))));
   $("#figures").replaceChildren(...FIGURES.filter(([field]) => answer[field] != null).map(([field, title, text = (value) => fixed(value, 2)]) =>
-    element("div", {}, element("dt", {}, title), element("dd", {}, text(answer[field])))));
+    figure(title, text(answer[field]))));
   showChannels(answer, chooseChannel);
 
-  const { headings, body, total: rows } = cellsOf(answer, MOST_ROWS);
-  const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
-  $("thead").replaceChildren(line("th", headings));
-  $("tbody").replaceChildren(...body.map((cells) => line("td", cells)));
+  const { headings, body, total: rows } = answer.tracks ? trackCells(answer) : cellsOf(answer, MOST_ROWS);
+  $("#result thead").replaceChildren(tableRow("th", headings));
+  $("#result tbody").replaceChildren(...body.map((cells) => tableRow("td", cells)));
   $("#caption").textContent = captionOf(answer, body.length, rows);
   $("#save-csv").onclick = () => save(`${name}.tones.csv`, "text/csv", csvOf(answer));
   $("#save-json").onclick = () => save(`${name}.tones.json`, "application/json", JSON.stringify(answer));
-
-  $("#log").onchange = () => {
-    if (answer.frames) drawWaterfall($("#plot"), answer, $("#log").checked);
-    else drawSpectrum($("#plot"), answer, total, $("#log").checked);
-  };
-  $("#waveform").hidden = !answer.waveform;
-  $("#log").onchange();
-  if (answer.waveform) drawWaveform($("#waveform"), answer);
+  showPlots(answer, total);
+  reveal($("#result"));
 }
