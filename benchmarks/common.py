@@ -1,11 +1,12 @@
 """Signals, timing and tables that the benchmarks share."""
 
+import json
 import math
 import os
 import platform
 import re
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,15 @@ def add_noise(x: NDArray[np.complex128], rms: float, rng: np.random.Generator) -
     for first in range(0, len(parts) if rms else 0, 2**20):
         block = parts[first : first + 2**20]
         block += rng.standard_normal(len(block), np.float32) * np.float32(rms / math.sqrt(2))
+
+
+def real_captures(folder: Path) -> Iterator[tuple[str, NDArray[Any]]]:
+    """The name and the samples, as doubles, of each file that the folder's manifest.json lists."""
+    for entry in json.loads((folder / "manifest.json").read_text()):
+        channel = None if entry["channel"] == "only" else entry["channel"].split(" (")[0].strip('"')
+        rate = None if channel else entry["sample_rate_hz"]
+        x = np.asarray(primetone.read_capture(folder / entry["file"], channel, rate).samples)
+        yield entry["file"], x.astype(np.result_type(x, float))
 
 
 def hardware() -> str:

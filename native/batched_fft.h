@@ -3,13 +3,15 @@
 // Bluestein's algorithm runs over pocketfft with one row in each SIMD lane. Rows of different
 // lengths can share a pack because they share its padded size. That size depends on a row's length
 // alone, and lanes never mix, so a row's bits do not depend on what it is transformed with. A long
-// row with small factors needs no padding, and shares a pack with its like only.
+// row with small factors needs no padding, and shares a pack with its like only. Short rows go one
+// at a time through short_dft.h.
 #pragma once
 
 #include <array>
 
 #include "lanes.h"
 #include "parallel.h"
+#include "short_dft.h"
 #include "table_cache.h"
 
 namespace batched_fft {
@@ -21,6 +23,10 @@ constexpr i64 LARGEST_PACKED = 1 << 16;
 
 // Shorter rows of several lengths gain more from sharing a pack than they lose by padding.
 constexpr i64 SHORTEST_UNPADDED = 128;
+
+inline bool is_short(i64 length) {
+    return length >= short_dft::SHORTEST && length <= short_dft::LONGEST;
+}
 
 inline bool is_unpadded(i64 length) {
     if (length < SHORTEST_UNPADDED) return false;
@@ -123,13 +129,18 @@ inline std::vector<Run> runs_of(const Layout& layout, i64 most_packs) {
     std::vector<Run> runs;
     runs.reserve(layout.moduli);
     for (i64 row = 0, g = 0, left = rows, start = 0; row < total;) {
+        if (is_short(layout.modulus[g])) {
+            runs.push_back({{layout.modulus[g]}, start, rows});
+            start += rows * layout.modulus[g++], row += rows;
+            continue;
+        }
         const i64 size = padded_size(layout.modulus[g]), first = start;
         Lengths lengths{};
         const int lanes = is_packed(layout.modulus[g]) ? WIDE : 1;
         for (int l = 0; l < lanes && row < total; ++l, ++row) {
             const i64 length = layout.modulus[g];
             if (l > 0 && length != lengths[0] &&
-                (padded_size(length) != size || length == size || lengths[0] == size))
+                (is_short(length) || padded_size(length) != size || length == size || lengths[0] == size))
                 break;
             start += lengths[l] = length;
             if (--left == 0) ++g, left = rows;
@@ -152,6 +163,11 @@ void transform_run(const Run& run, cplx* next, bool keep) {
     }
 }
 
+inline void transform_short(const Run& run, cplx* first) {
+    const auto tables = tables_for<short_dft::Tables>(run.lengths[0], true);
+    for (i64 row = 0; row < run.packs; ++row) tables->transform(first + row * run.lengths[0]);
+}
+
 // `keep` says that the same layout is likely to come again and that its tables are small.
 inline void transform(i64 signals, i64 workers, const i64* table, cplx* bins, bool keep) {
     const Layout layout = layout_of(table);
@@ -160,7 +176,8 @@ inline void transform(i64 signals, i64 workers, const i64* table, cplx* bins, bo
     parallel_for(signals * count, workers, [&](i64 task) {
         const Run& run = runs[count - 1 - task % count];  // longest first, to end together
         cplx* first = bins + row_start(layout, task / count, 0, 0, 0) + run.start;
-        if (is_packed(run.lengths[0])) transform_run<Wide>(run, first, keep);
+        if (is_short(run.lengths[0])) transform_short(run, first);
+        else if (is_packed(run.lengths[0])) transform_run<Wide>(run, first, keep);
         else transform_run<double>(run, first, keep && run.lengths[0] <= LARGEST_PACKED / 2);
     });
 }

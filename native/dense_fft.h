@@ -14,7 +14,6 @@
 namespace dense_fft {
 
 using pocketfft::detail::pocketfft_c;
-using Pack = cmplx<Wide>;
 
 // Columns that are moved together: a row's part is then four cache lines, for one miss of the TLB.
 constexpr int STRIP = 16, PACKS = STRIP / WIDE;
@@ -40,8 +39,6 @@ INLINE Pack mirrored(const Pack& pack, std::index_sequence<L...>) {
 
 // The conjugates, in reverse order.
 INLINE Pack mirrored(const Pack& pack) { return mirrored(pack, std::make_index_sequence<WIDE>()); }
-
-typedef double Unaligned __attribute__((vector_size(sizeof(Wide)), aligned(8)));
 
 INLINE Pack load(const cplx* values) {
     return shuffled(((const Unaligned*)values)[0], ((const Unaligned*)values)[1]);

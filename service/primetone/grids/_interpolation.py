@@ -57,13 +57,13 @@ def _noise_gain(taps: int) -> float:
 
 @cache
 def polynomials(taps: int) -> NDArray[np.float64]:
-    """Each tap's weight as a polynomial in `2*fraction - 1`, as interpolate.cu reads them."""
+    """The weights of the first half of the taps, as polynomials in `2*fraction - 1`."""
     if taps <= 1:
         return np.zeros(2)
     terms, beta = taps // 2 + 4, math.pi * taps * STOP_EDGE
     nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
-    distance = (nodes[:, None] + 1) / 2 + (taps // 2 - 1) - np.arange(taps)
+    distance = (nodes[:, None] + 1) / 2 + (taps // 2 - 1) - np.arange(taps // 2)
     weights = (
         np.i0(beta * np.sqrt(1 - (2 * distance / taps) ** 2)) * beta / (taps * math.sinh(beta))
     )
-    return np.repeat(np.linalg.solve(np.vander(nodes), weights), 2, axis=1).ravel()
+    return np.linalg.solve(np.vander(nodes), weights).ravel()
