@@ -41,7 +41,7 @@ DEVICE double team_max(double value) { return value; }
 DEVICE bool team_any(bool value) { return value; }
 DEVICE Scan team_scan(i64 count) { return {0, count}; }
 DEVICE bool claim(int* place, int value) { return *place < 0 && (*place = value, true); }
-DEVICE void count_up(i64* counter) { __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED); }
+DEVICE i64 count_up(i64* counter) { return __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED); }
 DEVICE void add_within_team(i64* sum, i64 amount) { *sum += amount; }
 
 template <class Before>
@@ -119,7 +119,7 @@ DEVICE Scan team_scan(i64 count) {
 
 // Writes to a place that holds -1, unless another lane is there first.
 DEVICE bool claim(int* place, int value) { return atomicCAS(place, -1, value) == -1; }
-DEVICE void count_up(i64* counter) { atomicAdd((u64*)counter, 1ULL); }
+DEVICE i64 count_up(i64* counter) { return (i64)atomicAdd((u64*)counter, 1ULL); }
 DEVICE void add_within_team(i64* sum, i64 amount) { atomicAdd((u64*)sum, (u64)amount); }
 
 // A bitonic network whose comparisons all point one way, so `count` need not be a power of two.

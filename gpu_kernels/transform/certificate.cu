@@ -15,15 +15,14 @@ KERNEL(measure_residual, const i64* table, cplx* bins, double* work, double* rep
     i64* tenants = (i64*)work;
     EACH(h, layout.bands * q) tenants[h] = 0;
     SYNC();
-    EACH(band, layout.bands) {
-        for (i64 t = 0; t < count; ++t) {
-            const i64 line = line_of(layout, report.frequency[t], band),
-                      h = band * q + mod(line, q);
-            bins[h] = bins[h] - report.coefficient[t] * gain_of(layout, line, band);
-            ++tenants[h];
+    take_deposits(bins, count, layout.bands, [&](i64 t, Deposit into) {
+        for (i64 band = 0; band < layout.bands; ++band) {
+            const i64 line = line_of(layout, report.frequency[t], band);
+            into.cell[band] = band * q + mod(line, q);
+            into.amount[band] = report.coefficient[t] * gain_of(layout, line, band);
+            add_within_team(tenants + into.cell[band], 1);
         }
-    }
-    SYNC();
+    });
     i64 most = 0;
     EACH(h, layout.bands * q) most = larger(most, tenants[h]);
     EACH(t, count) {

@@ -97,19 +97,19 @@ KERNEL(choose_grids, const i64* stage_table, const i64* first_offer, const i64* 
 OUTLINE cplx subtract_fit(const Counter& counter, const Evidence& evidence, i64 g, cplx* bins) {
     const Layout& layout = evidence.layout;
     const i64 q = layout.modulus[g], rows = layout.bands * layout.offsets;
-    EACH(s, layout.offsets) {
-        for (i64 t = 0; t < counter.tones; ++t) {
+    for (i64 s = 0; s < layout.offsets; ++s) {
+        const i64 shift = layout.offset[s].shift;
+        take_deposits(bins + s * q, counter.tones, layout.bands, [&](i64 t, Deposit into) {
             const i64 frequency = counter.frequency[t];
-            const cplx turned = counter.coefficient[t] *
-                                cis(turns_at(frequency, layout.offset[s].shift, layout.bandwidth));
+            cplx turned = counter.coefficient[t];
+            if (shift) turned = turned * cis(turns_at(frequency, shift, layout.bandwidth));
             for (i64 band = 0; band < layout.bands; ++band) {
-                cplx& bin = bins[(band * layout.offsets + s) * q +
-                                 mod(line_of(layout, frequency, band), q)];
-                bin = bin - turned * evidence.gain[t * layout.bands + band];
+                into.cell[band] =
+                    band * layout.offsets * q + mod(line_of(layout, frequency, band), q);
+                into.amount[band] = turned * evidence.gain[t * layout.bands + band];
             }
-        }
+        });
     }
-    SYNC();
     if (team_extent(bins, rows * q) == LARGEST) return {LARGEST, LARGEST};
     const double unit = counter.unit;
     double most = 0, sum = 0;

@@ -103,13 +103,23 @@ KERNEL(identify_bins, const i64* chunk_table, const i64* plan_table, const cplx*
     }
 }
 
-// Lines 19 to 23: a line stays in `chosen`, at its first mention and as a frequency, if `quorum`
-// moduli claim it.
-KERNEL(count_votes, const i64* plan_table, const i64* claims, i64* chosen, i64 width, i64 quorum) {
+// Empties a signal's seats, and `taken`, which counts them.
+KERNEL(clear_seats, i64* elected, i64* taken, i64 seats) {
+    EACH(i, seats) elected[ITEM * seats + i] = NO_FREQUENCY;
+    if (LANE == 0) taken[ITEM] = 0;
+}
+
+constexpr int VOTE_TILE = 128;  // claims in one work item, as in transform/recover/_majority.py
+
+// Lines 19 to 23: at its first mention, a line takes a seat if `quorum` moduli claim it. Which seat
+// is left to chance, since nothing depends on it: `rank` sorts them.
+KERNEL(count_votes, const i64* plan_table, const i64* claims, const i64* chosen, i64* elected,
+       i64* taken, i64 width, i64 quorum, i64 seats) {
     const Layout plan = layout_of(plan_table);
-    const ChunkItem at = chunk_item(plan, plan, ITEM, 0, width);
-    EACH(b, width) {
-        const i64 line = chosen[at.chosen_start + b];
+    const i64 tiles = (width + VOTE_TILE - 1) / VOTE_TILE, first = ITEM % tiles * VOTE_TILE;
+    const ChunkItem at = chunk_item(plan, plan, ITEM / tiles, 0, width);
+    EACH(b, smaller(width - first, (i64)VOTE_TILE)) {
+        const i64 line = chosen[at.chosen_start + first + b];
         if (line == NO_FREQUENCY) continue;
         i64 votes = 0;
         for (i64 g = 0; votes < quorum && votes + plan.moduli - g >= quorum; ++g) {
@@ -118,16 +128,9 @@ KERNEL(count_votes, const i64* plan_table, const i64* claims, i64* chosen, i64 w
             if (g < at.g) break;
             ++votes;
         }
-        chosen[at.chosen_start + b] = votes >= quorum ? frequency_of(plan, line) : NO_FREQUENCY;
+        if (votes >= quorum)
+            elected[at.signal * seats + count_up(taken + at.signal)] = frequency_of(plan, line);
     }
-}
-
-// Lists the winners of a signal's `places` places, and fills up with NO_FREQUENCY.
-KERNEL(list_elected, const i64* chosen, i64* elected, i64 places, i64 seats) {
-    chosen += ITEM * places, elected += ITEM * seats;
-    const i64 count =
-        team_pick(elected, seats, places, [&](i64 i) { return chosen[i] != NO_FREQUENCY; });
-    EACH(i, seats) elected[i] = i < count ? chosen[elected[i]] : NO_FREQUENCY;
 }
 
 // The introduction's case: one tone, whose residues are the strongest bins of coprime grids.
@@ -177,11 +180,18 @@ KERNEL(rank_tones, const i64* elected, const cplx* estimates, double* reports, d
     const double rounding = precision * team_extent(estimates + ITEM * seats, seats);
     const Report report = report_at(reports, ITEM, capacity, grids);
     elected += ITEM * seats, estimates += ITEM * seats;
-    const i64 count = rank(report, elected, estimates, seats, keep, rounding, 0.5 * rounding,
-                           work + 3 * ITEM * seats);
+    work += 3 * ITEM * seats;
+    const i64 count = rank(report, elected, estimates, seats, keep, rounding, 0.5 * rounding, work);
+    i64* rising = (i64*)work;
+    EACH(seat, seats) rising[seat] = seat;
+    team_sort(rising, seats, [&](i64 a, i64 b) { return elected[a] < elected[b]; });
     note_between_bins(report, count, bandwidth, 0, [&](i64 w) {
-        i64 seat = 0;
-        while (seat < seats && elected[seat] != w) ++seat;
-        return seat < seats ? estimates[seat] : cplx{0, 0};
+        i64 low = 0;
+        for (i64 end = seats; end - low > 1;) {
+            const i64 middle = (low + end) / 2;
+            if (elected[rising[middle]] <= w) low = middle;
+            else end = middle;
+        }
+        return elected[rising[low]] == w ? estimates[rising[low]] : cplx{0, 0};
     });
 }

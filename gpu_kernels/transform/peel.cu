@@ -111,17 +111,18 @@ KERNEL(weigh_bins, const i64* table, cplx* bins, double* work, i64 words, i64 ca
 }
 
 // `known` holds reports of the same capacity with the tones found so far, if `resume` is set.
+//   grids      for how many each of `reports` has room, which `measure_residual` may fill
 //   most       how many tones may be fitted, up to the capacity
 //   real       whether the signal is real
 //   precision  the error in a bin from rounding and leakage, relative to the strongest tone
 //   detection  a tone's least energy, and `quiet` an empty bin's most, in units of the noise
 //   tolerance  the share of a bin's energy that its tone may leave unexplained
 KERNEL(peel, const i64* table, cplx* bins, const double* known, double* reports, double* work,
-       i64 words, i64 capacity, i64 most, i64 k, i64 resume, i64 real, i64 mode, double precision,
-       double detection, double quiet, double tolerance) {
+       i64 words, i64 capacity, i64 grids, i64 most, i64 k, i64 resume, i64 real, i64 mode,
+       double precision, double detection, double quiet, double tolerance) {
     const bool crowded = mode == CROWDED;
     const Layout layout = layout_of(table);
-    const Report report = report_at(reports, ITEM, capacity, 0);
+    const Report report = report_at(reports, ITEM, capacity, grids);
     const i64 tiles = layout.first_tile[layout.moduli];
     Peeler p = peeler_for(layout, bins, work, words, capacity, ITEM);
     p.most = most;

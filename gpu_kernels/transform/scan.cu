@@ -31,21 +31,41 @@ KERNEL(tabulate_turns, const double* table, double* turns) {
     }
 }
 
+// A team takes several runs at a time.
+constexpr int RUNS_ABREAST = LANES == 1 ? 1 : LANES / SCAN_RUN;
+
+// A tone at the start of each of a tile's first runs, and its turn over all of those.
+struct Entrance {
+    cplx start[RUNS_ABREAST], stride;
+};
+
+INLINE Entrance entrance_of(const Voice& voice, double unit, i64 element, i64 n) {
+    const cplx leap = cis(turns_at(voice.frequency, SCAN_RUN % n, n));
+    Entrance entrance = {{voice.coefficient * unit * cis(turns_at(voice.frequency, element, n))},
+                         leap};
+    UNROLL
+    for (int run = 1; run < RUNS_ABREAST; ++run) {
+        entrance.start[run] = entrance.start[run - 1] * leap;
+        entrance.stride = entrance.stride * leap;
+    }
+    return entrance;
+}
+
 // Takes a tone from a tile. Each lane changes its own elements.
 INLINE void take_tone(double* __restrict__ re, double* __restrict__ im,
-                      const double* __restrict__ turns, cplx start, cplx leap) {
-    // A team takes several runs at a time.
-    constexpr int ABREAST = LANES == 1 ? 1 : LANES / SCAN_RUN;
-    cplx stride = {1, 0};
-    for (int run = 0; run < ABREAST; ++run) {
-        if (run < LANE / SCAN_RUN) start = start * leap;
-        stride = stride * leap;
-    }
-    for (int at = (int)LANE / SCAN_RUN * SCAN_RUN; at < SCAN_TILE; at += ABREAST * SCAN_RUN) {
-        VECTOR
-        for (int j = (int)LANE % SCAN_RUN; j < SCAN_RUN; j += LANES) {
-            re[at + j] = re[at + j] - start.re * turns[j] + start.im * turns[SCAN_RUN + j];
-            im[at + j] = im[at + j] - start.re * turns[SCAN_RUN + j] - start.im * turns[j];
+                      const double* __restrict__ turns, cplx start, cplx stride) {
+    // One lane has many turns and few starts; the lanes of a team have a turn each, and turn that.
+    const int own = (int)LANE % SCAN_RUN;
+    if (LANES > 1) start = start * cplx{turns[own], turns[SCAN_RUN + own]};
+    for (int at = (int)LANE; at < SCAN_TILE; at += RUNS_ABREAST * SCAN_RUN) {
+        if (LANES > 1) {
+            re[at] -= start.re, im[at] -= start.im;
+        } else {
+            VECTOR
+            for (int j = 0; j < SCAN_RUN; ++j) {
+                re[at + j] = re[at + j] - start.re * turns[j] + start.im * turns[SCAN_RUN + j];
+                im[at + j] = im[at + j] - start.re * turns[SCAN_RUN + j] - start.im * turns[j];
+            }
         }
         start = start * stride;
     }
@@ -66,14 +86,17 @@ KERNEL(compare_elements, const double* table, const double* turns, const double*
         EACH(j, held) re[j] = values[2 * j] * unit, im[j] = values[2 * j + 1] * unit;
     }
     EACH(j, SCAN_TILE - held) re[held + j] = im[held + j] = 0;
-    SYNC();
-    for (i64 t = 0; t < score.tones; ++t) {
-        const i64 frequency = voices[t].frequency;
-        const cplx start =
-            voices[t].coefficient * unit * cis(turns_at(frequency, first + begin, n));
-        take_tone(re, im, turns + 2 * SCAN_RUN * t, start,
-                  cis(turns_at(frequency, SCAN_RUN % n, n)));
+    SHARED Entrance entrances[LANES];
+    for (i64 done = 0; done < score.tones; done += LANES) {
+        const i64 tones = smaller(score.tones - done, (i64)LANES);
+        SYNC();
+        EACH(t, tones) entrances[t] = entrance_of(voices[done + t], unit, first + begin, n);
+        SYNC();
+        for (i64 t = 0; t < tones; ++t)
+            take_tone(re, im, turns + 2 * SCAN_RUN * (done + t),
+                      entrances[t].start[LANE / SCAN_RUN], entrances[t].stride);
     }
+    SYNC();
     double sum = 0;
     VECTOR_SUMS(sum)
     EACH(j, held) sum += re[j] = re[j] * re[j] + im[j] * im[j];

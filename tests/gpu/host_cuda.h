@@ -20,8 +20,8 @@ struct Index {
     unsigned x;
 };
 
-inline void atomicAdd(unsigned long long* counter, unsigned long long amount) {
-    __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED);
+inline auto atomicAdd(unsigned long long* counter, unsigned long long amount) {
+    return __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED);
 }
 
 inline int atomicCAS(int* place, int expected, int value) {

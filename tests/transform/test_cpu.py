@@ -6,7 +6,7 @@ import pytest
 from primetone import Streams
 from primetone.backends._cpu import CpuBackend
 from primetone.backends._pool import Pool
-from primetone.grids._interpolation import Kernel, _gain
+from primetone.grids._interpolation import SHARP, SHORT_FIRST, _gain
 from primetone.grids._layout import Layout
 from primetone.signals._array import Array
 from truth import as_array, complex_noise
@@ -35,9 +35,7 @@ def test_the_dense_fft_at_every_small_length_and_some_large(lengths, real):
         )
 
 
-@pytest.mark.parametrize(
-    "kernel", [Kernel(4, 4), Kernel(8, 4), Kernel(16, 4), Kernel(16, 2)], ids=str
-)
+@pytest.mark.parametrize("kernel", [*SHORT_FIRST, SHARP], ids=lambda k: f"{k.taps}-{k.bands}")
 def test_no_tone_leaks_more_than_its_kernel_states(kernel):
     """In each sub-band a unit tone should give one bin, of the size of the kernel's gain."""
     length, worst = 2003, 0

@@ -29,6 +29,7 @@ class Step(NamedTuple):
     arguments: tuple[Hashable, ...]
     bins: int  # held for each signal, which bounds the size of a batch
     each: float = 40  # nanoseconds that one core takes for a bin; 0 where a GPU has no advantage
+    k: int = 0  # lines that are fitted in each signal
 
 
 T = TypeVar("T")

@@ -1,8 +1,8 @@
 """The Kaiser-Bessel kernel that reads an array between its elements."""
 
 import math
+from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,44 +15,44 @@ STOP_EDGE = 0.495
 _LEAKS = {0: 0.0, 1: 0.0, 4: 4.1e-2, 8: 1.2e-4, 16: 1e-9}
 
 
-class Kernel(NamedTuple):
-    """`taps` elements are read around each instant, and give `bands` sub-bands."""
-
-    taps: int
-    bands: int
-
-    @property
-    def leak(self) -> float:
-        return _LEAKS[self.taps]
-
-    @property
-    def edge(self) -> float:
-        """The least gain that a tone has in the sub-band nearest to it."""
-        return _gain(self.taps, 0.5 / self.bands) if self.taps > 1 else 1.0
-
-    @property
-    def noise_gain(self) -> float:
-        """The share of white noise's power that one sub-band passes."""
-        return _noise_gain(self.taps)
-
-
-DIRECT = Kernel(0, 1)  # the signal is sampled at the instants themselves
-ELEMENTS = Kernel(1, 1)  # the instants are elements, since the grid's length divides the array's
-SHARP = Kernel(16, 2)  # the least work, but a tone between sub-bands is 28 dB down
-FLAT = Kernel(16, 4)
-SHORT_FIRST = (Kernel(4, 4), Kernel(8, 4), FLAT)
-
-
-@cache
 def _gain(taps: int, distance: float) -> float:
     beta = math.pi * taps * STOP_EDGE
     z = math.pi * taps * math.sqrt(STOP_EDGE**2 - distance**2)
     return math.sinh(z) * beta / (z * math.sinh(beta))
 
 
+class Kernel:
+    """`taps` elements are read around each instant, and give `bands` sub-bands.
+
+    Attributes:
+        edge: The least gain that a tone has in the sub-band nearest to it.
+        noise_gain: The share of white noise's power that one sub-band passes.
+    """
+
+    __slots__ = ("bands", "edge", "leak", "noise_gain", "taps")
+
+    def __init__(self, taps: int, bands: int) -> None:
+        self.taps, self.bands, self.leak = taps, bands, _LEAKS[taps]
+        self.edge = self.noise_gain = 1.0
+        if taps > 1:
+            self.edge = _gain(taps, 0.5 / bands)
+            self.noise_gain = sum(_gain(taps, (n + 0.5) / 100) ** 2 for n in range(49)) / 50
+
+    def __reduce__(self) -> tuple[Callable[[int, int], "Kernel"], tuple[int, int]]:
+        return _kernel_of, (self.taps, self.bands)
+
+
 @cache
-def _noise_gain(taps: int) -> float:
-    return sum(_gain(taps, (n + 0.5) / 100) ** 2 for n in range(49)) / 50 if taps > 1 else 1.0
+def _kernel_of(taps: int, bands: int) -> Kernel:
+    """Kernels are told apart by identity, which a plan's must keep when it is copied."""
+    return Kernel(taps, bands)
+
+
+DIRECT = _kernel_of(0, 1)  # the signal is sampled at the instants themselves
+ELEMENTS = _kernel_of(1, 1)  # the instants are elements: the grid's length divides the array's
+SHARP = _kernel_of(16, 2)  # the least work, but a tone between sub-bands is 28 dB down
+FLAT = _kernel_of(16, 4)
+SHORT_FIRST = (_kernel_of(4, 4), _kernel_of(8, 4), FLAT)
 
 
 @cache

@@ -12,9 +12,11 @@ from ._lazy import LazySamples
 
 
 @cache
-def _traits_of(dtype: np.dtype[Any], direct: bool, device: int | None) -> Traits:
-    kind = "array" if direct else "gathered"
-    return Traits(kind, True, dtype.kind != "c", precision_of(dtype), device)
+def _reading_of(dtype: np.dtype[Any], lazy: bool, device: int | None) -> tuple[int | None, Traits]:
+    """How kernels read the elements, if they can; and the traits."""
+    storage = None if lazy else STORAGES.get(dtype)
+    kind = "gathered" if storage is None else "array"
+    return storage, Traits(kind, True, dtype.kind != "c", precision_of(dtype), device)
 
 
 class Array(Signal):
@@ -24,10 +26,9 @@ class Array(Signal):
         kind = type(values)
         is_checked = kind is LazySamples or kind is DeviceSamples
         self.values: Any = values if is_checked else as_vector("the signal", values)
-        self._length = len(self.values)
-        self._storage = None if kind is LazySamples else STORAGES.get(self.values.dtype)
+        self._length, dtype = len(self.values), self.values.dtype
         device = values.device if kind is DeviceSamples else None
-        self._traits = _traits_of(self.values.dtype, self._storage is not None, device)
+        self._storage, self._traits = _reading_of(dtype, kind is LazySamples, device)
 
     def _feed(self, layout: Layout, in_place: bool) -> Feed:
         values, storage = self.values, self._storage

@@ -3,13 +3,15 @@
 import json
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any, Literal, cast, overload
+
+import numpy as np
 
 from .._errors import InputError, flag, one_of
 from .._result import Spectrum
 from ..backends._choose import Choice, choose_backend
-from ..backends._driver import Job, run_all, run_one
+from ..backends._driver import Job, Steps, run_all, run_one
 from ..backends._foreign import as_rows, as_samples
 from ..grids._grid import Grid
 from ..signals._array import Array
@@ -32,6 +34,8 @@ def _cached_settings(adaptive: bool, dynamic_range: Any, *given: Any) -> Setting
 
 
 def _as_signal(signal: Any) -> Signal:
+    if type(signal) is np.ndarray:
+        return Array(signal)
     if isinstance(signal, Signal):
         return signal
     if isinstance(signal, str):
@@ -40,28 +44,32 @@ def _as_signal(signal: Any) -> Signal:
 
 
 def _normed(spectrum: Spectrum, norm: str, bandwidth: int) -> Spectrum:
-    if norm != "forward":
-        scale = math.pow(bandwidth, _POWERS[norm])
-        spectrum.coefficients *= scale
-        spectrum.error_bound *= scale
-        spectrum.floor = spectrum.floor and spectrum.floor * scale
+    scale = math.pow(bandwidth, _POWERS[norm])
+    spectrum.coefficients *= scale
+    spectrum.error_bound *= scale
+    spectrum.floor = spectrum.floor and spectrum.floor * scale
     return spectrum
 
 
-def _run(
-    settings: Settings, planned: Outline | None, x: Any, choice: Choice, norm: str, scan: bool
-) -> Spectrum:
-    if norm != "forward":
-        one_of("norm", norm, _POWERS)
-    signal, recovery = _job(settings, planned, scan, x)
-    return _normed(run_one(choice, signal, recovery), norm, settings.bandwidth)
-
-
-def _job(settings: Settings, planned: Outline | None, scan: bool, x: Any) -> Job:
-    signal = _as_signal(x)
+def _recovery(
+    settings: Settings, planned: Outline | None, scan: bool, signal: Signal
+) -> Steps[Spectrum]:
     if scan is not False and flag("scan", scan):
-        return signal, scanned(settings, signal)
-    return signal, recover(settings, signal, planned)
+        return scanned(settings, signal)
+    return recover(settings, signal, planned)
+
+
+def _run(
+    settings: Settings,
+    planned: Outline | None,
+    signal: Signal,
+    choice: Choice,
+    norm: str,
+    scan: bool,
+) -> Spectrum:
+    is_scaled = norm != "forward" and one_of("norm", norm, _POWERS)
+    found = run_one(choice, signal, _recovery(settings, planned, scan, signal))
+    return _normed(found, norm, settings.bandwidth) if is_scaled else found
 
 
 def sfft(
@@ -209,7 +217,8 @@ class Plan:
         scan: bool = False,
     ) -> Spectrum:
         """Transforms one signal."""
-        return _run(self._settings, self._outline, x, choose_backend(backend, workers), norm, scan)
+        choice = choose_backend(backend, workers)
+        return _run(self._settings, self._outline, _as_signal(x), choice, norm, scan)
 
     @overload
     def run_many(
@@ -254,11 +263,17 @@ class Plan:
         signal that fails has its error in its place, and the others still have their answers.
         """
         one_of("norm", norm, _POWERS)
-        start = partial(_job, self._settings, self._outline, scan)
-        results = run_all(
-            choose_backend(backend, workers), as_rows(signals), start, stop, return_errors
-        )
-        return [_normed(r, norm, self.bandwidth) if isinstance(r, Spectrum) else r for r in results]
+        choice = choose_backend(backend, workers)
+
+        def start(x: Any) -> Job:
+            signal = _as_signal(x)
+            return signal, _recovery(self._settings, self._outline, scan, signal)
+
+        results = run_all(choice, as_rows(signals), start, stop, return_errors)
+        for result in results if norm != "forward" else ():
+            if isinstance(result, Spectrum):
+                _normed(result, norm, self.bandwidth)
+        return results
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as /v1/plans gives it."""

@@ -49,13 +49,13 @@ def points_cost(points: float, kernel: Kernel) -> float:
     return points * ((15 + 2 * kernel.taps if kernel.taps else _SAMPLER) + 25 * kernel.bands)
 
 
+@lru_cache(maxsize=256)
 def step_cost(layout: Layout) -> float:
     return STEP + points_cost(layout.points, layout.kernel)
 
 
 def tones_cost(stage: Stage, tones: float) -> float:
-    layout = stage.layout
-    return tones * _TONE_IN_ROW * layout.kernel.bands * layout.offsets * len(layout.moduli)
+    return tones * _TONE_IN_ROW * stage.rows
 
 
 def stage_cost(stage: Stage, tones: float) -> float:

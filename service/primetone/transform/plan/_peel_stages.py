@@ -52,6 +52,7 @@ class Stage:
         self.size = min(primes)
         self.capacity = 2 * (sparsity + max(primes))
         self.cells = kernel.bands * max(primes)  # of its longest grid
+        self.rows = kernel.bands * layout.offsets * len(primes)  # of bins
         self.clean = ratio >= CLEAN_RATIO
         self.tolerance = 1e-6 if self.clean else 0.25
         # Noise passes for a tone, or for structure, in about one run in a million.

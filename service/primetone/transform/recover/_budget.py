@@ -1,6 +1,8 @@
 """The account of one recovery: what it has read, what it may read, and its answer."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ..._errors import PrimetoneError
 from ..._result import Spectrum
 from ...grids._grid import Grid
 from ...grids._layout import Layout
-from ...signals._base import Signal
+from ...signals._base import Signal, Traits
 from ...signals._streams import Streams
 from ..plan import _cost
 from ..plan._fixed_grids import Outline
@@ -36,10 +38,30 @@ def ask_for(answer: Spectrum, grids: tuple[Grid, ...]) -> Spectrum:
     return answer
 
 
+class _DenseWay(NamedTuple):
+    """Finishing by a dense FFT."""
+
+    spare_points: float  # the most that may have been read before it
+    cost: float  # infinite unless the recovery is free to take it whenever that is cheaper
+    most_tones: float  # that are worth peeling instead
+
+
+@lru_cache(maxsize=256)
+def _dense_way(settings: Settings, traits: Traits, is_streams: bool) -> _DenseWay:
+    length = settings.bandwidth
+    if length > LARGEST_FALLBACK or (traits.interpolated and is_streams):
+        return _DenseWay(-1, math.inf, math.inf)
+    spare = settings.max_samples - length if _cost.dense_fits(settings) else -1
+    if settings.method != "auto":
+        return _DenseWay(spare, math.inf, math.inf)
+    cost = _cost.dense_cost(length, traits.interpolated, traits.real)
+    return _DenseWay(spare, cost, _cost.most_tones(settings.sparsity, cost))
+
+
 class Tally:
     __slots__ = (
         *("settings", "signal", "outline", "method"),
-        *("reads", "points", "spent", "fit", "warnings"),
+        *("reads", "points", "spent", "fit", "warnings", "_dense"),
     )
 
     def __init__(self, settings: Settings, signal: Signal, outline: Outline) -> None:
@@ -49,6 +71,7 @@ class Tally:
         self.spent = 0.0  # nanoseconds, by the cost model
         self.fit: Report = NOTHING  # the best list of tones so far
         self.warnings: tuple[Caveat, ...] = ()
+        self._dense = _dense_way(settings, signal._traits, type(signal) is Streams)
 
     def require(self, *layouts: Layout) -> None:
         """Asks for the grids of several steps at once, which spares an instrument a round trip."""
@@ -67,27 +90,20 @@ class Tally:
         return self.settings.allows(self.points + points, memory)
 
     def may_use_dense(self) -> bool:
-        signal, length = self.signal, self.settings.bandwidth
-        if length > LARGEST_FALLBACK or (signal._traits.interpolated and type(signal) is Streams):
-            return False
-        return self.affords(length, _cost.dense_memory(length))
-
-    def _dense_cost(self) -> float:
-        """Infinite unless the recovery is free to finish densely whenever that is cheaper."""
-        if self.settings.method != "auto" or not self.may_use_dense():
-            return math.inf
-        traits = self.signal._traits
-        return _cost.dense_cost(self.settings.bandwidth, traits.interpolated, traits.real)
+        return self.points <= self._dense.spare_points
 
     def is_worth(self, cost: float, outlook: _cost.Outlook | None = None) -> bool:
         """False where it is better to finish densely than to take a step of this cost. Without
         an outlook it is a proof, which should settle the answer if the fit looks sparse."""
         outlook = outlook or (_cost.SETTLING if self.looks_sparse else _cost.DOUBTFUL)
-        return _cost.is_worth(cost, self.spent, self._dense_cost(), outlook)
+        spare_points, dense, _ = self._dense
+        dense = dense if self.points <= spare_points else math.inf
+        return _cost.is_worth(cost, self.spent, dense, outlook)
 
     def most_tones(self) -> float:
         """That are worth peeling."""
-        return _cost.most_tones(self.settings.sparsity, self._dense_cost())
+        spare_points, _, most = self._dense
+        return most if self.points <= spare_points else math.inf
 
     @property
     def looks_sparse(self) -> bool:
@@ -97,16 +113,15 @@ class Tally:
     @property
     def depth(self) -> float:
         """The amplitude under which tones need not be found; 0 without `dynamic_range`."""
-        ratio = self.settings.depth
-        return ratio * self.fit.sizes[0] if ratio and self.fit.count else 0.0
+        return 0.0 if self.settings.dynamic_range is None else self.settings.depth * self.fit.top
 
     def widest_bound(self) -> float:
         """Under this bound, each tone asked for either exceeds it or is shown to be too weak."""
         if not self.fit.count:
             return math.inf
-        sizes, depth = self.fit.sizes[: self.settings.k], self.depth
-        is_short = depth and len(sizes) < self.settings.k
-        return max(min(sizes[-1], depth) if is_short else sizes[-1], depth / 2)
+        least, depth = self.fit.least_of(self.settings.k), self.depth
+        is_short = depth and self.fit.count < self.settings.k
+        return max(min(least, depth) if is_short else least, depth / 2)
 
     def clear_of(self, bound: float) -> tuple[int, float]:
         """How many of the first k tones exceed the bound, and the most that any other may be if
@@ -128,9 +143,10 @@ class Tally:
             count, bound = self.clear_of(bound)
         elif settings.dynamic_range is not None and floor is not None:
             count, _ = self.clear_of(floor)
-        return Spectrum(
-            fit.frequencies[:count].copy(),
-            fit.coefficients[:count].copy(),
+        frequencies, coefficients = fit.copies(count)
+        answer = Spectrum(
+            frequencies,
+            coefficients,
             status,
             bound,
             self.reads,
@@ -139,8 +155,9 @@ class Tally:
             sparsity or settings.sparsity,
             floor,
             reason,
-            warnings=fit.warnings(count) + self.warnings,
         )
+        answer.warnings = fit.warnings(count) + self.warnings if fit.between else self.warnings
+        return answer
 
     def doubt(self, reason: str) -> Spectrum:
         return self.answer("unverified", reason=reason)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..._errors import not_finite
 from ..._result import Spectrum
+from ...backends._base import Buffer
 from ...backends._driver import Batch, Step, Steps
 from ...backends._recording import Recorder
 from ...grids._layout import Layout, chunks
@@ -23,7 +24,7 @@ CLEARANCE = 1.5  # a checked tone exceeds the largest bin left by this factor
 TAIL_CLEARANCE = 16  # and by this where weaker tones are left, since they add up in other bins
 
 
-def _subtracting(
+def take_fits(
     step: Recorder,
     count: int,
     chunk: Layout,
@@ -31,9 +32,13 @@ def _subtracting(
     first: int,
     grids: int,
     precision: float,
+    reports: Buffer = None,
 ) -> tuple[()]:
-    """Adds the levels of a chunk's grids, from number `first` on, to the reports."""
-    reports = step.given(count * report_words(capacity, grids), "f8")
+    """Adds the levels of a chunk's grids, from number `first` on, to the reports.
+
+    Those are given, unless the step has made them.
+    """
+    reports = reports or step.given(count * report_words(capacity, grids), "f8")
     step.launch(
         *("measure_residual", count * len(chunk.moduli), 4 * count * chunk.bins),
         *(*step.measure(chunk, count), step.empty(count * chunk.bins, "f8"), reports),
@@ -48,7 +53,7 @@ def _measure(batch: Batch, layout: Layout, capacity: int, precision: float) -> l
     for first, chunk in chunks(layout, backend.chunk_bins):
         batch.poll()
         settings = count, chunk, capacity, first, grids, precision
-        backend.replay(_subtracting, settings, batch.signals, reports)
+        backend.replay(take_fits, settings, batch.signals, reports)
     return unpack(backend.download(reports), count, capacity)
 
 

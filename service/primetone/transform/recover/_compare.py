@@ -130,7 +130,7 @@ def _scan_at(batch: Batch, signal: Array, fit: Report, scale: float) -> _Scan:
 
 def _scan_one(batch: Batch, signal: Signal, fit: Report) -> _Scan:
     assert isinstance(signal, Array)
-    if scale := fit.sizes[0] if fit.count else fit.peak:
+    if scale := fit.top if fit.count else fit.peak:
         return _scan_at(batch, signal, fit, scale)
     # Silence gives no scale, and no one scale keeps the squares of all doubles in range.
     scan = _scan_at(batch, signal, fit, 1.0)

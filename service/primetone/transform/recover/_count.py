@@ -53,17 +53,8 @@ class _Terms(NamedTuple):
     floor: float
 
 
-def _inputs(batch: Batch) -> tuple[Any, Any]:
-    """The fits, as peeling reported them, and their `Levels`."""
-    fits = [fit.words for fit, _ in batch.inputs]
-    levels = array("d")
-    for _, own in batch.inputs:
-        levels.extend(own)
-    return fits[0] if len(fits) == 1 else np.concatenate(fits), np.frombuffer(levels)
-
-
 def _given(step: Recorder, count: int, stage: Stage) -> tuple[Buffer, Buffer]:
-    """What `_inputs` makes."""
+    """The fits, as peeling reported them, and their `Levels`."""
     fits = step.given(count * report_words(stage.capacity), "f8")
     return fits, step.given(count * _LEVELS_WORDS, "f8")
 
@@ -102,12 +93,19 @@ def _judging(step: Recorder, count: int, stage: Stage, layout: Layout) -> tuple[
     return (judgements,)
 
 
-def _on_fits(batch: Batch, launches: Launches, *settings: Hashable) -> list[list[Any]]:
+def _on_fits(
+    batch: Batch, launches: Launches, stage: Stage, *settings: Hashable
+) -> list[list[Any]]:
     """The words that the launches give for each signal."""
-    backend, count = batch.backend, len(batch.signals)
-    given = backend.upload(*_inputs(batch))
-    (words,) = backend.replay(launches, (count, *settings), batch.signals, *given)
-    return backend.download(words).reshape(count, -1).tolist()
+    backend, signals, inputs, _ = batch
+    words, levels = inputs[0][0].words, array("d")
+    for _, own in inputs:
+        levels.extend(own)
+    if (count := len(signals)) > 1:
+        words = np.concatenate([fit.words[: report_words(stage.capacity)] for fit, _ in inputs])
+    given = backend.upload(words, np.frombuffer(levels))
+    (found,) = backend.replay(launches, (count, stage, *settings), signals, *given)
+    return backend.download(found).reshape(count, -1).tolist()
 
 
 def _run_kernel(tally: Tally, stage: Stage, weakest: float) -> Kernel:
@@ -128,7 +126,7 @@ def _terms(tally: Tally, stage: Stage, kernel: Kernel, level: float, apart: bool
         return None
     length = rounded_size(least) if least > SMALLEST else SMALLEST
     peak, floor = left.peak(length) + left.rounding, left.floor(length)
-    if (doublings := ladder_for((peak + floor) / tally.fit.sizes[-1])) < 1:
+    if (doublings := ladder_for((peak + floor) / tally.fit.least)) < 1:
         return None
     offer = offer_for(tally.settings.bandwidth, kernel, tally.fit.count, apart, length, doublings)
     return _Terms(offer, left, peak, floor)
@@ -157,7 +155,7 @@ def _stage_levels(tally: Tally, stage: Stage, highest: float) -> Sequence[float]
     noise = deviations_for(stage.size) * left.noise / math.sqrt(stage.size)
     floor = max(peak, noise) + left.rounding
     # Ranking gives tones that differ by half the rounding one magnitude, and tilts the list.
-    slack = fit.rounding / 2 + 1e-12 * fit.sizes[0]
+    slack = fit.rounding / 2 + 1e-12 * fit.top
     return (peak + left.rounding, slack, floor) if floor <= highest else (NOT_FINITE, 0, 0)
 
 
@@ -178,7 +176,7 @@ def counting_for(tally: Tally, stage: Stage) -> Counting | None:
     spare = max(sparsity - fit.count, 0)
     if not (fit.quiet and spare < fit.count <= 2 * sparsity + 16):
         return None
-    level = level_with_room(tally) if spare else _NOISY_SHARE * fit.sizes[-1]
+    level = level_with_room(tally) if spare else _NOISY_SHARE * fit.least
     if not (offers := _offers(tally, stage, level, spare > 0)):
         return None
     first, second = offers[0], offers[-1]
@@ -224,7 +222,7 @@ def counted(
     """The certified answer, if it costs no more than `most`; or None."""
     fit, k, spare, room = tally.fit, tally.settings.k, counting.spare, counting.room
     stage_peak, slack, floor = counting.stage_levels
-    shared = stage_peak, slack, min(_MOST_GROWTH * counting.error, 0.9 * fit.sizes[:k][-1]), spare
+    shared = stage_peak, slack, min(_MOST_GROWTH * counting.error, 0.9 * fit.least_of(k)), spare
     if not (chosen := (yield from _chosen(tally, stage, counting, shared))):
         return None
     terms, layout = chosen
@@ -252,8 +250,8 @@ def counted(
     if residual:
         bound = bound_with_room(residual, spare, room_peak, floor, error)
         # The argument needs every fitted tone to be a true one, and not the first k alone.
-        if fit.sizes[-1] <= bound or shortfall(tally, fit.count, room_peak, is_quiet, bound):
+        if fit.least <= bound or shortfall(tally, fit.count, room_peak, is_quiet, bound):
             return None
-    if fit.sizes[:k][-1] <= bound or (fit.count > k and tally.tie_at_cut(2 * bound)):
+    if fit.least_of(k) <= bound or (fit.count > k and tally.tie_at_cut(2 * bound)):
         return None
     return tally.answer("certified", floor, bound, fit.count + spare)

@@ -63,9 +63,9 @@ def dense(tally: Tally) -> Steps[Spectrum]:
         if isinstance(tally.signal, Array) and traits.device is None:
             require_finite(tally.signal.values)
         raise not_finite()
+    frequencies, coefficients = found.copies(found.count)
     return Spectrum(
-        *(found.frequencies.copy(), found.coefficients.copy(), "exact", 2e-12 * found.peak),
-        *(tally.reads + length, "dense"),
+        *(frequencies, coefficients, "exact", 2e-12 * found.peak, tally.reads + length, "dense"),
         floor=least * found.peak,
         warnings=found.warnings(found.count),
     )

@@ -14,6 +14,8 @@ from ._certify import certified, grids_for
 from ._check_residual import Residual, bin_precision, certify, check, residual_on
 from ._tone_list import Report, report_words, unpack
 
+_VOTE_TILE = 128  # as in gpu_kernels/transform/majority.cu
+
 
 class _Ballots(NamedTuple):
     """What is kept of each modulus until all have voted."""
@@ -59,10 +61,12 @@ def _count(
     voters = len(vote.kept.moduli) * vote.kept.kernel.bands
     places = voters * width
     seats = places // vote.quorum
-    elected, work = step.empty(count * seats, "i8"), count * places * voters * 2
-    votes = table, ballots.claims, ballots.chosen
-    step.launch("count_votes", count * voters, work, *votes, width, vote.quorum)
-    step.launch("list_elected", count, count * places, ballots.chosen, elected, places, seats)
+    elected, taken = step.empty(count * seats, "i8"), step.empty(count, "i8")
+    step.launch("clear_seats", count, count * seats, elected, taken, seats)
+    step.launch(
+        *("count_votes", count * voters * -(-width // _VOTE_TILE), count * places * voters * 2),
+        *(table, ballots.claims, ballots.chosen, elected, taken, width, vote.quorum, seats),
+    )
     return _estimate(step, count, vote, ballots.kept, ballots.strength, elected, precision)
 
 

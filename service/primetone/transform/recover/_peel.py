@@ -25,7 +25,7 @@ from ..plan._peel_stages import (
     stage_from,
 )
 from ._budget import LARGEST_FALLBACK, Tally
-from ._check_residual import CLEARANCE, TAIL_CLEARANCE, residual_on, shortfall
+from ._check_residual import CLEARANCE, TAIL_CLEARANCE, shortfall
 from ._dense import dense
 from ._leftover import leftover_on
 from ._majority import majority
@@ -40,10 +40,6 @@ _CERTIFICATE_ATTEMPTS = 4
 _KNOWN_TONE, _STALLED_TONE = 0.3, 2
 
 
-def _strongest(fit: Report) -> float:
-    return fit.sizes[0] if fit.count else 0.0
-
-
 def _is_blurred(fit: Report, traits: Traits, certify: bool) -> bool:
     """Whether tones that crowd into few bins have added up the first kernel's leakage.
 
@@ -53,7 +49,7 @@ def _is_blurred(fit: Report, traits: Traits, certify: bool) -> bool:
     bar = 1e-7 if certify else 1.3e-7
     if fit.peak <= bar * fit.kth or traits.precision > SHARP.leak:
         return False
-    return bar * _strongest(fit) < fit.peak < 8 * SHARP.leak * fit.total / SHARP.edge
+    return bar * fit.top < fit.peak < 8 * SHARP.leak * fit.total / SHARP.edge
 
 
 def _is_settled(tally: Tally, stage: Stage) -> bool:
@@ -70,7 +66,7 @@ def _is_settled(tally: Tally, stage: Stage) -> bool:
         return max(fit.kth * tally.settings.certify, depth) > TAIL_CLEARANCE * fit.peak
     if max(fit.kth, depth) > CLEARANCE * fit.peak:
         return True
-    return not depth and fit.peak <= _NEGLIGIBLE * _strongest(fit)
+    return not depth and fit.peak <= _NEGLIGIBLE * fit.top
 
 
 def _kernel_for(tally: Tally, stage: Stage, size: int) -> Kernel:
@@ -79,7 +75,7 @@ def _kernel_for(tally: Tally, stage: Stage, size: int) -> Kernel:
         return DIRECT
     fit = tally.fit
     noise = fit.noise_level(stage) / math.sqrt(size)
-    strongest = max(_strongest(fit), fit.peak * stage.layout.kernel.edge)
+    strongest = max(fit.top, fit.peak * stage.layout.kernel.edge)
     short = (kernel for kernel in SHORT_FIRST if 6 * kernel.leak * strongest < noise)
     return FLAT if fit.noise <= 1.5 * fit.rounding else next(short, FLAT)
 
@@ -129,10 +125,13 @@ def _is_worth(tally: Tally, stage: Stage) -> bool:
     return fit.count < tally.most_tones() and tally.is_worth(cost, _outlook(tally, stage))
 
 
-def _run_stage(tally: Tally, stage: Stage) -> Steps[None]:
+def _run_stage(tally: Tally, stage: Stage, guard: Layout | None = None) -> Steps[None]:
+    """The fit's `grid_peak` is then that of what it leaves on the guard."""
     tally.charge(stage.layout)
+    if guard:
+        tally.charge(guard)
     mode = CROWDED if stage.clean else NOISY
-    arguments = stage, tally.settings.k, tally.fit.count > 0, mode, tally.most_tones()
+    arguments = stage, tally.settings.k, tally.fit.count > 0, mode, tally.most_tones(), guard
     known = tally.fit.count
     tally.fit = yield Step(peel_stage, arguments, stage.layout.bins), tally.fit
     tally.spent += _cost.tones_cost(stage, tally.fit.decoded + _KNOWN_TONE * known)
@@ -157,12 +156,13 @@ def _from_divisors(tally: Tally, stage: Stage, guard: Layout) -> Steps[Stage | N
     if not _is_worth(tally, stage):
         return None
     tally.require(stage.layout, guard)
-    yield from _run_stage(tally, stage)
+    yield from _run_stage(tally, stage, guard)
     fit = tally.fit
+    if not (peak := fit.grid_peak(0)) < NOT_FINITE:
+        raise not_finite()
     if fit.count >= settings.sparsity and fit.quiet and _is_settled(tally, stage):
-        residual = yield from residual_on(tally, guard, fit)
         expected = leftover_on(tally, stage, guard.kernel).floor(guard.moduli[0])
-        if residual.peaks.max() <= expected * residual.edge:
+        if peak <= expected * guard.kernel.edge:
             return stage
     is_noise = not fit.decoded and fit.noise > _NEGLIGIBLE * fit.peak > 0
     following = _next_stage(tally, stage) if is_noise and fit.quiet else None

@@ -3,8 +3,10 @@
 from ...backends._base import Buffer
 from ...backends._driver import Batch
 from ...backends._recording import Recorder
+from ...grids._layout import Layout
 from ...signals._base import Traits
 from ..plan._peel_stages import FIXED, Stage
+from ._check_residual import take_fits
 from ._tone_list import Report, pack, report_words, unpack
 
 
@@ -18,25 +20,28 @@ def peel_bins(
     mode: int,
     most: float,
     bins: Buffer = None,
+    grids: int = 0,
 ) -> tuple[Buffer]:
     """Fits no more than `most` tones, and leaves the residual in `bins`. Returns the reports.
 
     The bins are given unless they have been measured; and then, to `resume` from, earlier reports.
+    The new ones have room for the levels of so many `grids`.
     """
-    layout, words = stage.layout, count * report_words(stage.capacity)
+    layout, capacity = stage.layout, stage.capacity
     table, bins = step.table(layout.table), bins or step.given(count * layout.bins, "c16")
-    reports, work = step.empty(words, "f8"), step.empty(count * stage.words, "f8")
+    reports = step.empty(count * report_words(capacity, grids), "f8")
+    known = step.given(count * report_words(capacity), "f8") if resume else reports
+    work = step.empty(count * stage.words, "f8")
     sought = stage.precision / (64 if mode == FIXED else 1)
     precision = max(3 * layout.kernel.leak, traits.precision, sought)
     step.launch(
         *("weigh_bins", count * layout.tiles, count * layout.bins),
-        *(table, bins, work, stage.words, stage.capacity),
+        *(table, bins, work, stage.words, capacity),
     )
     step.launch(
         *("peel", count, count * (10 * layout.bins + 1000 * k), table, bins),
-        *(step.given(words, "f8") if resume else reports, reports, work),
-        *(stage.words, stage.capacity, min(most, stage.capacity), k, int(resume), int(traits.real)),
-        *(mode, precision, stage.detection, stage.quiet, stage.tolerance),
+        *(known, reports, work, stage.words, capacity, grids, min(most, capacity), k, int(resume)),
+        *(int(traits.real), mode, precision, stage.detection, stage.quiet, stage.tolerance),
     )
     return (reports,)
 
@@ -50,16 +55,22 @@ def _peeling(
     resume: bool,
     mode: int,
     most: float,
+    guard: Layout | None,
 ) -> tuple[Buffer]:
     _, bins = step.measure(stage.layout, count)
-    return peel_bins(step, count, traits, stage, k, resume, mode, most, bins)
+    grids = len(guard.moduli) if guard else 0
+    (reports,) = peel_bins(step, count, traits, stage, k, resume, mode, most, bins, grids)
+    if guard:
+        precision = guard.kernel.leak + traits.precision
+        take_fits(step, count, guard, stage.capacity, 0, grids, precision, reports)
+    return (reports,)
 
 
 def peel_stage(
-    batch: Batch, stage: Stage, k: int, resume: bool, mode: int, most: float
+    batch: Batch, stage: Stage, k: int, resume: bool, mode: int, most: float, guard: Layout | None
 ) -> list[Report]:
-    backend, signals = batch.backend, batch.signals
-    known = backend.upload(pack(batch.inputs, stage.capacity)) if resume else ()
-    settings = len(signals), signals[0]._traits, stage, k, resume, mode, most
+    backend, signals, fits, _ = batch
+    known = backend.upload(pack(fits, stage.capacity)) if resume else ()
+    settings = len(signals), signals[0]._traits, stage, k, resume, mode, most, guard
     (reports,) = backend.replay(_peeling, settings, signals, *known)
     return unpack(backend.download(reports), len(signals), stage.capacity)

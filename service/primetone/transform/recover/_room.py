@@ -26,7 +26,7 @@ _COUNTING_ROWS = 3  # shifts that counting usually reads
 
 def level_with_room(tally: Tally) -> float:
     """What a bin may err by, since the bound adds up the errors of the tones in one."""
-    return min(tally.widest_bound(), tally.fit.sizes[-1]) / (1 + _SHARERS)
+    return min(tally.widest_bound(), tally.fit.least) / (1 + _SHARERS)
 
 
 def room_grids(tally: Tally, stage: Stage, spare: int, error: float) -> Proof:

@@ -1,8 +1,10 @@
-"""The buffer in which kernels hand back a list of tones; `Report` in select.cuh."""
+"""The buffer in which kernels hand back a list of tones; `Report` in report.cuh."""
 
 import math
+import struct
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +12,10 @@ from numpy.typing import NDArray
 from ..._caveats import Caveat
 from ..plan._peel_stages import Stage
 
-_HEADER = 8
+_HEADER = 12
+_LEVELS = struct.Struct("=11d")
+_COUNT, _MAGNITUDES = 0, slice(8, 11)  # places in the header
+_COMPLEX, _INTEGER = np.dtype("c16"), np.dtype("i8")
 NOT_FINITE = sys.float_info.max  # in place of a peak
 
 
@@ -21,6 +26,7 @@ def report_words(capacity: int, grids: int = 0) -> int:
 class Report:
     """Tones, strongest first, and what is left of the signal without them.
 
+    `top`, `least` and `total` are the first of their magnitudes, the last, and the sum.
     `between` is the number, from 1, of the strongest tone that lies between bins, or zero.
     Only peeling sets the levels, which are amplitudes of a tone at a sub-band's edge:
         peak, noise, rounding  the largest bin left, the noise in a bin, and the least noise
@@ -30,16 +36,26 @@ class Report:
     """
 
     __slots__ = (
-        *("words", "_capacity", "_sizes", "count", "between"),
+        *("words", "_capacity", "_sizes", "count", "between", "top", "least", "total"),
         *("peak", "noise", "quiet", "rounding", "decoded", "kth"),
     )
 
-    def __init__(self, words: NDArray[np.float64], capacity: int) -> None:
+    def __init__(self, words: Any, capacity: int) -> None:
         self.words, self._capacity = words, capacity
         self._sizes: list[float] | None = None
-        header: list[float] = words[:_HEADER].tolist()
-        self.count, self.between = int(header[0]), int(header[7])
-        self.peak, self.noise, self.quiet, self.rounding, self.decoded, self.kth = header[1:7]
+        (
+            count, self.peak, self.noise, self.quiet, self.rounding, self.decoded, self.kth,
+            between, self.top, self.least, self.total,
+        ) = _LEVELS.unpack_from(words)  # fmt: skip
+        self.count, self.between = int(count), int(between)
+
+    def copies(self, count: int) -> tuple[NDArray[np.int64], NDArray[np.complex128]]:
+        """The frequencies and the coefficients of the first so many tones, in new arrays."""
+        words, count = self.words, min(count, self.count)
+        return (
+            np.frombuffer(words, _INTEGER, count, 8 * _HEADER + 16 * self._capacity).copy(),
+            np.frombuffer(words, _COMPLEX, count, 8 * _HEADER).copy(),
+        )
 
     @property
     def coefficients(self) -> NDArray[np.complex128]:
@@ -52,9 +68,9 @@ class Report:
             self._sizes = np.abs(self.coefficients).tolist()
         return self._sizes
 
-    @property
-    def total(self) -> float:
-        return sum(self.sizes)
+    def least_of(self, count: int) -> float:
+        """The last magnitude among the first so many."""
+        return self.least if self.count <= count else self.sizes[count - 1]
 
     def noise_level(self, stage: Stage) -> float:
         """The RMS value of what the stage has left, had it no structure."""
@@ -76,6 +92,9 @@ class Report:
         """The residual's largest bin, its noise, and the most tones in a bin, for each grid."""
         return self.words[_HEADER + 4 * self._capacity :].reshape(-1, 4)[:, :3]
 
+    def grid_peak(self, number: int) -> float:
+        return self.words.item(_HEADER + 4 * (self._capacity + number))
+
     def warnings(self, returned: int) -> tuple[Caveat, ...]:
         """On the first so many tones."""
         if not 0 < self.between <= returned:
@@ -90,6 +109,7 @@ class Report:
     def strongest(self, count: int) -> "Report":
         report = Report(self.words, self._capacity)
         report.count = min(count, self.count)
+        report.least, report.total = self.least_of(count), sum(self.sizes[:count])
         return report
 
 
@@ -103,7 +123,8 @@ def pack(reports: Sequence[Report], capacity: int, grids: int = 0) -> NDArray[np
     """The reports' tones in a new buffer, for a kernel to go on from."""
     words = np.zeros((len(reports), report_words(capacity, grids)))
     for row, report in zip(words, reports, strict=True):
-        row[0] = count = min(report.count, capacity)
+        row[_COUNT] = count = min(report.count, capacity)
+        row[_MAGNITUDES] = report.top, report.least, report.total
         row[_HEADER : _HEADER + 2 * count] = report.words[_HEADER : _HEADER + 2 * count]
         row[_HEADER + 2 * capacity :][:count].view("i8")[:] = report.frequencies[:count]
     return words.ravel()
@@ -111,7 +132,9 @@ def pack(reports: Sequence[Report], capacity: int, grids: int = 0) -> NDArray[np
 
 def report_of(frequencies: NDArray[np.int64], coefficients: NDArray[np.complex128]) -> Report:
     words = np.zeros(report_words(len(frequencies)))
-    words[0] = len(frequencies)
+    words[_COUNT] = len(frequencies)
+    if len(sizes := np.abs(coefficients)):
+        words[_MAGNITUDES] = sizes[0], sizes[-1], sizes.sum()
     report = Report(words, len(frequencies))
     report.frequencies[:], report.coefficients[:] = frequencies, coefficients
     return report
