@@ -111,8 +111,7 @@ def check(system: System, installation: Installation, tests: list[str], truth: T
         verdicts.append(compare(tones_of(installation, os.environ["PRIMETONE_CAPTURES"]), truth))
     is_like_ours = installation.is_slow or system.kernel == "Linux"
     tests = tests or [*KERNEL_TESTS, *(() if is_like_ours else SYSTEM_TESTS)]
-    # Tests on the emulated GPU need a compiler.
-    pytest = ("-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", "not emulated")
+    pytest = ("-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not gpu")
     output_of(installation, *pytest, *tests, echo=True)
     return all(verdicts)
 
