@@ -41,8 +41,9 @@ def run_tests(arguments: Sequence[str]) -> None:
 
 
 def dense_top_k(cupy: Any, x: Any, k: int) -> list[set[int]]:
-    sizes = cupy.abs(cupy.fft.fft(cupy.asarray(x)))
-    return [set(row) for row in cupy.asnumpy(cupy.argpartition(sizes, -k)[:, -k:]).tolist()]
+    """`argpartition` sorts the whole row for a large `kth`, so the largest are put first."""
+    sizes = -cupy.abs(cupy.fft.fft(cupy.asarray(x)))
+    return [set(row) for row in cupy.asnumpy(cupy.argpartition(sizes, k - 1)[:, :k]).tolist()]
 
 
 def sparse_top_k(plan: primetone.Plan, x: Any, backend: str) -> list[set[int]]:
@@ -79,7 +80,7 @@ def timing_rows(cupy: Any, options: argparse.Namespace) -> Iterator[list[str]]:
 def check(cupy: Any, arguments: Sequence[str] | None = None) -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--report", type=Path, default=Path("gpu-report.md"))
-    parser.add_argument("--tests", default="-m gpu", help="pytest's arguments")
+    parser.add_argument("--tests", default="-m gpu --gpu=real", help="pytest's arguments")
     for name, default in (("power", 24), ("batch-power", 18), ("batch", 64), ("k", 50)):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--repeats", type=int, default=9)

@@ -1,109 +1,91 @@
-"""What can be known of the CUDA path without a GPU: the host's own time, and counts.
+"""What can be known of the CUDA path without a GPU: counts, and the host's own time.
 
-The real back end runs on the tests' stand-in for CuPy. For a time, the stand-in does no work, and
-answers each download from an earlier run.
+The real back end and the real CuPy run on the tests' simulator. For a time, the simulator does no
+work, and answers each download from an earlier run. Its own time is taken off; CuPy's is not.
 """
 
-import statistics
-import sys
-import tempfile
+import argparse
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import primetone
-from common import (
-    add_noise,
-    against,
-    hardware,
-    noise_rms,
-    print_table,
-    support,
-    synthesize,
-    timed,
-    unit_phases,
-)
+from common import against, hardware, print_table
+from gpu_counts import simulator, sparse, tones
 
-_REPEATS = 15
+_REPEATS, _FRAME, _FRAMES = 15, 4096, 256
 
 
-def sparse(count: int, power: int, k: int, snr_db: float | None = None) -> Any:
-    rng, x = np.random.default_rng(power), np.empty((count, 2**power), complex)
-    for row in x:
-        synthesize(row, support("random", len(row), k, rng), unit_phases(k, rng))
-        add_noise(row, noise_rms(k, snr_db), rng)
-    return x
-
-
-def transform(x: Any, k: int, certify: bool = False) -> Callable[..., Any]:
-    plan = primetone.Plan(x.shape[1], k, certify=certify, source="array", adaptive=True)
+def transform(x: Any, k: int) -> Callable[..., Any]:
+    plan = primetone.Plan(x.shape[1], k, certify=False, source="array", adaptive=True)
     return partial(plan.run_many, x, workers=1)
 
 
-def host_row(device: Any, name: str, run: Callable[..., Any], target: float | None) -> list[str]:
-    device.downloads.clear()
+def launches_of(gpu: Any, run: Callable[..., Any]) -> list[Any]:
+    gpu.clear()
     run(backend="cuda")
-    answers, host, cpu = list(device.downloads), [], []
-    for _ in range(_REPEATS):
-        device.answers = iter(answers)
-        host.append(timed(run, backend="cuda")[0])
-        cpu.append(timed(run, backend="cpu")[0])
-    device.answers = None
-    ours, whole = (1e3 * statistics.median(times) for times in (host, cpu))
-    ratio = against(ours / whole, target, True) if target else f"{ours / whole:.3g}"
-    return [name, f"{ours:.3g}", f"{whole:.3g}", ratio]
+    return gpu.launches
 
 
-def host_rows(device: Any) -> Iterator[list[str]]:
-    batch, one = sparse(64, 18, 50), sparse(1, 22, 50)
-    record = np.cos(0.7 * np.arange(2**19)) + np.random.default_rng(0).normal(0, 0.01, 2**19)
-    frames = partial(primetone.track_tones, record, frame=4096, workers=1)
-    yield host_row(device, "64 arrays of 2^18, k=50, certify=False", transform(batch, 50), 0.8)
-    yield host_row(device, "128 frames of 4,096", frames, 0.35)
-    yield host_row(device, "one array of 2^22, k=50, certify=False", transform(one, 50), None)
-
-
-def count_rows(device: Any) -> Iterator[list[str]]:
-    run = transform(device.cupy.asarray(sparse(4, 18, 50)), 50)
-    run(backend="cuda")
-    device.uploads.clear()
-    device.counts.clear()
-    run(backend="cuda")
-    yield ["tables uploaded by a second call", against(len(device.uploads), 0, True)]
-    yield [
-        "bytes uploaded for 4 device arrays: type, stride and address",
-        device.counts["parcel_bytes"],
-    ]
+def count_rows(gpu: Any) -> Iterator[list[str]]:
+    slowest = {}
+    for k in (200, 1000):
+        run = partial(primetone.find_tones, tones(2**18, k), k)
+        slowest[k] = sum(launch.slowest() for launch in launches_of(gpu, run))
+    yield ["200 tones in 2^18: FP64 in the slowest blocks", against(slowest[200], 7e6, True)]
+    yield ["1,000 tones in 2^18, over 200", against(slowest[1000] / slowest[200], 6, True)]
+    for present in (1, 2, 5):
+        run = partial(primetone.track_tones, tones(16 * _FRAME, present), 5, frame=_FRAME)
+        each = sum(launch.total() for launch in launches_of(gpu, run)) / 16
+        yield [f"a frame of 4,096 with {present} of k=5 tones: FP64", against(each, 45e3, True)]
     for snr_db, target in ((None, 634), (20, 6807), (0, 6807)):
-        device.barriers.clear()
-        transform(sparse(1, 22, 1000, snr_db), 1000)(backend="cuda")
+        launches = launches_of(gpu, transform(sparse(1, 2**22, 1000, snr_db), 1000))
+        barriers = sum(launch.total("barriers") for launch in launches if launch.kernel == "peel")
         noise = "no noise" if snr_db is None else f"{snr_db} dB"
-        yield [
-            f"barriers in `peel`, 2^22, k=1000, {noise}",
-            against(device.barriers["peel"], target, True),
-        ]
-    plan, signal = primetone.Plan(2**30, 2, certify=False), primetone.Tones([5, 77], [1, 2])
-    device.counts.clear()
-    for count in range(1, 65):
-        plan.run_many([signal] * count, backend="cuda")
-    yield ["cuFFT plans for batches of 1 to 64", against(device.counts["plan"], 8, True)]
+        yield [f"barriers in `peel`, 2^22, k=1000, {noise}", against(barriers, target, True)]
+
+
+def host_row(
+    gpu: Any, name: str, target: float, run: Callable[..., Any], on_cpu: Any = None
+) -> list[str]:
+    """The least processor time of each back end, in turns."""
+    launches_of(gpu, run)
+    answers, host, cpu = gpu.downloads, [], []
+    for _ in range(_REPEATS):
+        for times, job in ((cpu, partial(on_cpu or run, backend="cpu")), (host, run)):
+            for _ in range(2):  # so that one run of each finds the caches warm
+                gpu.clear()
+                gpu.answers, start = iter(answers), time.thread_time()
+                job() if times is cpu else job(backend="cuda")
+                times.append(1e3 * (time.thread_time() - start - gpu.seconds))
+    gpu.answers, share = None, against(min(host) / min(cpu), target, True)
+    return [name, str(gpu.calls.total()), f"{min(host):.3g}", f"{min(cpu):.3g}", share]
+
+
+def host_rows(gpu: Any) -> Iterator[list[str]]:
+    record = tones(_FRAMES * _FRAME, 5)
+    tracks = partial(primetone.find_tracks, record, 5, frame=_FRAME, hop=_FRAME, workers=1)
+    yield host_row(gpu, f"{_FRAMES} frames of 4,096, k=5, through find_tracks", 0.05, tracks)
+    batch, name = sparse(64, 2**18, 50), "64 arrays of 2^18, k=50, uncertified"
+    yield host_row(gpu, name, 0.4, run := transform(batch, 50))
+    yield host_row(gpu, f"{name}, on the device", 0.15, transform(gpu.cupy.asarray(batch), 50), run)
+
+
+TABLES = {
+    "counts": (["counts of warp instructions", "figure (target)"], count_rows),
+    "host": (["one thread", "calls of CUDA", "host, ms", "CPU back end", "share"], host_rows),
+}
 
 
 def main() -> None:
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    from gpu.stand_in import Device
-
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES)
+    names = parser.parse_args().tables
     print(hardware())
-    with tempfile.TemporaryDirectory() as folder:
-        device = Device(Path(folder))
-        with device.installed():
-            head = ["host times, one thread", "CUDA path, ms", "CPU back end", "ratio (target)"]
-            print_table(head, host_rows(device))
-        with device.installed():
-            print_table(["counts", "figure (target)"], count_rows(device))
+    for head, rows in map(TABLES.get, names):
+        with simulator().installed() as gpu:
+            print_table(head, rows(gpu))
 
 
 if __name__ == "__main__":

@@ -6,10 +6,10 @@ import pytest
 import soundfile
 from hypothesis import HealthCheck, settings
 
-from gpu.stand_in import Device
-from primetone.backends import _choose
 from primetone.cli import main
 from serving import serving
+
+pytest_plugins = ["gpu.fixtures"]
 
 os.environ |= {"PRIMETONE_BACKEND": "cpu", "OPENBLAS_NUM_THREADS": "1", "NO_PROXY": "127.0.0.1"}
 settings.register_profile(
@@ -21,42 +21,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-@pytest.fixture(scope="session")
-def emulator(tmp_path_factory):
-    return Device(tmp_path_factory.mktemp("fibres"))
-
-
-@pytest.fixture
-def fresh_choice():
-    """Forgets which back end was chosen, before the test and after it."""
-    _choose.warn_once.cache_clear()
-    _choose.forget()
-    yield
-    _choose.forget()
-
-
-@pytest.fixture
-def device(emulator, fresh_choice):
-    """Makes backend="cuda" run the real back end, on the stand-in for CuPy."""
-    with emulator.installed():
-        yield emulator
-
-
-@pytest.fixture(params=["cpu", "emulated", pytest.param("cuda", marks=pytest.mark.gpu)])
-def backend(request):
-    if request.param == "emulated":
-        request.getfixturevalue("device")
-    return "cpu" if request.param == "cpu" else "cuda"
-
-
-@pytest.fixture(params=["emulated", pytest.param("cuda", marks=pytest.mark.gpu)])
-def cupy(request):
-    """The real CuPy, or its stand-in."""
-    if request.param == "emulated":
-        return request.getfixturevalue("device").cupy
-    return pytest.importorskip("cupy")
 
 
 @pytest.fixture(scope="session")

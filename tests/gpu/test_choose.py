@@ -1,21 +1,16 @@
-"""Which back end takes a job, and what happens when a GPU fails."""
+"""Which back end takes a job."""
 
 import os
 import sys
 import warnings
 
-import numpy as np
 import pytest
 
 import primetone
 from primetone.backends import _choose
-from truth import assert_whole, random_tones
 
-from .host_build import shipped_source, signatures
-from .stand_in import Plan1d
-from .stand_in_memory import OUT_OF_MEMORY, DriverError
-
-LARGE = np.cos(np.arange(2**19) % 8 * np.pi / 4)
+from .signatures import shipped_source, signatures
+from .workload import LARGE, large_job, small_job
 
 
 @pytest.fixture
@@ -23,41 +18,17 @@ def auto(monkeypatch):
     monkeypatch.delenv("PRIMETONE_BACKEND")
 
 
-def large_job(**options):
-    found = primetone.sfft(LARGE, 2, method="dense", workers=1, **options)
-    assert_whole(found, [-(2**16), 2**16], [0.5, 0.5], status="exact")
-    return found.backend
-
-
-def small_job(**options):
-    tones = random_tones(1000, 2)
-    found = primetone.sfft(primetone.Tones(*tones), 2, bandwidth=2**30, **options)
-    assert_whole(found, *tones)
-    return found.backend
-
-
 def test_auto_starts_cuda_only_for_a_job_that_gains_by_it(auto, device):
     assert small_job() == primetone.find_tones(LARGE[:4096], 1).backend == "cpu"
-    assert device.counts["start"] == 0
+    assert not device.calls
     assert large_job() == "cuda"
     assert (small_job(), small_job(backend="cuda")) == ("cpu", "cuda")
 
 
-def test_the_self_test_launches_every_kernel(emulator, fresh_choice):
-    with emulator.installed(self_test=True) as device:
+def test_the_self_test_launches_every_kernel(simulated, fresh_choice):
+    with simulated.installed(self_test=True) as device:
         assert _choose.gpu_or_reason().name == "cuda"
-        assert set(device.barriers) == set(signatures(shipped_source()))
-
-
-def test_auto_leaves_a_gpu_that_computes_wrongly(auto, emulator, fresh_choice, monkeypatch):
-    right = Plan1d.fft
-    monkeypatch.setattr(Plan1d, "fft", lambda plan, a, out, _: right(plan, a, out, -1))
-    with emulator.installed(self_test=True):
-        with pytest.warns(primetone.BackendWarning, match="self-test") as caught:
-            assert large_job() == "cpu"
-        assert caught[0].filename == __file__
-        with pytest.raises(primetone.BackendError, match="self-test"):
-            small_job(backend="cuda")
+        assert {each.kernel for each in device.launches} == set(signatures(shipped_source()))
 
 
 @pytest.fixture
@@ -113,38 +84,3 @@ def test_a_forked_child_falls_back_with_a_warning(auto, device):
             os._exit(not is_right)
     assert os.waitpid(child, 0)[1] == 0
     assert small_job(backend="cuda") == "cuda"
-
-
-@pytest.mark.parametrize(("call", "error"), OUT_OF_MEMORY, ids=str)
-def test_a_gpu_that_runs_out_of_memory_frees_its_caches_and_goes_on(device, call, error):
-    device.troubles[call] = [error]
-    assert small_job(backend="cuda") == "cuda"
-    assert device.counts["freed"]
-
-
-@pytest.mark.parametrize("limit", ["largest_allocation", "largest_fft"])
-def test_a_batch_that_does_not_fit_is_split(device, limit):
-    plan = primetone.Plan(2**30, 3, certify=False)
-    tones = [random_tones(2**30, 3, seed) for seed in range(8)]
-    setattr(device, limit, 100_000 if limit == "largest_allocation" else 5000)
-    answers = plan.run_many([primetone.Tones(*each) for each in tones], backend="cuda")
-    for found, each in zip(answers, tones, strict=True):
-        assert_whole(found, *each, status="checked")
-    assert device.counts["freed"]
-    device.counts.clear()
-    frames = primetone.track_tones(LARGE[: 2**14], 1, frame=2048, backend="cuda")
-    np.testing.assert_allclose([frame.frequencies for frame in frames], np.full((8, 1), 0.125))
-    assert device.counts["freed"]
-
-
-def test_auto_gives_the_cpu_what_a_gpu_has_no_room_for(auto, device):
-    device.largest_allocation = 10**6
-    assert large_job() == "cpu"
-    with pytest.raises(MemoryError, match="no room"):
-        large_job(backend="cuda")
-
-
-def test_a_gpu_that_fails_its_probe_too_is_a_backend_error(device):
-    device.fault = DriverError("CUDA_ERROR_ILLEGAL_ADDRESS")
-    with pytest.raises(primetone.BackendError, match="ILLEGAL_ADDRESS"):
-        small_job(backend="cuda")

@@ -85,20 +85,20 @@ def test_no_sample_crosses_the_bus(device):
 
     def put(values):
         array = device.cupy.asarray(values)
+        device.finish()
         device.uploads.pop()
         return array
 
     every_route(put)
-    device.uploads.clear()
-    device.counts.clear()
+    device.clear()
     every_route(put)
-    assert device.counts["parcel_bytes"] + sum(each.nbytes for each in device.uploads) < 7000
+    assert sum(device.uploads) < 7000
     assert max(each.nbytes for each in device.downloads) < 4000
 
 
 @pytest.mark.parametrize("wrap", [lambda array: array, ByInterface])
 def test_an_arrays_own_gpu_and_stream_are_honoured(device, monkeypatch, wrap):
-    """The stand-in's streams write nothing until they are waited for."""
+    """The simulator's streams write nothing until they are waited for."""
     monkeypatch.delenv("PRIMETONE_BACKEND")
     cuda = device.cupy.cuda
     with cuda.Device(1), cuda.Stream():
@@ -109,7 +109,7 @@ def test_an_arrays_own_gpu_and_stream_are_honoured(device, monkeypatch, wrap):
             assert cuda.runtime.getDevice() == 0
         assert cuda.get_current_stream() is stream
     assert_whole(found, *TONES, 1e-7)
-    assert (found.backend, {gpu for gpu, _ in device.streams}) == ("cuda", {1})
+    assert (found.backend, {gpu for gpu, _ in device.used_streams}) == ("cuda", {1})
 
 
 def test_bad_arrays_are_refused_by_name(cupy):

@@ -1,21 +1,23 @@
-"""Layer 2: the GPU branch of every kernel runs on the host, without races or overruns."""
-
-import platform
-import shutil
-import subprocess
+"""The GPU branch of every kernel agrees with the CPU, and runs without races or overruns."""
 
 import numpy as np
 import pytest
 
-from .host_build import build, shipped_source, signatures
+from .sanitizers import recorded, replay
+from .signatures import shipped_source, signatures
 from .workload import run_every_kernel
 
-pytestmark = pytest.mark.skipif(platform.system() != "Linux", reason="the emulator needs Linux")
+
+@pytest.fixture
+def unpooled(device):
+    """Each array is an allocation of its own, with exact bounds and nothing written in it."""
+    with device.cupy.cuda.using_allocator(device.cupy.cuda.memory._malloc):
+        yield device
 
 
-def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(device):
+def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(unpooled):
     forwards = run_every_kernel("cuda")
-    device.backwards = True
+    unpooled.backwards = True
     for one, other, cpu in zip(
         forwards, run_every_kernel("cuda"), run_every_kernel("cpu"), strict=True
     ):
@@ -26,55 +28,33 @@ def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(device)
 
 
 @pytest.fixture
-def launches(device):
+def launches(unpooled):
     """The first and the last launch of each kernel, and every launch of those that search."""
-    device.recording = []
+    every = []
+    unpooled.before_launch = lambda *launch: every.append(recorded(unpooled.memory, *launch))
     run_every_kernel("cuda")
     searching = ("peel", "choose_grids", "count_fit", "find_lines", "report_tones")
-    searches = [launch for launch in device.recording if launch[0] in searching]
+    searches = [launch for launch in every if launch.kernel in searching]
     # Following passes thousands of barriers, so only its widest launch is taken.
-    follows = [launch for launch in device.recording if launch[0] == "follow_patches"]
-    widest = max(follows, key=lambda launch: int.from_bytes(launch[1][32:40], "little"))
-    others = [launch for launch in device.recording if launch[0] != "follow_patches"]
-    return list(
-        dict.fromkeys([*dict(others[::-1]).items(), *dict(others).items(), *searches, widest])
-    )
-
-
-def replay(folder, sanitizer, launches, source=None):
-    command = [
-        build(
-            folder,
-            "replay.cpp",
-            "-O1",
-            f"-fsanitize={sanitizer}",
-            "-fno-sanitize-recover=all",
-            source=source,
-        )
-    ]
-    if shutil.which("setarch") and not subprocess.run(["setarch", "-R", "true"]).returncode:
-        command[:0] = [
-            "setarch",
-            "-R",
-        ]  # older sanitizers cannot cope with a widely randomised layout
-    recorded = b"".join(record for _, record in launches)
-    options = {
-        "TSAN_OPTIONS": "halt_on_error=1",
-        "ASAN_OPTIONS": "detect_leaks=0",
-        "PATH": "/usr/bin:/bin",
-    }
-    return subprocess.run(command, input=recorded, capture_output=True, env=options, timeout=600)
+    follows = [launch for launch in every if launch.kernel == "follow_patches"]
+    others = [launch for launch in every if launch.kernel != "follow_patches"]
+    first, last = ({each.kernel: each for each in others[::step]}.values() for step in (-1, 1))
+    widest = max(follows, key=lambda launch: launch.blocks)
+    return list(dict.fromkeys([*first, *last, *searches, widest]))
 
 
 @pytest.mark.parametrize("sanitizer", ["thread", "address,undefined"])
 def test_sanitizers_find_nothing(tmp_path, launches, sanitizer):
-    done = replay(tmp_path, sanitizer, launches)
+    done = replay(tmp_path, sanitizer, shipped_source(), launches)
     assert done.returncode == 0, done.stderr.decode()[:4000]
     assert set(done.stdout.decode().split()) == set(signatures(shipped_source()))
 
 
 def test_a_removed_barrier_is_caught(tmp_path, launches):
-    written = "partial[LANE / WARP] = value;"
-    source = shipped_source().replace(f"{written}\n    SYNC();", written)
-    done = replay(tmp_path, "thread", launches, source)
+    from primetone.backends._cuda._kernels import kernel_sources
+
+    source, written = kernel_sources()["weigh_bins"], "partial[LANE / WARP] = value;"
+    assert f"{written}\n    SYNC();" in source
+    source = source.replace(f"{written}\n    SYNC();", written)
+    done = replay(tmp_path, "thread", source, [n for n in launches if n.kernel == "weigh_bins"])
     assert b"data race" in done.stderr

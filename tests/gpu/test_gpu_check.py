@@ -1,5 +1,6 @@
 """`make gpu-check`, as far as it goes without a GPU."""
 
+import ctypes.util
 import subprocess
 from types import SimpleNamespace
 
@@ -7,10 +8,9 @@ import pytest
 
 import gpu_check
 import gpu_extra
-from primetone.backends import _choose
 from serving import ROOT, program
 
-from .stand_in_memory import DriverError
+from .simulator.entries import ILLEGAL_ADDRESS
 
 SMALL = "--power", "14", "--batch-power", "13", "--batch", "3", "--k", "2", "--repeats", "1"
 QUICK_TESTS = "--tests", "tests/test_layers.py -p no:cacheprovider"
@@ -41,21 +41,22 @@ def test_the_extra_suits_the_driver_and_the_card():
 
 
 def test_without_a_gpu_it_says_so_before_it_installs_anything():
-    if _choose._has_driver():
+    if ctypes.util.find_library("cuda"):
         pytest.skip("this machine has an NVIDIA driver")
     done = subprocess.run([program("make"), "gpu-check"], cwd=ROOT, capture_output=True, text=True)
     assert (done.returncode, "No GPU" in done.stderr, "venv" in done.stderr) == (2, True, False)
 
 
 def test_the_report_has_the_gpu_the_tests_and_the_times(device, tmp_path):
+    """The simulator cannot run the sort that CuPy falls back on, so the peer's is a top-k."""
     report = tmp_path / "report.md"
     assert gpu_check.check(device.cupy, ["--report", str(report), *SMALL, *QUICK_TESTS])
     text = report.read_text()
-    assert ("fibres" in text, "1 passed" in text) == (True, True)
+    assert ("simulator" in text, "1 passed" in text) == (True, True)
     assert text.count("on the host") == text.count("on the device") == 4
 
 
 def test_a_failing_gpu_still_gets_its_report(device, tmp_path):
-    report, device.fault = tmp_path / "report.md", DriverError("CUDA_ERROR_ILLEGAL_ADDRESS")
+    report, device.fault = tmp_path / "report.md", ILLEGAL_ADDRESS
     assert not gpu_check.check(device.cupy, ["--report", str(report), *SMALL, *QUICK_TESTS])
-    assert "ILLEGAL_ADDRESS" in report.read_text()
+    assert "IllegalAddress" in report.read_text()

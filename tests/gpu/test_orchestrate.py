@@ -1,4 +1,4 @@
-"""Layer 3: the real CUDA back end, against a strict stand-in for CuPy."""
+"""What the CUDA back end asks of a GPU: launches, transfers, plans, streams and memory."""
 
 import gc
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +10,12 @@ import pytest
 import primetone
 from primetone.backends import _bluestein, _choose
 from truth import as_array, assert_whole, random_tones
+
+CUDA = "primetone.backends._cuda"
+
+
+def launches_of(device, kernel):
+    return [launch for launch in device.launches if launch.kernel == kernel]
 
 
 def transform(bandwidth, k, **options):
@@ -24,8 +30,7 @@ def transform(bandwidth, k, **options):
 def warm_counts(device, run):
     """Of the second run, when the tables are on the device."""
     run()
-    device.counts.clear()
-    device.uploads.clear()
+    device.clear()
     run()
     return device.counts.copy()
 
@@ -33,8 +38,8 @@ def warm_counts(device, run):
 def test_majority_takes_one_round_trip_and_no_more_launches_for_more_grids(device):
     for bandwidth, k in ((1000, 2), (10**5, 4)):
         counts = warm_counts(device, partial(transform, bandwidth, k, method="majority"))
-        assert [counts[name] for name in ("parcel", "download", "launch", "fft")] == [1, 1, 11, 2]
-        assert counts["upload"] == counts["plan"] == 0
+        assert [counts[name] for name in ("upload", "download", "launch", "fft")] == [1, 1, 11, 2]
+        assert counts["plan"] == 0
 
 
 def test_certified_peeling_takes_three_round_trips(device):
@@ -47,7 +52,7 @@ def test_a_batch_shares_its_launches(device):
     tones = [random_tones(2**16, 3, seed) for seed in range(5)]
     arrays = [as_array(2**16, *each) for each in tones]
     alone = warm_counts(device, partial(plan.run, arrays[0], backend="cuda"))
-    device.counts.clear()
+    device.clear()
     for found, each in zip(plan.run_many(arrays, backend="cuda"), tones, strict=True):
         assert_whole(found, *each, 1e-7)
     assert all(device.counts[name] == alone[name] for name in ("launch", "fft", "download"))
@@ -57,14 +62,13 @@ def test_no_table_is_uploaded_twice_even_by_another_thread(device):
     run = partial(primetone.find_tones, np.cos(np.arange(500)), 1, backend="cuda")
     plan = primetone.Plan(2**30, 2, certify=False)
     runs = [run, partial(plan.run, primetone.Tones([5, 77], [1, 2]), backend="cuda")]
-    for each in runs:
-        each()
+    warm = warm_counts(device, lambda: [each() for each in runs])
     device.counts.clear()
     with ThreadPoolExecutor(1) as pool:
         for each in runs:
             pool.submit(each).result()
-    assert device.counts["upload"] == 0
-    assert len(device.streams) == 2
+    assert device.counts["upload"] == warm["upload"] == 2  # the samples of each
+    assert len(device.used_streams) == 2
 
 
 def test_batches_of_any_size_share_a_few_plans(device):
@@ -79,48 +83,52 @@ def test_batches_of_any_size_share_a_few_plans(device):
 def test_runs_cross_the_bus_in_their_own_type(device, dtype):
     x = (100 + 90 * np.cos(np.arange(2**17) * 2 * np.pi * 777 / 2**16)).astype(dtype)[::-2]
     plan = primetone.Plan(len(x), 3, method="peel", certify=False, source="array")
+    plan.run(x, backend="cuda")
+    device.clear()
     found, on_cpu = (plan.run(x, backend=name) for name in ("cuda", "cpu"))
     assert found.frequencies.tolist() == [0, -1554, 1554]
     np.testing.assert_allclose(found.coefficients, on_cpu.coefficients, rtol=1e-9)
-    assert device.counts["parcel_bytes"] < 1.6 * x.itemsize * found.samples_read + 2000
+    assert sum(device.uploads) < 1.6 * x.itemsize * found.samples_read + 2000
 
 
 def test_parcels_and_slabs_in_turn_give_the_same_answers(device, monkeypatch):
     plan = primetone.Plan(2**14, 3, method="peel", certify=False)
     tones = [random_tones(2**14, 3, seed) for seed in range(7)]
-    monkeypatch.setattr(device.package._parcels, "PARCEL_BYTES", 40_000)
+    monkeypatch.setattr(f"{CUDA}._parcels.PARCEL_BYTES", 40_000)
     monkeypatch.setattr(_bluestein, "_SLAB", 1000)
-    monkeypatch.setattr(device.package._backend, "_LONGEST_NANOSECONDS", 1)
-    monkeypatch.setattr(device.package._backend, "_FEWEST_BLOCKS", 3)
+    monkeypatch.setattr(f"{CUDA}._backend._LONGEST_NANOSECONDS", 1)
+    monkeypatch.setattr(f"{CUDA}._backend._FEWEST_BLOCKS", 3)
     _bluestein.paddings.cache_clear()
     answers = plan.run_many([as_array(2**14, *each) for each in tones], backend="cuda")
     _bluestein.paddings.cache_clear()
-    assert device.counts["parcel"] > 2
+    assert device.calls["cudaStreamWaitEvent"] > 2  # one for each parcel
     assert device.counts["fft"] > 10
     for found, each in zip(answers, tones, strict=True):
         assert_whole(found, *each, 1e-7, "checked")
 
 
 def test_frames_are_sent_once_and_while_the_last_batch_computes(device, monkeypatch):
-    monkeypatch.setattr("primetone.tones._find._MOST_FRAMES", 3)
+    monkeypatch.setattr("primetone.tones._frames._MOST_FRAMES", 3)
     x = np.cos(0.9 * np.arange(1400)).astype("f4")
-    frames = primetone.TonePlan(256, 1).frames(x, 128, backend="cuda")
-    first = next(frames)
-    assert (device.counts["parcel"], device.counts["download"]) == (2, 1)
+    plan = primetone.TonePlan(256, 1)
+    plan.run_many([x[:256]], backend="cuda")
+    device.clear()
+    first = next(frames := plan.frames(x, 128, backend="cuda"))
+    assert (device.counts["upload"], device.counts["download"]) == (2, 1)
     np.testing.assert_allclose([f.frequencies for f in (first, *frames)], 0.45 / np.pi, rtol=1e-6)
-    assert device.counts["parcel_bytes"] < 1.2 * x.nbytes
+    assert sum(device.uploads) < 1.2 * x.nbytes
 
 
 def test_a_large_plan_goes_in_chunks(device, monkeypatch):
-    monkeypatch.setattr(device.package.CudaBackend, "chunk_bins", 4000)
+    monkeypatch.setattr(f"{CUDA}.CudaBackend.chunk_bins", 4000)
     transform(10**4, 3, method="majority")
-    assert device.counts["parcel"] > 2
+    assert len(launches_of(device, "select_bins")) > 2
     assert device.counts["download"] == 1
 
 
 def test_heavy_padding_splits_the_fft_batch(device, monkeypatch):
     monkeypatch.setattr(_bluestein, "_CHEAP_PADDING", 0)
-    monkeypatch.setattr(device.package._script, "paddings", _bluestein.paddings.__wrapped__)
+    monkeypatch.setattr(f"{CUDA}._script.paddings", _bluestein.paddings.__wrapped__)
     assert warm_counts(device, partial(transform, 10**4, 3, method="majority"))["fft"] > 2
 
 
@@ -128,30 +136,60 @@ def test_heavy_padding_splits_the_fft_batch(device, monkeypatch):
 def test_a_plans_memory_covers_the_work_areas_and_copies(device, method):
     plan = primetone.Plan(20_000, 2, method=method, source="array")
     gc.collect()
-    before = device.held
+    device.clear()
+    before = device.memory.held
     plan.run(as_array(20_000, *random_tones(20_000, 2)), backend="cuda")
-    assert plan.memory / 8 < device.peak - before <= plan.memory
+    assert plan.memory / 8 < device.memory.peak - before <= plan.memory
 
 
 def test_what_is_kept_stays_within_its_budget(device, monkeypatch):
-    monkeypatch.setattr(device.package._backend, "TABLE_BYTES", 50_000)
-    monkeypatch.setattr(device.package._fft, "PLAN_BYTES", 100_000)
+    monkeypatch.setattr(f"{CUDA}._backend.TABLE_BYTES", 50_000)
+    monkeypatch.setattr(f"{CUDA}._fft.PLAN_BYTES", 100_000)
     gc.collect()
-    before = device.held
+    pool = device.cupy.get_default_memory_pool()
+    before = pool.used_bytes()
     for length in range(2000, 2012):
         assert primetone.find_tones(np.cos(np.arange(length)), 1, backend="cuda").steady.all()
     gc.collect()
-    assert device.held - before < 200_000
+    assert pool.used_bytes() - before < 200_000
 
 
 def test_peeling_a_thousand_tones_passes_few_barriers(device):
     tones = random_tones(2**20, 1000)
     found = primetone.sfft(as_array(2**20, *tones), 1000, certify=False, backend="cuda")
     assert_whole(found, *tones, 1e-7, "checked")
-    assert device.barriers["peel"] < 630
+    assert sum(launch.total("barriers") for launch in launches_of(device, "peel")) < 630
 
 
-def test_the_stand_in_refuses_what_a_gpu_would_misread(device):
+def test_a_callers_stream_stays_current(device):
+    """However it was made so, and even while its sampler runs."""
+    cuda, seen = device.cupy.cuda, []
+
+    def sampler(grid):
+        seen.append(cuda.get_current_stream())
+        return np.exp(1j * grid.phases(77))
+
+    outer, used = cuda.Stream(), cuda.Stream()
+    with outer:
+        used.use()
+        found = primetone.sfft(sampler, 1, bandwidth=1000, backend="cuda")
+        assert {stream.ptr for stream in (*seen, cuda.get_current_stream())} == {used.ptr}
+    assert (found.frequencies.tolist(), cuda.get_current_stream().ptr) == ([77], 0)
+
+
+def test_a_thread_that_ends_gives_its_memory_back(device):
+    run = partial(transform, 2**30, 20)
+    run()
+    before = device.memory.held
+    for _ in range(4):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(lambda: [run() for _ in range(3)]).result()
+            assert device.memory.held > 1.2 * before
+        assert device.memory.held <= before
+    assert len(device.used_streams) == 2
+
+
+def test_the_fixture_refuses_what_a_gpu_would_misread(device):
     backend = _choose.gpu_or_reason()
     words = backend.empty(4, "i8")
     for arguments in (
@@ -163,5 +201,3 @@ def test_the_stand_in_refuses_what_a_gpu_would_misread(device):
     ):
         with pytest.raises((TypeError, ValueError)):
             backend.launch("list_elected", 1, 0, *arguments)
-    with pytest.raises(TypeError):
-        np.asarray(words)

@@ -1,9 +1,25 @@
-"""Small transforms that between them launch every kernel."""
+"""Jobs that the tests share. Those of `run_every_kernel` launch every kernel between them."""
 
 import numpy as np
 
 import primetone
-from truth import as_array, as_sampler, as_streams, complex_noise, random_tones
+from truth import as_array, as_sampler, as_streams, assert_whole, complex_noise, random_tones
+
+LARGE = np.cos(np.arange(2**19) % 8 * np.pi / 4)
+
+
+def large_job(**options):
+    """Gives the back end that took it, which for `auto` is a GPU."""
+    found = primetone.sfft(LARGE, 2, method="dense", workers=1, **options)
+    assert_whole(found, [-(2**16), 2**16], [0.5, 0.5], status="exact")
+    return found.backend
+
+
+def small_job(**options):
+    tones = random_tones(1000, 2)
+    found = primetone.sfft(primetone.Tones(*tones), 2, bandwidth=2**30, **options)
+    assert_whole(found, *tones)
+    return found.backend
 
 
 def find_every_kind_of_tone(backend):

@@ -10,8 +10,9 @@ import httpx
 import numpy as np
 import pytest
 
-from gpu.stand_in_memory import OUT_OF_MEMORY, DriverError
+from gpu.simulator.entries import ILLEGAL_ADDRESS, SHORTAGES
 from primetone import InputError
+from primetone.backends import _choose
 from primetone.server import _run
 from primetone.server._app import create_app
 from primetone.server._settings import Settings
@@ -130,16 +131,14 @@ def test_waiting_requests_merge_into_one_batch_that_a_bad_one_does_not_harm(devi
     first, second, bad, fourth = in_process(converse, backend="cuda")
     assert [list(found_in(each)) for each in (first, second, fourth)] == [[11], [22], [44]]
     assert_problem(bad, 422, "outside the band")
-    assert device.counts["parcel"] == device.counts["download"] == 1
+    assert device.counts["download"] == 1
 
 
 def test_each_gpu_has_workers_and_a_fatal_error_turns_the_probes_red(device):
-    device.devices = 2
-
     async def converse(client):
         assert found_in(await client.post("/v1/transform", json=tone_list(5))).keys() == {5}
         assert (await client.get("/readyz")).json()["backend"] == "cuda"
-        device.fault = DriverError("CUDA_ERROR_ILLEGAL_ADDRESS")
+        device.fault = ILLEGAL_ADDRESS
         return [
             await client.post("/v1/transform", json=tone_list(5)),
             await client.get("/readyz"),
@@ -147,14 +146,14 @@ def test_each_gpu_has_workers_and_a_fatal_error_turns_the_probes_red(device):
         ]
 
     for response in in_process(converse, backend="cuda"):
-        assert_problem(response, 503, "ILLEGAL_ADDRESS")
-    assert set(device.bound) == {0, 1}
+        assert_problem(response, 503, "restart the process")
+    assert set(_choose._known.gpus) == {0, 1}
 
 
-@pytest.mark.parametrize(("call", "error"), OUT_OF_MEMORY, ids=str)
-def test_the_server_answers_again_after_running_out_of_memory(device, call, error):
+@pytest.mark.parametrize(("call", "statuses"), SHORTAGES)
+def test_the_server_answers_again_after_running_out_of_memory(device, call, statuses):
     async def converse(client):
-        device.troubles[call] = [error] * 2
+        device.troubles[call] = statuses * 2
         refused = await client.post("/v1/transform", json=tone_list(5))
         return (
             refused,

@@ -89,10 +89,11 @@ def test_one_bad_record_leaves_its_batch_alone():
 def test_frames_take_a_fixed_number_of_launches_and_only_tones_come_back(device):
     counts = []
     for frames in (1, 12):
-        device.counts.clear()
+        primetone.find_tones(cosine(512, 100.3), 2, sample_rate=512, backend="cuda")  # its tables
+        device.clear()
         x = np.tile(cosine(512, 100.3), frames) + noise(512 * frames, 0.01)
         found = primetone.track_tones(x, 2, frame=512, sample_rate=512, backend="cuda")
         assert [each.frequencies[0] for each in found] == pytest.approx([100.3] * frames, abs=0.01)
         assert device.downloads[-1].nbytes == 8 * 32 * frames
-        counts.append([device.counts[name] for name in ("parcel", "launch", "download")])
+        counts.append([device.counts[name] for name in ("upload", "launch", "download")])
     assert counts[0] == counts[1] == [1, 10, 1]

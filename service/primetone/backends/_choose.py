@@ -2,9 +2,11 @@
 
 import ctypes
 import importlib.util
+import math
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
@@ -22,6 +24,12 @@ SELF_TESTS: list[Callable[["Choice"], None]] = []
 _HOST_SHARE = 0.5
 # Nanoseconds. Several times the host's fixed cost for a step, since the device's is not measured.
 _LEAST_SAVING = 2e6
+# Nanoseconds for each line of a record: on one core, and in a launch's slowest block on a consumer
+# card, by the counts. A GPU takes a batch's records side by side, and so pays this once a batch.
+_LINE_ON_A_CORE, _LINE_IN_A_BLOCK = 5e3, 6e4
+# Nanoseconds of a batch that give another core enough of each launch to be worth a thread.
+_LEAST_FOR_A_CORE = 1e6
+_PATIENCE = 60  # seconds before a self-test that the GPU turned down is tried again
 _NO_DRIVER = "no NVIDIA driver is installed"
 
 
@@ -31,6 +39,7 @@ class _Cuda:
     def __init__(self, module_or_reason: Any = None) -> None:
         self.module_or_reason = module_or_reason
         self.gpus: dict[int, Backend | str] = {}
+        self.next_trial: dict[int, float] = {}  # when a GPU may be tested again
         self.lock = threading.RLock()
 
 
@@ -61,7 +70,7 @@ def _start_cuda() -> Any:
         return _NO_DRIVER
     try:
         module = importlib.import_module("._cuda", __package__)
-        module.current_device()
+        module.device_count()
     except ImportError as error:
         return f'{error}; run pip install ".[cuda12]" or ".[cuda13]" in the source folder'
     except Exception as error:  # whatever the cause, there is no GPU to rely on
@@ -82,17 +91,24 @@ def gpu_or_reason(device: int | None = None) -> Backend | str:
         return cuda
     device = cuda.current_device() if device is None else device
     with _known.lock:
-        if device not in _known.gpus:
+        if time.monotonic() >= _known.next_trial.get(device, -math.inf):
+            pause = math.inf
             try:
-                gpu = cuda.CudaBackend(device)
-                for test in SELF_TESTS:
-                    test(Only(gpu))
+                gpu = _proved(cuda.CudaBackend(device))
             except MemoryError as error:  # another program may free some later
-                return str(error)
+                gpu, pause = str(error), _PATIENCE
             except Exception as error:
                 gpu = str(error)
-            _known.gpus[device] = gpu
+            _known.gpus[device], _known.next_trial[device] = gpu, time.monotonic() + pause
         return _known.gpus[device]
+
+
+def _proved(gpu: Any) -> Any:
+    if SELF_TESTS:  # they launch every kernel
+        gpu.compile_all(core_count())
+    for test in SELF_TESTS:
+        test(Only(gpu))
+    return gpu
 
 
 class Choice:
@@ -103,8 +119,20 @@ class Choice:
     def __init__(self, cpu: CpuBackend) -> None:
         self.cpu = cpu
 
-    def backend_for(self, signal: Signal, bins: float, each: float) -> Backend:
-        """For work on signals like this one: so many bins, of `each` nanoseconds on one core."""
+    def backend_for(
+        self,
+        signal: Signal,
+        bins: float,
+        each: float,
+        k: int = 0,
+        rows: int = 1,
+        batches: int = 1,
+    ) -> Backend:
+        """For a whole job on signals like this one.
+
+        It has so many bins, of `each` nanoseconds on one core. It fits up to `k` lines in each of
+        its rows, and takes those in so many batches.
+        """
         if signal._traits.device is not None:
             raise InputError(
                 "the array is on a GPU, but the back end is the CPU; copy it to the host, or set "
@@ -121,7 +149,15 @@ class Only(Choice):
     def __init__(self, backend: Backend) -> None:
         self._backend, self.least_name = backend, backend.name
 
-    def backend_for(self, signal: Signal, bins: float, each: float) -> Backend:
+    def backend_for(
+        self,
+        signal: Signal,
+        bins: float,
+        each: float,
+        k: int = 0,
+        rows: int = 1,
+        batches: int = 1,
+    ) -> Backend:
         return self._backend
 
 
@@ -134,17 +170,37 @@ def _required_gpu(device: int | None) -> Backend:
 class _Gpu(Choice):
     least_name = "cuda"
 
-    def backend_for(self, signal: Signal, bins: float, each: float) -> Backend:
+    def backend_for(
+        self,
+        signal: Signal,
+        bins: float,
+        each: float,
+        k: int = 0,
+        rows: int = 1,
+        batches: int = 1,
+    ) -> Backend:
         return _required_gpu(signal._traits.device).helped_by(self.cpu)
 
 
 class _Auto(_Gpu):
     least_name = "cpu"
 
-    def backend_for(self, signal: Signal, bins: float, each: float) -> Backend:
+    def backend_for(
+        self,
+        signal: Signal,
+        bins: float,
+        each: float,
+        k: int = 0,
+        rows: int = 1,
+        batches: int = 1,
+    ) -> Backend:
         if signal._traits.device is None:
-            saved = each + signal._effort if signal._is_formula else each * (1 - _HOST_SHARE)
-            if not each or bins * saved < _LEAST_SAVING * self.cpu.workers:
+            work = bins * (each + signal._effort * signal._is_formula)
+            work += rows * k * _LINE_ON_A_CORE
+            left_to_host = 0 if signal._is_formula else bins * each * _HOST_SHARE
+            cores = min(self.cpu.workers, max(work / batches / _LEAST_FOR_A_CORE, 1))
+            saved = (work - left_to_host) / cores - batches * k * _LINE_IN_A_BLOCK
+            if not each or saved < _LEAST_SAVING:
                 return self.cpu
             if isinstance(reason := gpu_or_reason(), str):
                 warn_once(reason)

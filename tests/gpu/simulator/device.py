@@ -26,11 +26,12 @@ _UNFAILING = ("Error", "Free", "Destroy", "Unload", "Version", "IsCapturing")
 
 
 class Simulator:
+    devices = 2  # CuPy counts them once
     capability = 75  # the oldest that CUDA 13 compiles for, whose PTX serves every later one
 
     def __init__(self):
         self.memory, self.objects, self._handles = Memory(), {}, itertools.count(_DEFAULT_STREAMS)
-        self._lock, self.is_installed = threading.RLock(), False
+        self._lock = threading.RLock()
         self.reset()
         named = {name: f for name, f in vars(entries).items() if name.startswith("cu")}
         self._library = link({name: self._callback(name, f) for name, f in named.items()})
@@ -39,11 +40,9 @@ class Simulator:
 
         major, minor = cupy.cuda.nvrtc.getVersion()
         self.cupy, self.runtime_version = cupy, 1000 * major + 10 * minor
-        # The driver's library stays loaded, but tests that want no GPU should find none.
-        _choose._has_driver = lambda: self.is_installed
 
     def reset(self):
-        self.devices, self.driver_version = 1, 13_050
+        self.driver_version = 13_050
         self.capacity = self.largest_allocation = self.largest_fft = 2**33
         self.backwards = False  # the order in which blocks, warps and lanes run
         self.troubles = {}  # for a function of `entries`, the statuses that its next calls give
@@ -64,14 +63,15 @@ class Simulator:
     @contextmanager
     def installed(self, self_test=False):
         """Within this, backend="cuda" finds a GPU that nothing has used yet."""
-        with mock.patch.object(_choose, "SELF_TESTS", _choose.SELF_TESTS * self_test):
+        with mock.patch.multiple(
+            _choose, SELF_TESTS=_choose.SELF_TESTS * self_test, _has_driver=lambda: True
+        ):
             _choose.forget()
             self.reset()
-            self.is_installed = True
             try:
                 yield self
             finally:
-                self.is_installed, complaints = False, self.complaints
+                complaints = self.complaints
                 self._tidy()
         assert not complaints, complaints[0]
 

@@ -36,6 +36,15 @@ _NAMES = {
 }
 _UNKNOWN, _WORDS = (b"CUDA_ERROR_UNKNOWN", b"cudaErrorUnknown"), b"in the simulator"
 CUFFT_ALLOC_FAILED, CUFFT_INVALID_VALUE, CUFFT_INTERNAL_ERROR, CUFFT_INVALID_SIZE = 2, 4, 5, 8
+# Each call that can fail for want of memory, with its statuses. CuPy tries some again by itself.
+SHORTAGES = [
+    ("cudaMalloc", [OUT_OF_MEMORY] * 3),
+    ("cudaHostAlloc", [OUT_OF_MEMORY] * 2),
+    ("cuLaunchKernel", [OUT_OF_MEMORY]),
+    ("cufftMakePlan1d", [CUFFT_ALLOC_FAILED] * 2),
+    ("cufftMakePlan1d", [CUFFT_INVALID_SIZE]),
+    ("cufftMakePlan1d", [CUFFT_INTERNAL_ERROR]),
+]
 _CUFFT_D2Z = 0x6A
 _MULTIPROCESSORS, _MAJOR, _MINOR = 16, 75, 76  # attributes of a device
 _MEMORY_IN_PROPERTIES = 288  # the place of totalGlobalMem, which follows the name
@@ -122,7 +131,7 @@ cudaFreeHost = cudaFree
 
 
 def cudaPointerGetAttributes(gpu, attributes: Int, address: c_void_p):
-    found = gpu.memory.find(address)
+    found = gpu.memory.find(address or 0)
     kind, device = (0, -2) if not found else (1, 0) if found[1] is None else (2, found[1])
     attributes[0], attributes[1] = kind, device
 

@@ -10,6 +10,7 @@ import platform
 import shutil
 import struct
 import subprocess
+import sys
 from pathlib import Path
 
 from .building import CACHE, HERE, UnavailableError, compiled
@@ -92,6 +93,8 @@ def link(functions):
     cufft = _cufft_name()
     if not shutil.which("nm"):
         raise UnavailableError("nm, of binutils, is not installed")
+    if "cupy" in sys.modules:
+        raise UnavailableError("CuPy was imported before the simulator")
     library = _load_as("libcuda.so.1", functions)
     wanted = _symbols(_extension("cupy", "cuda/cufft.*.so"), "-Du")
     names = [name.partition("@")[0] for name, *_ in wanted if name.startswith("cufft")]

@@ -2,12 +2,8 @@
 
 import copy
 import math
-import re
-import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
-from importlib import resources
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from itertools import accumulate, chain
 from typing import Any
 
@@ -23,36 +19,17 @@ from .._bluestein import Padding
 from .._cpu import CpuBackend
 from .._device_memory import CHUNK_BINS, TABLE_BYTES
 from ._cache import Cache
-from ._device import device_errors, part_of
-from ._fft import Plans
-from ._parcels import Courier, aligned, parcels_of
-from ._replay import Stagings
+from ._device import part_of
+from ._failures import device_errors
+from ._kernels import Kernels, block_of
+from ._lane import Lane, Lanes
+from ._parcels import aligned, parcels_of
 from ._script import Script, filter_script, script_for
 from ._spans import WIDEN_TILE, spans_of
 
-LANES = 128  # as in gpu_kernels/common/team.cuh
-OPTIONS = ("--std=c++17",)
 # A display's watchdog ends a launch after a few seconds, and a consumer card's FP64 may be no
 # quicker than a few CPU cores. So a launch is cut where one core would take this long.
 _LONGEST_NANOSECONDS, _FEWEST_BLOCKS = 2e8, 64
-
-
-@cache
-def kernel_source() -> str:
-    """All sources as one text, since CuPy's compile cache does not look into included files."""
-    folder = resources.files(__package__.rpartition(".")[0]) / "gpu_kernels"
-    return "".join(
-        (folder / name).read_text() for name in (folder / "sources.txt").read_text().split()
-    )
-
-
-class _Lane:
-    def __init__(self) -> None:
-        self.stream = cupy.cuda.Stream(non_blocking=True)
-        self.courier, self.plans = Courier(self.stream), Plans()
-        self.stagings = Stagings()
-        # Tables from another stream's pool, which would reuse them without waiting for this one.
-        self.borrowed: list[Buffer] = []
 
 
 class CudaBackend(Backend):
@@ -60,13 +37,12 @@ class CudaBackend(Backend):
     chunk_bins = CHUNK_BINS
 
     def __init__(self, device: int) -> None:
-        self._device, self._cpu, source = device, CpuBackend(1), kernel_source()
-        self._local, self._tables = threading.local(), Cache(TABLE_BYTES)
+        self._device, self._cpu, self._kernels = device, CpuBackend(1), Kernels(device)
+        self._lanes, self._tables = Lanes(device, []), Cache(TABLE_BYTES)
         self._twins: dict[int, CudaBackend] = {}
-        self._kernels = {
-            name: cupy.RawKernel(source, name, options=OPTIONS)
-            for name in re.findall(r"^KERNEL\((\w+)", source, re.MULTILINE)
-        }
+
+    def compile_all(self, threads: int) -> None:
+        self._kernels.compile_all(threads)
 
     def helped_by(self, cpu: CpuBackend) -> Backend:
         if cpu.workers not in self._twins:
@@ -75,21 +51,13 @@ class CudaBackend(Backend):
             self._twins[cpu.workers] = twin
         return self._twins[cpu.workers]
 
-    @contextmanager
-    def _working(self) -> Iterator[_Lane]:
-        """The caller's own device and stream are put back, for its sampler and its later work."""
-        with device_errors(self._device), cupy.cuda.Device(self._device):
-            if not hasattr(self._local, "lane"):
-                self._local.lane = _Lane()
-            with self._local.lane.stream:
-                yield self._local.lane
+    def _working(self) -> Lane:
+        return self._lanes.own
 
     def free_caches(self) -> None:
         with self._working() as lane:
-            lane.stream.synchronize()
-            for held in (self._tables, lane.plans, lane.stagings, lane.borrowed):
-                held.clear()
-            lane.courier.trim(0)
+            lane.release()
+            self._tables.clear()
             cupy.get_default_memory_pool().free_all_blocks()
             cupy.get_default_pinned_memory_pool().free_all_blocks()
 
@@ -145,9 +113,10 @@ class CudaBackend(Backend):
 
     def launch(self, kernel: str, items: int, nanoseconds: float, *arguments: object) -> None:
         most = max(math.ceil(items / max(nanoseconds / _LONGEST_NANOSECONDS, 1)), _FEWEST_BLOCKS)
+        function, block = self._kernels[kernel], block_of(kernel)
         with self._working():
             for first in range(0, items, most):
-                self._kernels[kernel]((min(most, items - first),), (LANES,), (first, *arguments))
+                function((min(most, items - first),), block, (first, *arguments))
 
     def rows(self, cuts: Sequence[Cut]) -> Buffer:
         parts = 1 + (cuts[0].values.dtype.kind == "c")

@@ -1,39 +1,14 @@
-"""The GPUs themselves: their errors, and the arrays that callers keep on them."""
+"""The GPUs themselves, and the arrays that callers keep on them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import cupy
 from cupy.cuda import runtime
 
-from ..._errors import BackendError, InputError
+from ..._errors import InputError
 from ...signals._device import DeviceSamples
-from .._base import Buffer, RefusedError
-
-
-def _responds(device: int | None) -> bool:
-    """An error that spoils a context comes back from every later call, and this needs no memory."""
-    try:
-        with cupy.cuda.Device(runtime.getDevice() if device is None else device):
-            runtime.deviceSynchronize()
-    except Exception:
-        return False
-    return True
-
-
-@contextmanager
-def device_errors(device: int | None = None) -> Iterator[None]:
-    """Gives CuPy's errors their place. The driver, the runtime, the pool and cuFFT each have their
-    own ways to run out of memory, so any error is taken for one if the GPU still responds."""
-    try:
-        yield
-    except Exception as error:
-        if not type(error).__module__.startswith("cupy"):
-            raise
-        if isinstance(error, MemoryError) or _responds(device):
-            raise RefusedError(f"the GPU has no room for this work ({error})") from error
-        raise BackendError(f"the GPU failed ({error}); restart the process") from error
+from .._base import Buffer
+from ._failures import device_errors
 
 
 def current_device() -> int:
