@@ -39,7 +39,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.x"]
+        python: ["3.11", "3.14"]
         target:
           - { machine: ubuntu-24.04, system: linux-x86_64 }
           - { machine: ubuntu-24.04-arm, system: linux-aarch64 }
@@ -79,7 +79,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.x"]
+        python: ["3.11", "3.14"]
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
