@@ -192,12 +192,13 @@ def test_a_thread_that_ends_gives_its_memory_back(device):
 def test_the_fixture_refuses_what_a_gpu_would_misread(device):
     backend = _choose.gpu_or_reason()
     words = backend.empty(4, "i8")
+    backend.launch("clear_seats", 1, 0, words, words, 1)
     for arguments in (
-        (np.zeros(4, "i8"), words, 1, 1),
-        (backend.empty(4, "f8"), words, 1, 1),
-        (words, words, 1.0, 1),
-        (words, words, np.int32(1), 1),
-        (words, words, 1),
+        (np.zeros(4, "i8"), words, 1),
+        (backend.empty(4, "f8"), words, 1),
+        (words, words, 1.0),
+        (words, words, np.int32(1)),
+        (words, words),
     ):
         with pytest.raises((TypeError, ValueError)):
-            backend.launch("list_elected", 1, 0, *arguments)
+            backend.launch("clear_seats", 1, 0, *arguments)

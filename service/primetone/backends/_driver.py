@@ -94,7 +94,7 @@ def run_one(
         except StopIteration as end:
             end.value.backend = name
             return end.value
-        backend = choice.backend_for(signal, step.bins, step.each)
+        backend = choice.backend_for(signal, step.bins, step.each, step.k)
         backend, (outcome,) = _take(choice, backend, step, signals, (given,), poll)
         name = name if backend.name == "cpu" else backend.name
 
@@ -149,8 +149,8 @@ def _run_together(
                 waiting.setdefault((step, signal._traits), []).append(number)
         for (step, _), numbers in waiting.items():
             try:
-                signal = jobs[numbers[0]][0]
-                backend = choice.backend_for(signal, len(numbers) * step.bins, step.each)
+                signal, count = jobs[numbers[0]][0], len(numbers)
+                backend = choice.backend_for(signal, count * step.bins, step.each, step.k, count)
             except PrimetoneError as error:
                 results.update(dict.fromkeys(numbers, error))
                 continue

@@ -75,8 +75,8 @@ static T __shfl_xor_sync(unsigned lanes, T value, unsigned bits) {
     return __shfl_sync(lanes, value, threadIdx.x % WARP_THREADS ^ bits);
 }
 
-static void atomicAdd(unsigned long long* counter, unsigned long long amount) {
-    __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED);
+static auto atomicAdd(unsigned long long* counter, unsigned long long amount) {
+    return __atomic_fetch_add(counter, amount, __ATOMIC_RELAXED);
 }
 
 static int atomicCAS(int* place, int expected, int value) {
