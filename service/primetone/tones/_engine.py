@@ -85,10 +85,10 @@ def settled(
     batch = launch_all(backend, values, query)
     meanwhile()
     reports = download_reports(backend, batch.reports, batch.records)
-    (uneven,) = (reports[:, FINDINGS].astype(np.int64) & UNEVEN).nonzero()
+    uneven = [n for n, found in enumerate(reports[:, FINDINGS].tolist()) if int(found) & UNEVEN]
     clicks, mended = (
-        _mend_clicks(backend, batch, uneven, values.dtype)
-        if len(uneven) and mendings
+        _mend_clicks(backend, batch, np.array(uneven), values.dtype)
+        if uneven and mendings
         else ({}, None)
     )
     return batch, *finish(backend, batch, reports, meanwhile), clicks, mended
@@ -102,19 +102,19 @@ def _spectra(
     mendings: int,
     meanwhile: Callable[[], None],
 ) -> tuple[list[Any], NDArray[np.float64], dict[int, set[int]]]:
-    """Each record's answer and its RMS, and the places of the samples that were mended in any."""
+    """Each record's answer and report, and the places of the samples that were mended in any."""
     batch, reports, store, clicks, mended = settled(backend, values, query, mendings, meanwhile)
-    route = Route(query.length, values.dtype.kind != "c", reads=query.length)
-    spectra, levels = spectra_of(reports, asked, route, store), reports[:, RMS]
+    route = Route(query.length, values.dtype.kind != "c", "exact", "dense", query.length)
+    spectra = spectra_of(reports, asked, route, store)
     if not clicks:
-        return spectra, levels, {}
+        return spectra, reports, {}
     del batch
     again, lower, later = _spectra(backend, mended, query, asked, mendings - 1, meanwhile)
-    for number, found, level in zip(clicks, again, lower, strict=True):
+    for number, found, level in zip(clicks, again, lower[:, RMS], strict=True):
         # The clicks are part of the record's power, and the tones do not explain them.
-        found.explained *= min(float(level / levels[number]), 1) ** 2
+        found.explained *= min(float(level / reports[number, RMS]), 1) ** 2
         spectra[number] = found
-    return spectra, levels, {n: {*clicks[n], *later.get(row, ())} for row, n in enumerate(clicks)}
+    return spectra, reports, {n: {*clicks[n], *later.get(row, ())} for row, n in enumerate(clicks)}
 
 
 def tones_in_rows(

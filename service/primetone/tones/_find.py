@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Unpack
 
 from .._errors import InputError, flag
 from .._result import Spectrum
 from ..backends._choose import choose_backend
-from ..backends._driver import Job, run_all
+from ..backends._driver import Job, run_all, run_one
 from ..backends._foreign import as_rows
 from ..captures._capture import Capture
 from ..grids._grid import Grid
@@ -90,13 +90,7 @@ class TonePlan:
 
         def start(place: int) -> Job:
             record = given[place] = as_capture(given[place], sample_rate, None)
-            signal = (
-                record.samples if isinstance(record.samples, Streams) else Array(record.samples)
-            )
-            if record.times is not None and isinstance(signal, Array):
-                return signal, at_instants(self._tones, signal, record.times, record.sample_rate)
-            asked = asked_at(self._tones.asked, record.sample_rate, signal._traits.real)
-            return signal, recover_tones(self._tones, self._stage, asked, signal)
+            return self._job(record)
 
         results = run_all(
             choose_backend(backend, workers), range(len(given)), start, stop, return_errors
@@ -106,6 +100,22 @@ class TonePlan:
                 describe(result, record)
                 result.start_time = record._start
         return results
+
+    def _job(self, record: Capture) -> Job:
+        signal = record.samples if isinstance(record.samples, Streams) else Array(record.samples)
+        if record.times is not None and isinstance(signal, Array):
+            return signal, at_instants(self._tones, signal, record.times, record.sample_rate)
+        asked = asked_at(self._tones.asked, record.sample_rate, signal._traits.real)
+        return signal, recover_tones(self._tones, self._stage, asked, signal)
+
+    def _run(self, record: Capture, backend: str, workers: int | None) -> Spectrum:
+        """For one record, which `as_capture` has checked."""
+        if self._joint:
+            return self.run_many([record], backend=backend, workers=workers)[0]
+        found = run_one(choose_backend(backend, workers), *self._job(record))
+        describe(found, record)
+        found.start_time = record._start
+        return found
 
     def frames(
         self,
@@ -154,6 +164,12 @@ class TonePlan:
                 if isinstance(spectrum, Spectrum):
                     spectrum.backend = name
             yield batch, found
+
+
+@lru_cache(maxsize=256, typed=True)
+def _cached_plan(length: int, k: int, *options: Any) -> TonePlan:
+    names = "method", "min_amplitude", "band", "dynamic_range", "damped"
+    return TonePlan(length, k, **dict(zip(names, options, strict=True)))
 
 
 def find_tones(
@@ -207,16 +223,12 @@ def find_tones(
     record = as_capture(x, sample_rate, center_frequency, times, span, **reading)
     if isinstance(record.samples, Streams):
         raise InputError("streams do not state their record's length; give them to a TonePlan")
-    plan = TonePlan(
-        len(record.samples),
-        k,
-        method=method,
-        min_amplitude=min_amplitude,
-        band=band,
-        dynamic_range=dynamic_range,
-        damped=damped,
-    )
-    return plan.run_many([record], backend=backend, workers=workers)[0]
+    given = len(record.samples), k, method, min_amplitude, band, dynamic_range, damped
+    try:
+        plan = _cached_plan(*given)
+    except TypeError:  # a value that cannot be hashed, such as a band that is a list
+        plan = _cached_plan.__wrapped__(*given)
+    return plan._run(record, backend, workers)
 
 
 def track_tones(

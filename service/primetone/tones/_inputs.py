@@ -27,6 +27,7 @@ from ._uneven import checked_times
 Length = int | str  # a number of samples, or a time such as "100ms"
 
 _TIME = re.compile(r"((?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d{1,2})?) ?([^\W\d]+)")
+_UNDESCRIBED = Capture(None, 1.0)  # what is known of bare samples
 
 
 class Reading(TypedDict, total=False):
@@ -101,12 +102,11 @@ def as_capture(
     **reading: Any,
 ) -> Capture:
     """One channel, checked, with what the caller has said put before what the input says."""
-    if reading or not isinstance(x, np.ndarray | Capture):
+    if reading or not isinstance(x, (np.ndarray, Capture)):
         (x,) = _read(x, one_channel, sample_rate, times, reading) or [x]
-    record = x if isinstance(x, Capture) else Capture(x, 1.0)
+    record, samples = (x, x.samples) if isinstance(x, Capture) else (_UNDESCRIBED, x)
     rate = record.sample_rate if sample_rate is None else sample_rate
     centre = record.center_frequency if center_frequency is None else center_frequency
-    samples = record.samples
     if not isinstance(samples, Streams):
         samples = as_samples(samples)
     is_rate_guessed = times is not None and sample_rate is None

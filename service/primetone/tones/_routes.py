@@ -20,11 +20,11 @@ from ._strides import by_strides, first_rows
 
 
 def _every_sample(batch: Batch, length: int, asked: Asked) -> list[Any]:
-    backend, precision = batch.backend, batch.signals[0]._traits.precision
-    cuts = [
-        Cut(signal.values, (0,), length) for signal in batch.signals if isinstance(signal, Array)
-    ]
-    return tones_in_rows(backend, backend.rows(cuts), length, precision, asked, batch.poll)
+    backend, signals, _, poll = batch
+    values = backend.rows(
+        [Cut(signal.values, (0,), length) for signal in signals if isinstance(signal, Array)]
+    )
+    return tones_in_rows(backend, values, length, signals[0]._traits.precision, asked, poll)
 
 
 def _sublinear(

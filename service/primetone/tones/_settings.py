@@ -37,6 +37,7 @@ def _checked_band(band: Any) -> tuple[float, float]:
     return low, finite("the band's high end", high, above=low)
 
 
+@lru_cache(maxsize=256)
 def asked_at(asked: Asked, sample_rate: float, real: bool) -> Asked:
     """The question for a record of this rate. Raises if the record cannot hold the band."""
     if asked.band:

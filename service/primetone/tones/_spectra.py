@@ -1,9 +1,8 @@
 """From the kernels' reports (gpu_kernels/tones/report.cuh) to results, with their warnings."""
 
 import math
-from collections.abc import Iterable, Iterator
+import struct
 from functools import lru_cache
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +22,9 @@ NOT_FINITE, MORE_LINES, DRIFTING, UNEXPLAINED, UNEVEN, UNRESOLVED, _RIVALLED, _D
 )
 COUNT, FINDINGS, FLOOR, EXPLAINED, _, _, RMS, CLIPPED = range(8)
 PATCHES, _, SCRATCH, UNWEIGHED, _HEADER = range(8, 13)
+_figures: Any = struct.Struct("=8d").unpack_from  # the first of those
+_COMPLEX, _ZERO = np.dtype(np.complex128), np.zeros(())  # quicker than Python's own, for NumPy
+_timeline_of = lru_cache(maxsize=256)(Timeline)
 
 _DRIFT = Caveat("drift", "The record holds a step or a drift, which no tone describes.")
 UNEXPLAINED_SENTENCE = Caveat(
@@ -96,8 +98,8 @@ def _clipping(share: float) -> Caveat:
 
 
 @lru_cache(maxsize=256)
-def _warnings(findings: float, clipped: float, k: int) -> tuple[Caveat, ...]:
-    sentences = _sentences(int(findings), k)
+def _warnings(findings: int, clipped: float, k: int) -> tuple[Caveat, ...]:
+    sentences = _sentences(findings, k)
     return (_clipping(clipped), *sentences) if clipped else sentences
 
 
@@ -121,26 +123,15 @@ def frame_warnings(
     return [(caveat, count) for caveat, holds in told if (count := int(np.count_nonzero(holds)))]
 
 
-@lru_cache(maxsize=256)
-def _has_more(findings: float) -> bool:
-    return bool(int(findings) & MORE_LINES)
-
-
-def _alike(reports: Reports, count: int, asked: Asked, route: Route) -> Iterator[Spectrum]:
-    """Of reports with `count` tones each. Whole columns are cut at once, since frames are many."""
-    k, unset, (length, real, status, method, reads) = asked.k, repeat(None), route
-    _, findings, floors, explained, offsets, imaginary, _, clipped = reports[:, :PATCHES].T.tolist()
-    coefficients = reports[:, _HEADER : _HEADER + 2 * count].view(np.complex128)
-    columns = reports[:, _HEADER + 2 * k :].reshape(-1, 8, k)[:, :, :count].swapaxes(0, 1)
-    fields: tuple[Iterable[Any], ...] = (
-        *(columns[0], coefficients, *map(repeat, (status, math.inf, reads, method, ""))),
-        *(unset, floors, unset, repeat(()), offsets if real else map(complex, offsets, imaginary)),
-        *(columns[1], columns[2], columns[7] > 0, repeat(asked.sample_rate), unset, unset),
-        *(columns[3], columns[4], explained, map(_warnings, findings, clipped, repeat(k))),
-        *(unset, unset, unset, unset, unset, unset),
-        *(map(_has_more, findings), columns[5], repeat(Timeline(length))),
+def _decay(found: Spectrum, steadiness: NDArray[np.float64]) -> tuple[Caveat, ...]:
+    return tuple(
+        Caveat(
+            "decaying",
+            f"The line at {frequency:.5g} Hz decays, so its amplitude is only an average; "
+            "set damped (--damped) to measure its rate, its Q and its first amplitude.",
+        )
+        for frequency in found.frequencies[steadiness < 0][:1]
     )
-    return map(Spectrum, *fields)
 
 
 def envelope_places(reports: Reports, k: int) -> NDArray[np.intp]:
@@ -168,28 +159,40 @@ def spectra_of(
     reports: Reports, asked: Asked, route: Route, store: NDArray[np.float64] | None = None
 ) -> list[Any]:
     """A `Spectrum` for each report, or the `InputError` of a record that is not finite."""
-    counts = reports[:, COUNT].tolist()
-    kinds = set(counts)
-    made = {}
-    for count in kinds:
-        chosen = reports if len(kinds) == 1 else reports[reports[:, COUNT] == count]
-        made[count] = _alike(chosen, int(count), asked, route)
-    spectra: list[Any] = [next(made[count]) for count in counts]
-    for row, findings in enumerate(reports[:, FINDINGS].tolist() if 0 in kinds else ()):
+    k, rate, (length, real, status, method, reads) = asked.k, asked.sample_rate, route
+    words, timeline = reports.ravel(), _timeline_of(length)
+    pairs, is_positive = words.view(_COMPLEX), words > _ZERO
+    spectra: list[Any] = []
+    for first in range(0, len(words), report_words(k)):
+        count, findings, floor, explained, offset, imaginary, _, clipped = _figures(
+            words, 8 * first
+        )
         if findings == NOT_FINITE:
-            spectra[row] = not_finite()
+            spectra.append(not_finite())
+            continue
+        # The tones' coefficients are followed by eight columns, each of k places.
+        n, findings, pair, at = (
+            int(count),
+            int(findings),
+            (first + _HEADER) // 2,
+            first + _HEADER + 2 * k,
+        )
+        end = at + n
+        found = Spectrum(
+            words[at:end], pairs[pair : pair + n], status, math.inf, reads, method, "", None,
+            floor, None, (), offset if real else complex(offset, imaginary),
+            words[at + k : end + k], words[at + 2 * k : end + 2 * k],
+            is_positive[at + 7 * k : end + 7 * k], rate, None, None,
+            words[at + 3 * k : end + 3 * k], words[at + 4 * k : end + 4 * k],
+            explained, _warnings(findings, clipped, k),
+        )  # fmt: skip
+        found.more_lines, found._timeline = findings & MORE_LINES != 0, timeline
+        found.widths = words[at + 5 * k : end + 5 * k]
+        if findings & _DECAYING:
+            found.warnings += _decay(found, words[at + 7 * k : end + 7 * k])
+        spectra.append(found)
     if store is not None:
-        _add_envelopes(spectra, reports, asked.k, store, route.length)
-    for row in (reports[:, FINDINGS] >= _DECAYING).nonzero()[0].tolist():
-        found = spectra[row]
-        for frequency in found.frequencies[reports[row, -asked.k :][: len(found.steady)] < 0][:1]:
-            found.warnings += (
-                Caveat(
-                    "decaying",
-                    f"The line at {frequency:.5g} Hz decays, so its amplitude is only an average; "
-                    "set damped (--damped) to measure its rate, its Q and its first amplitude.",
-                ),
-            )
+        _add_envelopes(spectra, reports, k, store, length)
     return spectra
 
 
