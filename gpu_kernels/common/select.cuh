@@ -42,11 +42,20 @@ DEVICE double team_extent(const cplx* values, i64 count) {
     return team_max(most);
 }
 
-DEVICE double team_largest(const double* values, i64 count) {
-    double most = -LARGEST;
+template <class T>
+DEVICE double team_largest(const T* values, i64 count) {
+    T most = -(T)(sizeof(T) == sizeof(double) ? LARGEST : 3e38);
     VECTOR_REDUCE(max, most)
     EACH(i, count) most = larger(most, values[i]);
     return team_max(most);
+}
+
+template <class T>
+DEVICE double sum_of(const T* values, i64 count) {
+    T sum = 0;
+    VECTOR_REDUCE(+, sum)
+    EACH(i, count) sum += values[i];
+    return team_sum(sum);
 }
 
 struct Range {
@@ -100,7 +109,7 @@ OUTLINE double team_nth_largest(const double* values, i64 count, i64 place) {
         i64 mine = 0;
         VECTOR_REDUCE(+, mine)
         EACH(i, count) mine += values[i] >= bar;
-        const i64 above = (i64)team_sum((double)mine);
+        const i64 above = team_sum(mine);
         if (above < place) high = middle - 1;
         else low = middle;
         if (above == place) break;

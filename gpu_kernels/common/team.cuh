@@ -5,6 +5,9 @@
 // must be called by all lanes, gives all lanes the same value, and is a barrier. A SHARED variable
 // is one for the whole team.
 //
+// A team has TEAM lanes, and at most LANES. The back end gives a single warp to the kernels that
+// fit a few bins, where further warps could only repeat its work.
+//
 // Kernels take pointers, i64 and double only, which is what RawKernel makes of Python's values.
 
 typedef long long i64;
@@ -26,6 +29,7 @@ struct Scan {
 #define ALIGNED(bytes)
 #define LANE 0
 #define LANES 1
+#define TEAM 1
 #define SYNC() ((void)0)
 #define VECTOR PRAGMA(omp simd)
 #define VECTOR_REDUCE(op, variable) PRAGMA(omp simd reduction(op : variable))
@@ -36,8 +40,11 @@ struct Scan {
 #define SHORT_VECTOR VECTOR
 #define PREFETCH(address) __builtin_prefetch(address)
 
-DEVICE double team_sum(double value) { return value; }
-DEVICE double team_max(double value) { return value; }
+template <class T, class Combine>
+DEVICE T team_reduce(T value, Combine) {
+    return value;
+}
+
 DEVICE bool team_any(bool value) { return value; }
 DEVICE Scan team_scan(i64 count) { return {0, count}; }
 DEVICE bool claim(int* place, int value) { return *place < 0 && (*place = value, true); }
@@ -52,6 +59,7 @@ DEVICE void team_sort(i64* order, i64 count, Before before) {
 #else
 
 #define LANES 128
+#define TEAM ((int)blockDim.x)
 #define DEVICE static __device__
 #define INLINE static __device__ __forceinline__
 #define OUTLINE static __device__ __noinline__
@@ -76,25 +84,18 @@ constexpr int WARP = 32, WARPS = LANES / WARP;
 constexpr unsigned WHOLE_WARP = 0xffffffffu;
 
 // Combines the lanes' values in a fixed order, so that sums are reproducible.
-template <class Combine>
-DEVICE double team_reduce(double value, Combine combine) {
-    __shared__ double partial[WARPS];
+template <class T, class Combine>
+DEVICE T team_reduce(T value, Combine combine) {
+    __shared__ T partial[WARPS];
     for (int gap = WARP / 2; gap > 0; gap /= 2)
         value = combine(value, __shfl_down_sync(WHOLE_WARP, value, gap));
     if (LANE % WARP == 0) partial[LANE / WARP] = value;
     SYNC();
     value = partial[0];
-    for (int warp = 1; warp < WARPS; ++warp) value = combine(value, partial[warp]);
+    VECTOR
+    for (int warp = 1; warp < TEAM / WARP; ++warp) value = combine(value, partial[warp]);
     SYNC();
     return value;
-}
-
-DEVICE double team_sum(double value) {
-    return team_reduce(value, [](double a, double b) { return a + b; });
-}
-
-DEVICE double team_max(double value) {
-    return team_reduce(value, [](double a, double b) { return a > b ? a : b; });
 }
 
 DEVICE bool team_any(bool value) { return __syncthreads_or(value); }
@@ -109,7 +110,8 @@ DEVICE Scan team_scan(i64 count) {
     if (LANE % WARP == WARP - 1) partial[LANE / WARP] = through;
     SYNC();
     Scan scan = {through - count, 0};
-    for (int warp = 0; warp < WARPS; ++warp) {
+    VECTOR
+    for (int warp = 0; warp < TEAM / WARP; ++warp) {
         scan.before += warp < LANE / WARP ? partial[warp] : 0;
         scan.total += partial[warp];
     }
@@ -128,7 +130,7 @@ DEVICE void team_sort(i64* order, i64 count, Before before) {
     SYNC();
     for (i64 run = 1; run < count; run *= 2) {
         for (i64 gap = run; gap > 0; gap /= 2) {
-            for (i64 i = LANE; i < count; i += LANES) {
+            for (i64 i = LANE; i < count; i += TEAM) {
                 const i64 j = i ^ (gap == run ? 2 * run - 1 : gap);
                 if (j > i && j < count && before(order[j], order[i])) {
                     const i64 swapped = order[i];
@@ -147,7 +149,21 @@ DEVICE void team_sort(i64* order, i64 count, Before before) {
 
 #endif
 
-#define EACH(index, count) for (i64 index = LANE; index < (count); index += LANES)
+#define EACH(index, count) for (i64 index = LANE; index < (count); index += TEAM)
+// As EACH, for a loop that is short and that the CPU should vectorise.
+#define ACROSS(index, count) \
+    VECTOR                   \
+    for (int index = (int)LANE; index < (count); index += TEAM)
+
+template <class T>
+DEVICE T team_sum(T value) {
+    return team_reduce(value, [](T a, T b) { return a + b; });
+}
+
+template <class T>
+DEVICE T team_max(T value) {
+    return team_reduce(value, [](T a, T b) { return a > b ? a : b; });
+}
 
 // A run of indices for each lane, in the lanes' order.
 struct Share {
@@ -155,7 +171,7 @@ struct Share {
 };
 
 INLINE Share share_of(i64 count) {
-    const i64 each = (count + LANES - 1) / LANES;
+    const i64 each = (count + TEAM - 1) / TEAM;
     return {LANE * each, (LANE + 1) * each < count ? (LANE + 1) * each : count};
 }
 

@@ -16,17 +16,7 @@ constexpr double LEAST_UNEVENNESS = 0.01, UNEVENNESS_OVER_NOISE = 12, CREST = 50
 // known.
 constexpr double SLOW_PRECISION = 0.05;
 
-// Orders the lines in the band, DC apart, by strength. Returns how many there are.
-DEVICE i64 rank_lines(const Query& query, const Record& record) {
-    const Line* line = record.line;
-    const i64 count = team_pick(record.order, query.capacity, record.state->lines,
-                                [&](i64 i) { return i > 0 && in_band(query, line[i].at); });
-    team_sort(record.order, count, [&](i64 a, i64 b) {
-        const double first = power(line[a].size), second = power(line[b].size);
-        return first != second ? first > second : a < b;
-    });
-    return count;
-}
+constexpr int ROUNDS = 4;  // of following; each finds the patches that those of the last one hid
 
 // Whether a line is a stretch of some drift, which a few slow tones always fit. `slow` is the power
 // of all that is slower than FEWEST_CYCLES or in the residual's lowest bins.
@@ -43,7 +33,7 @@ INLINE bool is_drift(const Query& query, const Record& record, const Line& line,
 }
 
 DEVICE bool is_uneven(const Query& query, const Record& record) {
-    double sums[4] = {0, 0, 0, 0};
+    float sums[4] = {0, 0, 0, 0};
     EACH(tile, query.tiles) {
         UNROLL
         for (int i = 0; i < 4; ++i) sums[i] += record.surveys[tile].correlation[i];
@@ -58,173 +48,192 @@ DEVICE bool is_uneven(const Query& query, const Record& record) {
            state.swing * state.swing > CREST * state.total;
 }
 
-DEVICE cplx measure_offset(const Query& query, const Record& record, Fit& fit) {
-    open_fit(query, record, fit, 0, 0);
-    refit(query, fit, AS_THEY_ARE, 0);
-    return fit.line[0].size;
-}
-
-struct Account {
-    i64 tones;
-    double drift;   // the power of slow lines that are no tones
-    double all;     // that of all the lines
-    double moving;  // and of those that move
-    bool decays;
-};
-
-// Measures the strongest lines into `record.tones`. Their places stay in `record.order`.
-DEVICE Account measure_lines(const Query& query, const Record& record, Fit& fit, double slow) {
-    const i64 count = rank_lines(query, record);
-    double all = 0, moving = 0, slower = 0;
-    EACH(i, record.state->lines) {
-        const bool is_slow = i > 0 && fabs(signed_bins(query, record.line[i].at)) < FEWEST_CYCLES;
-        slower += is_slow ? power(record.line[i].size) : 0;
-        all += i > 0 ? power(record.line[i].size) : 0;
-        moving += record.line[i].flags & MOVING ? power(record.line[i].size) : 0;
+// Lists the lines in the band, DC apart, in `ranked`, and notes the powers that marking would
+// spoil.
+DEVICE Account open_account(const Query& query, const Record& record) {
+    const RecordState& state = *record.state;
+    const Line* line = record.line;
+    const i64 count = team_pick(record.ranked, query.capacity, state.lines,
+                                [&](i64 i) { return i > 0 && in_band(query, line[i].at); });
+    double slower = 0;
+    i64 may_drift = 0;
+    EACH(i, state.lines - 1) {
+        const double cycles = fabs(signed_bins(query, line[i + 1].at));
+        slower += cycles < FEWEST_CYCLES ? power(line[i + 1].size) : 0;
+        may_drift += cycles < 2 * CLOSE;
     }
-    slow += team_sum(slower);
-    Account account = {0, 0, team_sum(all), team_sum(moving), false};
-    for (i64 i = 0; i < count && account.tones < query.k + SPARE_LINES; ++i) {
-        const Line line = record.line[record.order[i]];
-        Measured tone = line.flags & FOLLOWED ? record.followed[line.outcome]
-                                              : measure_line(query, record, fit, record.order[i]);
-        // Close lines interfere, so the sum of their powers is not theirs together. What is not
-        // explained is added up instead, for which each line's share must be as the survey had it.
-        tone.held = power(line.size);
-        if (is_drift(query, record, line, tone, slow)) {
-            account.drift += smaller(tone.held, record.state->total);
-            continue;
-        }
-        // The floor beside a line that moves may be its own skirt, so it is read further out too.
-        const double reach = 2 * STRETCH + NEAR * tone.width;
-        if (line.flags & MOVING && fabs(tone.bins) > reach) {
-            const double floor = larger(wide_floor(query, record, line.at - reach),
-                                        wide_floor(query, record, line.at + reach));
-            tone.snr_db = larger(tone.snr_db, snr_of(query, tone, floor));
-        }
-        account.decays |= tone.decays;
-        if (LANE == 0) record.tones[account.tones] = tone;
-        ++account.tones;
-    }
-    SYNC();
+    Account account = {};
+    account.lines =
+        smaller(count, query.k + SPARE_LINES + smaller(team_sum(may_drift), (i64)SLOW_LINES));
+    account.residual = residual_power(query, record);
+    account.noise = sum_of(record.floors, query.stretches) * query.length / query.stretches;
+    account.weakest = count > query.k ? power(line[record.ranked[query.k]].size) : 0;
+    account.low = low_power(query, record, DRIFT_BINS);
+    account.slow = low_power(query, record, CELL) / (double)(1 + query.real) + team_sum(slower);
+    account.is_uneven = state.round == 0 && is_uneven(query, record) && state.cycles == 0 &&
+                        account.residual > OVER_FLOOR * query.length * state.least;
     return account;
 }
 
-// `weakest` is the power of the line after the k strongest, and `noise` that of the floor.
-OUTLINE Marked mark_patches(const Query& query, const Record& record, double weakest,
-                            double residual, double noise) {
-    const RecordState& state = *record.state;
-    put_back_unsettled(query, record);
-    if (state.past == 0) mark_comb(query, record, residual);
-    mark_humps(query, record, record.cells, weakest, residual);
-    if (residual > 2 * noise) mark_humps(query, record, record.tapered, weakest, LARGEST);
-    const i64 count = smaller(rank_lines(query, record), query.k + SPARE_LINES);
-    for (i64 i = 0; i < count; ++i) mark_line(query, record, record.order[i]);
-    return state.patches > state.past ? choose_patches(query, record) : Marked{0, 0, 0, 0};
-}
-
-// Drops the tones that are far under a step or a drift of this power. Returns the power under
-// which they are, or 0.
-DEVICE double drop_under_transient(const Query& query, const Record& record, Account& account,
-                                   double transient) {
-    if (account.tones > 0 && record.tones[0].held > UNSTEADY * transient) return 0;
-    double cut = UNDER_TRANSIENT * transient;
-    const double wanted = query.least_amplitude * record.state->unit / (1 + query.real);
-    if (wanted > 0) cut = smaller(cut, wanted * wanted);
-    if (query.depth > 0) cut = smaller(cut, query.depth * query.depth * transient);
-    while (account.tones > 0 && power(record.tones[account.tones - 1].coefficient) < cut)
-        --account.tones;
-    return cut;
-}
-
-// One item for each record. After the first of `rounds`, it is only for those that had patches.
-KERNEL(report_tones, const double* table, const cplx* bins, double* work, double* reports,
-       i64 round, i64 rounds) {
-    SHARED Fit fit;
+// One item for each record. Its report says what is to be followed, or else its lines are due to be
+// measured.
+KERNEL(mark_patches, const double* table, const cplx* bins, double* work, double* reports) {
     const Query& query = query_of(table);
     const Record record = record_at(query, work, bins, ITEM);
     const ToneReport report = tone_report_at(reports, ITEM, query.k);
-    const RecordState& state = *record.state;
-    if (round > 0 && report.summary->patches == 0) return;
+    RecordState& state = *record.state;
+    if (state.due != MARKING) return;
     if (state.lines == 0) {
         write_tones(report, record.tones, 0, query.k, record.order, 0, 0);
-        if (LANE == 0) *report.summary = {0, NOT_FINITE};
+        if (LANE == 0) *report.summary = {0, NOT_FINITE}, state.due = NOTHING;
         return;
     }
+    Account account = open_account(query, record);
+    put_back_unsettled(query, record);
+    if (state.past == 0) mark_comb(query, record, account.residual);
+    mark_humps(query, record, record.cells, account.weakest, account.residual);
+    if (account.residual > 2 * account.noise)
+        mark_humps(query, record, record.tapered, account.weakest, LARGEST);
+    for (i64 i = 0; i < smaller(account.lines, query.k + SPARE_LINES); ++i)
+        mark_line(query, record, record.ranked[i]);
+    const Marked marked = state.patches > state.past ? choose_patches(query, record) : Marked{};
+    SYNC();
+    if (LANE != 0) return;
+    account.left_out = marked.left_out;
+    state.account = account;
+    state.due = marked.patches && state.round < ROUNDS ? NOTHING : MEASURING;
+    Summary& summary = *report.summary = {};
+    summary.findings = (double)(account.is_uneven * UNEVEN);
+    summary.rms = sqrt(state.total) / state.unit;
+    if (state.due == MEASURING) return;
+    summary.patches = (double)marked.patches;
+    summary.words = (double)marked.words;
+    summary.scratch = (double)marked.scratch;
+}
+
+// A line that is a stretch of some drift holds less than no power.
+DEVICE Measured tone_of_line(const Query& query, const Record& record, Fit& fit, i64 i) {
+    const Line& line = record.line[i];
+    Measured tone =
+        line.flags & FOLLOWED ? record.followed[line.outcome] : measure_line(query, record, fit, i);
+    // Close lines interfere, so the sum of their powers is not theirs together. What is not
+    // explained is added up instead, for which each line's share must be as the survey had it.
+    tone.held = power(line.size);
+    if (is_drift(query, record, line, tone, record.state->account.slow)) tone.held = -tone.held;
+    // The floor beside a line that moves may be its own skirt, so it is read further out too.
+    const double reach = 2 * STRETCH + NEAR * tone.width;
+    if (line.flags & MOVING && fabs(tone.bins) > reach) {
+        const double floor = larger(wide_floor(query, record, line.at - reach),
+                                    wide_floor(query, record, line.at + reach));
+        tone.snr_db = larger(tone.snr_db, snr_of(query, tone, floor));
+    }
+    return tone;
+}
+
+// One item for each zone of each record, though the lines are dealt out by their rank.
+KERNEL(measure_lines, const double* table, const cplx* bins, double* work) {
+    SHARED Fit fit;
+    const Query& query = query_of(table);
+    const Record record = record_at(query, work, bins, ITEM / query.zones);
+    Account& account = record.state->account;
+    if (record.state->due != MEASURING) return;
+    for (i64 i = ITEM % query.zones; i < account.lines; i += query.zones) {
+        const Measured tone = tone_of_line(query, record, fit, record.ranked[i]);
+        if (LANE == 0) record.tones[i] = tone;
+    }
+    if (ITEM % query.zones) return;
+    open_fit(query, record, fit, 0, 0, AS_THEY_ARE);
+    refit(query, fit, AS_THEY_ARE, 0);
+    if (LANE == 0) account.offset = fit.line[0].size;
+}
+
+// The power under which tones are dropped, beside a step or a drift of this power.
+INLINE double cut_under(const Query& query, const Record& record, double transient) {
+    double cut = UNDER_TRANSIENT * transient;
+    const double wanted = query.least_amplitude * record.state->unit / (1 + query.real);
+    if (wanted > 0) cut = smaller(cut, wanted * wanted);
+    return query.depth > 0 ? smaller(cut, query.depth * query.depth * transient) : cut;
+}
+
+// Leaves `weigh_residual` the reported lines to subtract, and the other envelopes to put back.
+DEVICE void note_reported(const Query& query, const Record& record, i64 count) {
+    EACH(i, count) {
+        const Measured& tone = record.tones[record.order[i]];
+        const Line& line = record.line[record.ranked[record.order[i]]];
+        const cplx size = tone.coefficient * conjugate(at_first_sample(query, {{1, 0}, tone.bins}));
+        record.reported[i] = {size, tone.bins, 0, 0, line.flags};
+        if (line.flags & MOVING) record.followed[line.outcome].stored_at = 0;
+    }
+    if (LANE == 0) record.state->reported = count;
+}
+
+// One item for each record. Writes its tones, and accounts for the rest of its power.
+KERNEL(report_tones, const double* table, double* work, double* reports) {
+    const Query& query = query_of(table);
+    const Record record = record_at(query, work, nullptr, ITEM);
+    const ToneReport report = tone_report_at(reports, ITEM, query.k);
+    RecordState& state = *record.state;
+    const Account& account = state.account;
+    if (state.due != MEASURING) return;
+    const Measured* tones = record.tones;
+    i64* order = record.order;
+    i64 count = team_pick(order, query.k + SPARE_LINES, account.lines,
+                          [&](i64 i) { return tones[i].held >= 0; });
+    double all = 0, moving = 0, drift = 0;
+    bool decays = false;
+    EACH(i, state.lines - 1) {
+        all += power(record.line[i + 1].size);
+        moving += record.line[i + 1].flags & MOVING ? power(record.line[i + 1].size) : 0;
+    }
+    EACH(i, account.lines) drift += larger(0.0, smaller(-tones[i].held, state.total));
+    EACH(i, count) decays |= tones[order[i]].decays;
     const double halves = 1 + (double)query.real, scale = halves / state.unit;
-    const double residual = residual_power(query, record);
+    all = halves * team_sum(all), moving = halves * team_sum(moving);
+    drift = halves * team_sum(drift), decays = team_any(decays);
     const double typical = team_median(record.floors, query.stretches);
-    const double noise = sum_of(record.floors, query.stretches) * query.length / query.stretches;
-    const i64 narrow = rank_lines(query, record);
-    const double weakest = narrow > query.k ? power(record.line[record.order[query.k]].size) : 0;
-    const double near_dc = low_power(query, record, DRIFT_BINS),
-                 rms = sqrt(state.total) / state.unit;
-    const double slow = low_power(query, record, CELL) / halves;
-    const bool uneven = round == 0 && is_uneven(query, record) && state.cycles == 0 &&
-                        residual > OVER_FLOOR * query.length * state.least;
-    const Marked marked = mark_patches(query, record, weakest, residual, noise);
-    if (marked.patches && round < rounds) {
-        if (LANE == 0)
-            *report.summary = {0,
-                               (double)(uneven * UNEVEN),
-                               0,
-                               0,
-                               {0, 0},
-                               rms,
-                               0,
-                               (double)marked.patches,
-                               (double)marked.words,
-                               (double)marked.scratch};
-        return;
-    }
-    Account account = measure_lines(query, record, fit, slow);
 
     // A line that keeps its own bins leaves its skirts.
-    const double rest =
-        larger(residual - halves * DISTURBING * account.moving, 0.0) + halves * account.drift;
-    const double low = smaller(near_dc + halves * account.drift, rest);
+    const double rest = larger(account.residual - DISTURBING * moving, 0.0) + drift;
+    const double low = smaller(account.low + drift, rest);
     const bool matters =
         rest > WORTH_A_WARNING * state.total && rest > OVER_FLOOR * query.length * state.least;
-    const bool drifts = matters && low > rest / 2 && low > UNFITTED_IN_DRIFT * halves * weakest &&
+    const bool drifts = matters && low > rest / 2 &&
+                        low > UNFITTED_IN_DRIFT * halves * account.weakest &&
                         low > DRIFT_OVER_FLOOR * 2 * DRIFT_BINS * typical;
-    const double cut = drifts ? drop_under_transient(query, record, account, low / halves) : 0;
-    const bool has_more =
-        account.tones > query.k || state.lines == query.capacity || marked.left_out > 0;
+    const bool is_buried =
+        drifts && (count == 0 || tones[order[0]].held <= UNSTEADY * low / halves);
+    const double cut = is_buried ? cut_under(query, record, low / halves) : 0;
+    while (count > 0 && power(tones[order[count - 1]].coefficient) < cut) --count;
+    const bool has_more = count > query.k || state.lines == query.capacity || account.left_out > 0;
     const bool is_all = in_band(query, 0) && in_band(query, 0.499 * query.length) &&
                         in_band(query, -0.499 * query.length * (1 - query.real));
-    const bool unexplained = matters && !drifts && !has_more && is_all && rest > OVER_FLOOR * noise;
+    const bool unexplained =
+        matters && !drifts && !has_more && is_all && rest > OVER_FLOOR * account.noise;
 
     const double held =
-        write_tones(report, record.tones, account.tones, query.k, record.order, query.hertz, scale);
+        halves * write_tones(report, tones, count, query.k, order, query.hertz, scale);
     // Lines interfere, so their powers do not quite add up; the smaller side is the better known.
-    const double left = residual + halves * (account.all - held);
-    const double share =
-        left < state.total / 2 ? 1 - left / state.total : halves * held / state.total;
-    const cplx offset = measure_offset(query, record, fit) * scale;
-    const double bar = bar_for(query, larger(fit.count - TREND_TERMS - 1.5, FEWEST_FREE_BINS));
-    if (LANE != 0) return;
-    const i64 count = smaller(account.tones, query.k);
-    const i64 findings = has_more * MORE_LINES + drifts * DRIFTING + unexplained * UNEXPLAINED +
-                         uneven * UNEVEN + account.decays * DECAYING;
-    const double explained = count ? larger(0.0, smaller(share, 1.0)) : 0;
-    const i64 beyond =
-        findings_beyond(record.tones, record.order, account.tones, query.k, marked.left_out);
+    const double left = account.residual + all - held;
+    const double share = left < state.total / 2 ? 1 - left / state.total : held / state.total;
     // The share is exact only where little but noise is left, and nothing was followed.
-    const bool is_plain =
-        count == 0 || (round == 0 && account.drift == 0 &&
-                       left < (query.stored < STRETCH ? 0 : 1.5 * noise) + UNSTEADY * state.total);
-    *report.summary = {(double)count,
-                       (double)(findings | beyond),
-                       sqrt(larger(bar * typical, cut)) * scale,
-                       explained,
-                       offset,
-                       rms,
-                       (double)state.clipped / ((2 - query.real) * query.length),
-                       0,
-                       0,
-                       0,
-                       (double)!is_plain};
-    record.state->reported = count;
+    const double allowed =
+        (query.stored < STRETCH ? 0 : 1.5 * account.noise) + UNSTEADY * state.total;
+    const bool is_plain = count == 0 || (state.round == 0 && drift == 0 && left < allowed);
+    if (!is_plain) note_reported(query, record, smaller(count, query.k));
+    if (LANE != 0) return;
+    const double free = (double)smaller((i64)SPAN, query.stored) - TREND_TERMS - 1.5;
+    Summary& summary = *report.summary;
+    summary.count = (double)smaller(count, query.k);
+    summary.findings = (double)((has_more * MORE_LINES + drifts * DRIFTING + decays * DECAYING +
+                                 unexplained * UNEXPLAINED + account.is_uneven * UNEVEN) |
+                                findings_beyond(tones, order, count, query.k, account.left_out));
+    summary.floor =
+        sqrt(larger(bar_for(query, larger(free, FEWEST_FREE_BINS)) * typical, cut)) * scale;
+    summary.explained = count ? larger(0.0, smaller(share, 1.0)) : 0;
+    summary.offset = account.offset * scale;
+    summary.clipped = (double)state.clipped / ((2 - query.real) * query.length);
+    summary.unweighed = !is_plain;
+    state.due = NOTHING;
 }
 
 // One item for each tile of each chosen record. Writes the share of the record's power that the
@@ -238,27 +247,17 @@ KERNEL(weigh_residual, const double* table, const cplx* bins, double* work, cons
     const BinTile tile = tile_of(query, ITEM % query.tiles);
     // All the bins together may be wrong by a billionth of the record's power.
     const double negligible = DEEPEST * state.total / (double)query.length;
-    load_bins(query, record, tile.first, tile.count, re, im);
-    for (i64 i = 0; i < state.reported; ++i) {
-        const Measured& tone = record.tones[record.order[i]];
-        const Line line = {
-            tone.coefficient * conjugate(at_first_sample(query, {{1, 0}, tone.bins})), tone.bins};
-        if (!tone.stored_at && reaches(query, line, tile.first, tile.count, negligible))
-            subtract_line(query, line, tile.first, tile.count, re, im);
-    }
-    for (i64 i = 0; i < state.followed; ++i) {
-        const i64 place = record.followed[i].stored_at;
-        bool is_reported = place == 0;
-        EACH(j, place ? state.reported : 0)
-            is_reported |= record.tones[record.order[j]].stored_at == place;
-        if (!team_any(is_reported))
+    const Rest rest = {tile.first, tile.count, re, im};
+    load_residual(query, record, record.reported, state.reported, rest, negligible,
+                  [&](i64 i) { return reaches(query, record.reported[i], rest, negligible); });
+    for (i64 i = 0; i < state.followed; ++i)
+        if (const i64 place = record.followed[i].stored_at)
             add_envelope(query, *(const Envelope*)(store + place), 1, tile.first, tile.count, re,
                          im, negligible);
-    }
     SYNC();
     double sum = 0;
     VECTOR_SUMS(sum)
-    for (int j = (int)LANE; j < tile.count; j += LANES) {
+    for (int j = (int)LANE; j < tile.count; j += TEAM) {
         const i64 bin = tile.first + j;
         const double copies = bin == 0 ? 0 : query.real && 2 * bin < query.length ? 2 : 1;
         sum += copies * (re[j] * re[j] + im[j] * im[j]);

@@ -50,8 +50,7 @@ KERNEL(subtract_tones, const double* table, const double* samples, double* work,
             const Line line = record.line[i];
             const double step = line.at / (double)query.length;
             SYNC();
-            VECTOR
-            for (int j = (int)LANE; j < RUN; j += LANES) {
+            ACROSS(j, RUN) {
                 const cplx turn = cis(step * j);
                 turn_re[j] = turn.re;
                 turn_im[j] = turn.im;
@@ -60,8 +59,7 @@ KERNEL(subtract_tones, const double* table, const double* samples, double* work,
             const cplx leap = cis(step * RUN);
             cplx start = line_at(query, line, first);
             for (int run = 0; run < count; run += RUN, start = start * leap) {
-                VECTOR
-                for (int j = (int)LANE; j < RUN; j += LANES) {
+                ACROSS(j, RUN) {
                     re[run + j] -= start.re * turn_re[j] - start.im * turn_im[j];
                     im[run + j] -= start.re * turn_im[j] + start.im * turn_re[j];
                 }
@@ -69,8 +67,7 @@ KERNEL(subtract_tones, const double* table, const double* samples, double* work,
         }
         SYNC();
         double* out = powers + which * query.length + first;
-        VECTOR
-        for (int j = (int)LANE; j < count; j += LANES) out[j] = re[j] * re[j] + iq * im[j] * im[j];
+        ACROSS(j, count) out[j] = re[j] * re[j] + iq * im[j] * im[j];
     }
 }
 

@@ -74,7 +74,7 @@ DEVICE bool has_harmonics(const Record& record) {
         const Line& line = record.line[i];
         count += line.flags & HARMONIC && power(line.size) > STRONG_HARMONIC * record.state->total;
     }
-    return team_sum((double)count) > 1;
+    return team_sum(count) > 1;
 }
 
 // Marks each tooth that steady lines do not explain, and keeps other patches out of the comb. The

@@ -48,8 +48,7 @@ OUTLINE void add_edge(const Ruler& ruler, const Edge& edge, double mirror, doubl
         const double bin = (double)(first + done);
         const cplx start = cis((mirror * edge.at - bin) * half_step);
         const auto add = [&](auto delayed) {
-            VECTOR
-            for (int j = (int)LANE; j < part; j += LANES) {
+            ACROSS(j, part) {
                 const double q = half_step / (start.im * cosines[j] - start.re * sines[j]);
                 const double cosine = start.re * cosines[j] + start.im * sines[j];
                 const cplx even = level - curve * (q * q * (1 + cosine * cosine));
@@ -107,24 +106,4 @@ DEVICE void add_envelope(const Query& query, const Envelope& envelope, double we
         if (gap < 0 || tail * tail > negligible)
             add_side(query, envelope, mirror, weight, first, count, re, im);
     }
-}
-
-// Calls `visit(done, part)` for pieces of `count` bins that `load_bins` and `subtract_line` can
-// take.
-template <class Visit>
-INLINE void in_pieces(const Query& query, i64 count, Visit visit) {
-    const i64 most = smaller((i64)PIECE, query.length);
-    for (i64 done = 0; done < count; done += most) {
-        SYNC();
-        visit(done, (int)smaller(most, count - done));
-    }
-    SYNC();
-}
-
-// Takes a steady line out of any number of turned bins.
-OUTLINE void subtract_steady(const Query& query, const Line& line, i64 first, i64 count, double* re,
-                             double* im) {
-    in_pieces(query, count, [&](i64 done, int part) {
-        subtract_line(query, line, first + done, part, re + done, im + done);
-    });
 }

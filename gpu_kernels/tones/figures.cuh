@@ -18,9 +18,8 @@ INLINE void compare_with_steady(Measured& tone, cplx coefficient, double phase_v
 }
 
 // Of line `i` of a model that has just been refined, with this much noise in each bin.
-OUTLINE Measured figures_of_source(const Query& query, const Window& window,
-                                   const Quadrature& nodes, const Model& model, int i,
-                                   double noise) {
+OUTLINE Measured figures_of_source(const Window& window, const Quadrature& nodes,
+                                   const Model& model, int i, double noise) {
     SHARED double levels[NODES], shifts[NODES], variances[3];
     const Source& source = model.source[i];
     const double lasts = source.gate[1] - source.gate[0], middle = middle_of(source);
@@ -104,7 +103,8 @@ OUTLINE Measured figures_of_source(const Query& query, const Window& window,
     tone.width = moves(source) ? width : 0;
     tone.of_amplitude = sqrt(variances[0] * tone.held);
     tone.of_frequency = sqrt(variances[1]);
-    const double start = 0.5 * tone.bins / (double)query.length - fraction_of(tone.bins * middle);
+    const double start =
+        0.5 * tone.bins / (double)window.query->length - fraction_of(tone.bins * middle);
     compare_with_steady(tone, source.size * sum * cis(start), variances[2]);
     // Two tones that the noise blurs may change the level by little, but seldom by less than this.
     const Range range = team_range(levels, NODES);
@@ -120,7 +120,7 @@ INLINE Measured figures_of_steady(const Query& query, const Source& source, doub
     const double variance = noise * larger(source.doubt, 1.0) / (2 * tone.held);
     tone.of_amplitude = sqrt(variance * tone.held);
     tone.of_frequency = sqrt(12 * variance) / TWO_PI;
-    compare_with_steady(tone, at_first_sample(query, line_of(source)), 4 * variance);
+    compare_with_steady(tone, at_first_sample(query, {source.size, source.at}), 4 * variance);
     return tone;
 }
 

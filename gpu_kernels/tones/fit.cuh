@@ -28,6 +28,7 @@ struct Fit {
     i64 first;
     int count, lines;
     int others;  // lines in these bins that are subtracted, not fitted
+    double other_at[SPAN];
     double wide, least, misfit;
     Line line[MOST_NEAR];
     i64 place[MOST_NEAR];                            // in the record's list, or -1 for a new line
@@ -83,10 +84,16 @@ INLINE void taper_bins(double* values, int count) {
 }
 
 DEVICE void lay_columns(const Query& query, Fit& fit, Weighing weighing) {
+    SHARED Poles poles[MOST_NEAR];
     SYNC();
     const int n = fit.lines;
+    EACH(i, n) {
+        const double off_bin = fit.line[i].flags & PINNED ? OFF_BIN_FOR_VALUES : OFF_BIN_FOR_SLOPES;
+        poles[i] = poles_of(query, fit.line[i].at, fit.first, fit.count, off_bin);
+    }
+    SYNC();
     for (int i = 0; i < n; ++i)
-        lay_shape(query, fit.line[i], fit.first, fit.count, fit.column[i], fit.column[n + i]);
+        lay_shape(query, fit.line[i], poles[i], fit.count, fit.column[i], fit.column[n + i]);
     EACH(j, SPAN) {
         fit.column[2 * n][0][j] = fit.data[0][j];
         fit.column[2 * n][1][j] = fit.data[1][j];

@@ -32,7 +32,8 @@ INLINE i64 follower_words(const Patch& patch) {
            (72 + 2 * most_unknowns_in(size)) * size;
 }
 
-OUTLINE void carve_window(const Patch& patch, double* work, Window& window) {
+OUTLINE void carve_window(Window& window, double* work) {
+    const Patch& patch = window.patch;
     const i64 size = patch.window, centre = (patch.begin + patch.end) / 2;
     window.size = (int)size;
     window.stages = 0;
@@ -72,7 +73,7 @@ OUTLINE void add_clear_peaks(const Query& query, const Record& record, const Pat
                              const Rest& bins, Model& known, int most) {
     for (i64 block = patch.first / PEAK_BLOCK; block * PEAK_BLOCK < patch.last; ++block) {
         if (record.peaks[block] == 0 || known.count == most) continue;
-        const i64 bin = block * PEAK_BLOCK + place_of(record.peaks[block]);
+        const i64 bin = candidate_bin(record, block);
         bool is_new = bin - 2 * INNER >= patch.first && bin + 2 * INNER < patch.last;
         for (int i = 0; i < known.count; ++i)
             is_new &= fabs(known.source[i].at - (double)bin) > INNER;
@@ -95,23 +96,22 @@ OUTLINE void add_clear_peaks(const Query& query, const Record& record, const Pat
 // Loads bins less all the record's lines but the patch's own, of which the first make the model.
 OUTLINE void load_patch(const Query& query, const Record& record, const Patch& patch,
                         const Rest& bins, Model& known, int most) {
-    in_pieces(query, bins.count, [&](i64 done, int part) {
-        load_bins(query, record, bins.first + done, part, bins.re + done, bins.im + done);
+    SHARED i64 own[MOST_SOURCES];
+    const Line* line = record.line;
+    const double negligible = NEGLIGIBLE_IN_FIT * patch.floor;
+    load_residual(query, record, line, record.state->lines, bins, negligible, [&](i64 i) {
+        return reaches(query, line[i], bins, negligible) && !is_taken_over(query, patch, line[i]);
     });
-    if (LANE == 0) known.count = 0;
-    SYNC();
-    for (i64 i = 0; i < record.state->lines; ++i) {
-        const Line& line = record.line[i];
-        if (is_taken_over(query, patch, line)) {
-            // A whole turn in each sample changes the sign of a size where the length is even.
-            const double at = place_among(query, patch, line.at);
-            const bool flips = at != line.at && query.length % 2 == 0;
-            if (known.count < most) add_source(known, line.size * (flips ? -1.0 : 1.0), at);
-        } else if (reaches(query, line, bins.first, (int)bins.count,
-                           NEGLIGIBLE_IN_FIT * patch.floor)) {
-            subtract_steady(query, line, bins.first, bins.count, bins.re, bins.im);
-        }
+    const i64 count = team_pick(own, most, record.state->lines,
+                                [&](i64 i) { return is_taken_over(query, patch, line[i]); });
+    EACH(i, count) {
+        // A whole turn in each sample changes the sign of a size where the length is even.
+        const double at = place_among(query, patch, line[own[i]].at);
+        const bool flips = at != line[own[i]].at && query.length % 2 == 0;
+        make_steady(known.source[i], line[own[i]].size * (flips ? -1.0 : 1.0), at);
     }
+    if (LANE == 0) known.count = (int)count;
+    SYNC();
     add_clear_peaks(query, record, patch, bins, known, most);
 }
 
@@ -127,20 +127,20 @@ OUTLINE void lower_floor(Patch& patch, const Rest& bins, double least) {
     SYNC();
 }
 
-OUTLINE void open_window(const Query& query, const Record& record, Patch& patch, double* work,
-                         Window& window, Model& known) {
+OUTLINE void open_window(const Record& record, Window& window, double* work, Model& known) {
+    Patch& patch = window.patch;
     if (LANE == 0) {
-        carve_window(patch, work, window);
+        carve_window(window, work);
         window.least = larger(record.state->least, SINGULAR * patch.power);
     }
     SYNC();
     const int size = window.size;
-    load_patch(query, record, patch, {window.first, size, window.data, window.data + size}, known,
-               smaller(MOST_SOURCES, window.most_unknowns / 3));
+    load_patch(*window.query, record, patch, {window.first, size, window.data, window.data + size},
+               known, smaller(MOST_SOURCES, window.most_unknowns / 3));
     lower_floor(patch, {window.first, size, window.data, window.data + size}, window.least);
     EACH(j, size) window.mask[j] = window.first + j >= patch.first && window.first + j < patch.last;
     lay_tables(window);
-    lay_trend(query, patch, window);
+    lay_trend(window);
     lay_leak_columns(window);
 }
 
@@ -182,20 +182,20 @@ OUTLINE void write_line(const Query& query, const Patch& patch, const Writer& wr
 }
 
 // Writes a line of the model with the figures of its fit, for this much noise in each bin.
-OUTLINE void write_source(const Query& query, const Window& window, const Patch& patch,
-                          const Quadrature& nodes, Writer& writer, const Model& model, int i,
+OUTLINE void write_source(const Window& window, Writer& writer, const Model& model, int i,
                           Measured tone, double floor) {
     const Source& source = model.source[i];
     Envelope* envelope =
-        moves(source) ? &next_envelope(query, writer, window.first, window.size) : nullptr;
-    if (envelope) draw_line(query, window, source, *envelope);
-    write_line(query, patch, writer, tone, source.size, envelope, floor);
+        moves(source) ? &next_envelope(*window.query, writer, window.first, window.size) : nullptr;
+    if (envelope) draw_line(window, source, *envelope);
+    write_line(*window.query, window.patch, writer, tone, source.size, envelope, floor);
 }
 
 // `model` leaves `rest`, which is not noise.
-OUTLINE void write_own_bins(const Query& query, const Window& window, Patch& patch, Writer& writer,
-                            const Rest& rest, Model& model) {
-    const int owner = dissolve(query, window, patch, rest, model);
+OUTLINE void write_own_bins(Window& window, Writer& writer, const Rest& rest, Model& model) {
+    const Query& query = *window.query;
+    Patch& patch = window.patch;
+    const int owner = dissolve(window, rest, model);
     const double floor = patch.floor;
     for (int i = 0; i <= model.count; ++i) {
         const Source& source = model.source[i % MOST_SOURCES];
@@ -212,7 +212,7 @@ OUTLINE void write_own_bins(const Query& query, const Window& window, Patch& pat
             moments.held < query.rarity * floor + floor * (double)(patch.end - patch.begin))
             break;
         Envelope& envelope = next_envelope(query, writer, rest.first, rest.count);
-        if (i < model.count) draw_line(query, window, source, envelope);
+        if (i < model.count) draw_line(window, source, envelope);
         const cplx leak =
             takes_rest ? fit_tail(query, patch, rest, moments.at, envelope) : cplx{0, 0};
         const double noisy = takes_rest ? take_core(patch, rest, leak, envelope) : 2 * INNER;
@@ -224,35 +224,34 @@ OUTLINE void write_own_bins(const Query& query, const Window& window, Patch& pat
     if (LANE == 0) patch.floor = larger(floor, smaller(skirts.re, skirts.im));
 }
 
-INLINE void follow_patch(const Query& query, const Record& record, Patch& patch,
-                         const Quadrature& nodes, double* work, Writer& writer) {
-    SHARED Window window;
+INLINE void follow_patch(const Record& record, Window& window, const Quadrature& nodes,
+                         double* work, Writer& writer) {
+    const Query& query = *window.query;
+    Patch& patch = window.patch;
     Rivals& rivals = *carve<Rivals>(work, 1);
     Model& best = rivals.best;
-    SYNC();
-    if (LANE == 0) writer.outcome->count = 0, window = {};
     if (!patch.window) {
         const i64 count = patch.last - patch.first;
         const Rest rest = {patch.first, count, work, work + count};
         load_patch(query, record, patch, rest, best, MOST_SOURCES);
         for (int i = 0; i < best.count; ++i)
-            subtract_steady(query, line_of(best.source[i]), rest.first, count, rest.re, rest.im);
+            subtract_line(query, best.source[i].size, best.source[i].at, rest);
         lower_floor(patch, rest, record.state->least);
-        return write_own_bins(query, window, patch, writer, rest, best);
+        return write_own_bins(window, writer, rest, best);
     }
-    open_window(query, record, patch, work, window, rivals.known);
-    explain(query, window, patch, rivals);
+    open_window(record, window, work, rivals.known);
+    explain(window, rivals);
     if (!rivals.is_at_noise) {
         // The parabola has taken some of the line too, which only a baseline's leak is worth.
         double* bins = is_near_dc(query, patch) && best.count > 0 ? window.left : window.raw;
-        return write_own_bins(query, window, patch, writer,
-                              {window.first, window.size, bins, bins + window.size}, best);
+        return write_own_bins(window, writer, {window.first, window.size, bins, bins + window.size},
+                              best);
     }
     const double noise = noise_left(window, best.misfit, unknowns_of(best));
     if (LANE == 0) patch.floor = noise;
     for (int i = 0; i < best.count; ++i)
-        write_source(query, window, patch, nodes, writer, best, i,
-                     figures_of_source(query, window, nodes, best, i, noise), noise);
+        write_source(window, writer, best, i, figures_of_source(window, nodes, best, i, noise),
+                     noise);
 }
 
 // As tones/_following.py writes it, for each patch of a round.
@@ -268,17 +267,22 @@ KERNEL(follow_patches, const double* table, const double* nodes, const cplx* bin
        i64 sent) {
     const Query& query = query_of(table);
     SHARED Writer writer;
+    SHARED Window window;
     for (i64 i = ITEM; i < count; i += items) {
         const Task task = ((const Task*)tasks)[i];
         const Record record = record_at(query, work, bins, task.record);
         Patch& patch = record.patch[record.state->past + task.patch];
         Outcome* outcome = (Outcome*)(store + task.store + patch.outcome);
         SYNC();
-        if (LANE == 0)
+        if (LANE == 0) {
+            outcome->count = 0;
+            window = {&query, patch};
             writer = {outcome, (double*)(outcome + 1), store, sent,
                       (1 + (double)query.real) / record.state->unit};
-        follow_patch(query, record, patch, *(const Quadrature*)nodes, scratch + ITEM * words,
-                     writer);
+        }
+        SYNC();
+        follow_patch(record, window, *(const Quadrature*)nodes, scratch + ITEM * words, writer);
+        if (LANE == 0) patch.floor = window.patch.floor;
     }
 }
 
@@ -305,6 +309,8 @@ KERNEL(adopt_outcomes, const double* table, double* work, const i64* chosen, con
         }
     }
     state.changed = NEW_BINS;
+    state.due = MARKING;
+    ++state.round;
 }
 
 // One item for each tile of each chosen record. Takes the round's envelopes out of its bins.
@@ -325,8 +331,7 @@ KERNEL(subtract_envelopes, const double* table, cplx* bins, double* work, const 
     const cplx start =
         cis(0.5 * (double)tile.first / (double)query.length) * (1 / record.state->unit);
     double* parts = (double*)(bins + number * query.stored + tile.first);
-    VECTOR
-    for (int j = (int)LANE; j < tile.count; j += LANES) {
+    ACROSS(j, tile.count) {
         const cplx bin = cplx{re[j], im[j]} * (start * cplx{query.cosines[j], query.sines[j]});
         parts[2 * j] -= bin.re;
         parts[2 * j + 1] -= bin.im;

@@ -37,27 +37,22 @@ INLINE bool is_crowded(const Query& query, const Fit& fit) {
 }
 
 // Whether a line that is subtracted, and so cannot give way, lies close to `at`.
-DEVICE bool is_taken(const Query& query, const Record& record, const Fit& fit, double at) {
-    if (fit.others == 0) return false;
-    int close = 0;
-    for (i64 i = 1; i < record.state->lines; ++i) {
-        if (fabs(gap_between(query, record.line[i].at, at)) >= CLOSE) continue;
-        ++close;
-        for (int own = 0; own < fit.lines; ++own) close -= fit.place[own] == i;
-    }
-    return close > 0;
+INLINE bool is_taken(const Query& query, const Fit& fit, double at) {
+    bool found = false;
+    for (int i = 0; i < fit.others; ++i)
+        found |= fabs(gap_between(query, fit.other_at[i], at)) < CLOSE;
+    return found;
 }
 
 // Grows the fit from its bin `start`. True if a search past failures was made, and found nothing.
-OUTLINE bool grow(const Query& query, const Record& record, Fit& fit, int start, bool may_search,
-                  double& floor) {
+OUTLINE bool grow(const Query& query, Fit& fit, int start, bool may_search, double& floor) {
     SHARED Kept kept;
     keep_lines(query, fit, kept);
     const int known = fit.lines;
     int failures = 0;
     for (int bin = start; fit.lines < MOST_NEAR && free_bins(query, fit) >= FEWEST_FREE_BINS;) {
         const double at = peak_frequency(fit, bin);
-        if (is_taken(query, record, fit, at)) break;
+        if (is_taken(query, fit, at)) break;
         const double before = fit.misfit;
         add_line(query, fit, at);
         refit(query, fit, DETRENDED);

@@ -21,7 +21,7 @@ DEVICE Extreme count_extreme(const double* values, i64 count, i64 step, double v
         reached += values[i] == value;
         near += sign * values[i] >= inner;
     }
-    const double at_extreme = team_sum((double)reached), within = team_sum((double)near);
+    const i64 at_extreme = team_sum(reached), within = team_sum(near);
     if (at_extreme >= 3 && within == at_extreme) {
         VECTOR_REDUCE(+, runs)
         EACH(i, count - 2 * step) {
@@ -29,7 +29,7 @@ DEVICE Extreme count_extreme(const double* values, i64 count, i64 step, double v
                     (values[i + 2 * step] == value);
         }
     }
-    return {value, at_extreme, within - at_extreme, team_sum((double)runs)};
+    return {value, at_extreme, within - at_extreme, team_sum(runs)};
 }
 
 // One item for each tile of each record. I and Q count alike.
@@ -52,7 +52,8 @@ KERNEL(inspect_samples, const double* table, const double* samples, double* work
 // Joins the tiles' tops (side 0) or bottoms (side 1).
 DEVICE Extreme extreme_of(const Query& query, const Record& record, int side) {
     const double sign = side ? -1 : 1;
-    double most = -LARGEST, reached = 0, near = 0, runs = 0;
+    double most = -LARGEST;
+    i64 reached = 0, near = 0, runs = 0;
     EACH(tile, query.sample_tiles)
         most = larger(most, sign * record.extremes[2 * tile + side].value);
     const double value = sign * team_max(most);
@@ -66,7 +67,7 @@ DEVICE Extreme extreme_of(const Query& query, const Record& record, int side) {
     return {value, team_sum(reached), team_sum(near), team_sum(runs)};
 }
 
-INLINE double clipped_at(const Extreme& extreme, double values) {
+INLINE i64 clipped_at(const Extreme& extreme, double values) {
     const bool many = extreme.reached >= larger(FEWEST_CLIPPED, LEAST_CLIPPED_SHARE * values);
     const bool piled = extreme.reached > PILE_UP * extreme.near;
     // A clean wave with a whole number of samples in its period repeats its extremes, but singly.
@@ -80,12 +81,12 @@ KERNEL(open_record, const double* table, const cplx* bins, double* work) {
     const Record record = record_at(query, work, bins, ITEM);
     const Extreme top = extreme_of(query, record, 0), bottom = extreme_of(query, record, 1);
     if (LANE != 0) return;
-    const double unit = unit_for(larger(fabs(top.value), fabs(bottom.value)));
+    const double unit = FULL_SCALE * unit_for(larger(fabs(top.value), fabs(bottom.value)));
     const double values = (double)((2 - query.real) * query.length);
     const bool has_between = top.reached + bottom.reached < (1 - LEAST_SHARE_BETWEEN) * values;
     const cplx mean = record.bins[0] * unit;
     const double high = top.value * unit, low = bottom.value * unit;
-    const double faintest = larger(DEEPEST * (high - low) / 2, query.precision / 4);
+    const double faintest = larger(DEEPEST * (high - low) / 2, FULL_SCALE * query.precision / 4);
     RecordState& state = *record.state;
     state = {};
     state.unit = unit;
@@ -93,6 +94,7 @@ KERNEL(open_record, const double* table, const cplx* bins, double* work) {
     state.swing = query.real ? larger(high - mean.re, mean.re - low) : (high - low) / 2;
     state.lines = extent(mean) < LARGEST;
     state.changed = state.lines * NEW_BINS;
-    state.clipped = has_between ? (i64)(clipped_at(top, values) + clipped_at(bottom, values)) : 0;
+    state.due = MARKING;
+    state.clipped = has_between ? clipped_at(top, values) + clipped_at(bottom, values) : 0;
     record.line[0] = {query.real ? cplx{mean.re / 2, 0} : mean, 0, LARGEST, 0, PINNED};
 }

@@ -13,27 +13,6 @@ constexpr double STRONG_HARMONIC = 1e-3;  // of the record's power
 // power, or half of it; and this share of it in any case.
 constexpr double LOW_EXCESS = 3, LEAST_LOW_SHARE = 1e-3;
 
-DEVICE double sum_of(const double* values, i64 count) {
-    double sum = 0;
-    VECTOR_REDUCE(+, sum)
-    EACH(i, count) sum += values[i];
-    return team_sum(sum);
-}
-
-// The residual's power within `bins` of DC, on both sides of it.
-INLINE double low_power(const Query& query, const Record& record, i64 bins) {
-    const i64 cells = cells_of(query), count = smaller(bins / CELL, query.real ? cells : cells / 2);
-    double sum = 0;
-    for (i64 i = 0; i < count; ++i)
-        sum += record.cells[i] + record.cells[query.real ? i : cells - 1 - i];
-    return sum;
-}
-
-// The residual's power, of which a real record stores half.
-DEVICE double residual_power(const Query& query, const Record& record) {
-    return (1 + query.real) * sum_of(record.cells, cells_of(query));
-}
-
 DEVICE void add_harmonics(const Query& query, const Record& record, Fit& fit, double cycles) {
     const double wanted =
         2 * (query.k + SPARE_LINES) + SPAN / 2 / cycles;  // even ones may be absent
@@ -78,7 +57,7 @@ DEVICE i64 lines_over(const Query& query, const Record& record, double level) {
         const Line& line = record.line[i];
         count += i > 0 && power(line.size) > level && in_band(query, line.at);
     }
-    return (i64)team_sum((double)count);
+    return team_sum(count);
 }
 
 OUTLINE void try_candidate(const Query& query, const Record& record, Fit& fit, i64 bin, double peak,
@@ -92,7 +71,7 @@ OUTLINE void try_candidate(const Query& query, const Record& record, Fit& fit, i
     const bool may_search = is_wanted && is_lone && record.state->searches > 0;
     const int start = strongest_bin(fit, larger(place - 1, 0), smaller(place + 2, fit.count));
     double floor;
-    const bool was_in_vain = grow(query, record, fit, start, may_search, floor);
+    const bool was_in_vain = grow(query, fit, start, may_search, floor);
     if (LANE == 0) record.state->searches -= was_in_vain;
     close_fit(query, record, fit, (double)bin, floor);
 }
@@ -129,19 +108,25 @@ DEVICE bool is_leftover(const Query& query, const Record& record, double begin, 
     return team_any(found);
 }
 
-DEVICE void try_candidates(const Query& query, const Record& record, Fit& fit) {
-    const double* peaks = record.peaks;
-    const i64 blocks = blocks_of(query);
-    const i64 count = team_pick_rare(
-        record.order, blocks, blocks, [=](i64 i) { return peaks[i] > 0; },
-        [](i64) { return true; });
-    team_sort(record.order, count,
-              [&](i64 a, i64 b) { return peaks[a] != peaks[b] ? peaks[a] > peaks[b] : a < b; });
-    i64 trials = TRIALS_FOR_EACH_LINE * query.capacity, outside = OUT_OF_BAND_LINES;
-    for (i64 i = 0; i < count && trials > 0 && record.state->lines < query.capacity; ++i) {
-        const double peak = peaks[record.order[i]];
-        const i64 bin = record.order[i] * PEAK_BLOCK + place_of(peak);
+DEVICE void try_candidates(const Query& query, const Record& record, const Zone& zone, Fit& fit) {
+    RecordState& state = *record.state;
+    i64 trials = TRIALS_FOR_EACH_LINE * query.capacity / state.zones, outside = OUT_OF_BAND_LINES;
+    i64 trusted = state.surveyed == 1 ? query.k + SPARE_LINES : 0;
+    for (i64 i = 0; i < state.candidates && trials > 0 && state.lines < query.capacity; ++i) {
+        const double peak = record.peaks[record.order[i]];
+        const i64 bin = candidate_bin(record, record.order[i]);
         if (!in_band(query, (double)bin, SPAN / 2) && outside-- <= 0) continue;
+        if (!is_in_zone(query, zone, bin, ZONE_MARGIN)) {
+            // The first search takes other zones' candidates for lines. They count towards k, but
+            // are neither fitted nor subtracted.
+            if (trusted-- <= 0) continue;
+            SYNC();
+            if (LANE == 0)
+                record.line[state.lines++] = {
+                    {sqrt(peak), 0}, (double)bin, 0, 0, FOREIGN | FOLLOWED | MOVING};
+            SYNC();
+            continue;
+        }
         if (is_leftover(query, record, (double)bin, (double)bin, peak, LARGEST)) continue;
         const i64 stronger = lines_over(query, record, peak);
         if (stronger >= query.k + SPARE_LINES) {
@@ -177,14 +162,15 @@ DEVICE void remove_line(const Record& record, i64 i) {
     SYNC();
 }
 
-// Refits each line whose residual is not noise, with the others as they now are, until none gains.
+// Refits each line whose residual may not be noise, with the others as they now are, until none
+// gains. Among many lines the floor is their own misfit, so the record's lowest stands for it.
 DEVICE void settle_lines(const Query& query, const Record& record, Fit& fit) {
+    const double noise = AT_NOISE * record.state->quietest;
     for (int sweep = 0, gained = 1; gained && sweep < MOST_SWEEPS; ++sweep) {
         gained = 0;
         for (i64 i = record.state->lines - 1; i >= 0; --i) {
             const double at = record.line[i].at, before = record.line[i].misfit;
-            if (record.line[i].flags & FOLLOWED) continue;
-            const double noise = AT_NOISE * wide_floor(query, record, at);
+            if (record.line[i].flags & (FOLLOWED | FOREIGN)) continue;
             if (before < noise && power(record.line[i].size) > query.rarity * before) continue;
             open_fit(query, record, fit, at, i);
             refit(query, fit, DETRENDED);
@@ -194,22 +180,42 @@ DEVICE void settle_lines(const Query& query, const Record& record, Fit& fit) {
             close_fit(query, record, fit, at, floor);
             if (faded) remove_line(record, i);
         }
+        if (gained && LANE == 0) record.state->changed = NEW_LINES;
     }
 }
 
-// One item for each record.
-KERNEL(find_lines, const double* table, const double* samples, const cplx* bins, double* work) {
+// One item for each record. Ranks the survey's candidates, and shares them among zones.
+KERNEL(plan_search, const double* table, const double* samples, const cplx* bins, double* work) {
     SHARED Fit fit;
     const Query& query = query_of(table);
     const Record record = record_at(query, work, bins, ITEM);
-    const bool is_first = record.state->surveyed == 0, is_due = record.state->changed != 0;
+    RecordState& state = *record.state;
+    const bool is_first = state.surveyed == 0, is_due = state.changed != 0;
     SYNC();
+    if (LANE == 0) state.zones = state.changed = 0, state.surveyed += is_due;
     if (!is_due) return;
-    if (LANE == 0) {
-        record.state->changed = 0;
-        ++record.state->surveyed;
-    }
     if (is_first) begin_lines(query, record, fit, samples + ITEM * (2 - query.real) * query.length);
-    try_candidates(query, record, fit);
-    settle_lines(query, record, fit);
+    const float* peaks = record.peaks;
+    const i64 candidates = team_pick_rare(
+        record.order, blocks_of(query), blocks_of(query), [=](i64 i) { return peaks[i] > 0; },
+        [](i64) { return true; });
+    team_sort(record.order, candidates,
+              [&](i64 a, i64 b) { return peaks[a] != peaks[b] ? peaks[a] > peaks[b] : a < b; });
+    const i64 zones = cut_zones(query, record, candidates);
+    const double quietest = team_range(record.floors, query.stretches).bottom;
+    if (LANE == 0) state.candidates = candidates, state.zones = zones, state.quietest = quietest;
+}
+
+// One item for each zone of each record.
+KERNEL(find_lines, const double* table, const cplx* bins, double* work) {
+    SHARED Fit fit;
+    const Query& query = query_of(table);
+    const Record record = record_at(query, work, bins, ITEM / query.zones);
+    const i64 number = ITEM % query.zones;
+    if (number >= record.state->zones) return;
+    const Zone zone = {record.cuts[number], record.cuts[number + 1] - record.cuts[number]};
+    const Record copy = enter_zone(query, record, number, zone);
+    try_candidates(query, copy, zone, fit);
+    settle_lines(query, copy, fit);
+    leave_zone(query, copy, zone);
 }

@@ -11,7 +11,7 @@ constexpr double VALLEY = 12;        // times under the power on both sides, whi
 constexpr int WIDEST_WINDOW = 1024;  // a wider patch keeps its own bins
 
 struct Scale {
-    const double* cells;
+    const float* cells;
     i64 count, width;  // of cells, and of each in bins
 };
 
@@ -98,8 +98,8 @@ struct Growth {
 };
 
 // Takes in the next stretch on one side if it is loud, and no other line. False if it does not.
-OUTLINE bool grow_side(const Query& query, const Record& record, const double* cells,
-                       Growth& growth, int side, i64 grain, double floor) {
+OUTLINE bool grow_side(const Query& query, const Record& record, const float* cells, Growth& growth,
+                       int side, i64 grain, double floor) {
     const i64 sign = 2 * side - 1, from = growth.edge[side];
     const i64 sixth = larger((growth.edge[1] - growth.edge[0]) / 6, 1LL);
     const i64 reach = smaller(2 * larger(grain, sixth), sign * (growth.bound[side] - from));
@@ -168,7 +168,7 @@ OUTLINE void add_patch(const Query& query, const Record& record, Patch patch) {
 }
 
 // Grows a core from three cells around `cell`, and lists it unless it is the skirt of another.
-OUTLINE void mark_around(const Query& query, const Record& record, const double* cells, i64 cell,
+OUTLINE void mark_around(const Query& query, const Record& record, const float* cells, i64 cell,
                          i64 grain, double floor) {
     Growth growth = {{0, 0}, {0, cells_of(query)}, 0, 0, {LARGEST, LARGEST}, {0, 0}};
     for (i64 i = 0; i < record.state->past; ++i) {
@@ -184,7 +184,8 @@ OUTLINE void mark_around(const Query& query, const Record& record, const double*
     const double seed = sum_of(cells + edge[0], edge[1] - edge[0]);
     growth.held = seed - floor * (double)((edge[1] - edge[0]) * CELL) +
                   lines_between(query, record, edge[0] * CELL, edge[1] * CELL);
-    growth.peak = larger(tapered_density(query, record, cell, cell + 1), cells[cell] / CELL);
+    growth.peak =
+        larger(tapered_density(query, record, cell, cell + 1), (double)cells[cell] / CELL);
     for (int side = 0; side < 2; ++side) growth.valley[side] = growth.peak;
     for (bool grew = true; grew;) {
         // The floor lies between those further out. What seemed it may be the line's own skirt.
@@ -222,6 +223,11 @@ OUTLINE void mark_around(const Query& query, const Record& record, const double*
                          larger(floor, record.state->least),
                          1,
                          0};
+    i64 settled = 0;
+    EACH(i, record.state->lines)
+        settled += is_in_core(patch, stored_place(query, record.line[i])) &&
+                   !is_unsettled(query, record, record.line[i]);
+    if (team_sum(settled) > MOST_SOURCES) return;
     if (patch.power > 0 && patch.end > patch.begin &&
         !is_leftover(query, record, (double)patch.begin, (double)patch.end, patch.power,
                      UNSTEADY * UNSTEADY))
@@ -229,7 +235,7 @@ OUTLINE void mark_around(const Query& query, const Record& record, const double*
 }
 
 // Marks a hump, from its strongest cell that no patch has, unless patches hold it already.
-OUTLINE void mark_hump(const Query& query, const Record& record, const double* cells,
+OUTLINE void mark_hump(const Query& query, const Record& record, const float* cells,
                        const Scale& scale, i64 i) {
     const i64 begin = i * scale.width / CELL,
               end = smaller((i + 2) * scale.width / CELL, cells_of(query));
@@ -274,18 +280,18 @@ OUTLINE void mark_hump(const Query& query, const Record& record, const double* c
 
 // A hump is two cells of some scale, and its flanks are the two on each side. Those of less power
 // than `weakest`, or within a comb, are not wanted. `total` is the residual's power.
-OUTLINE void mark_humps(const Query& query, const Record& record, double* finest, double weakest,
+OUTLINE void mark_humps(const Query& query, const Record& record, float* finest, double weakest,
                         double total) {
     Scale scale = {finest, cells_of(query), CELL};
     for (int level = 0; scale.count >= 6; ++level) {
-        const double bar = query.hump_bars[level];
-        const double least = larger(weakest / 2, 2 * scale.width * bar * record.state->least);
-        const double* cells = scale.cells;
+        const float bar = (float)query.hump_bars[level];
+        const float least = (float)larger(weakest / 2, 2 * scale.width * bar * record.state->least);
+        const float* cells = scale.cells;
         const i64 last = scale.count - 1;
         // What this reads beyond the cells is the record's own memory, and does not count.
         const auto may_be = [=](i64 i) {
-            const double band = cells[i] + cells[i + 1];
-            const double flank = larger(cells[i - 2] + cells[i - 1], cells[i + 2] + cells[i + 3]);
+            const float band = cells[i] + cells[i + 1];
+            const float flank = larger(cells[i - 2] + cells[i - 1], cells[i + 2] + cells[i + 3]);
             return (band > least) & ((band > bar * flank) | (i < 3) | (i + 5 > last));
         };
         const i64 count = team_pick_rare(
@@ -296,7 +302,7 @@ OUTLINE void mark_humps(const Query& query, const Record& record, double* finest
                        in_band(query, (double)((i + 1) * scale.width), (double)scale.width);
             });
         for (i64 i = 0; i < count; ++i) mark_hump(query, record, finest, scale, record.order[i]);
-        double* sums = (double*)scale.cells + scale.count;
+        float* sums = (float*)scale.cells + scale.count;
         VECTOR
         EACH(i, scale.count / 2) sums[i] = cells[2 * i] + cells[2 * i + 1];
         if (LANE == 0 && scale.count % 2) sums[scale.count / 2] = cells[scale.count - 1];

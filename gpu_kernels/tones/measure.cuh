@@ -91,7 +91,7 @@ INLINE double snr_of(const Query& query, const Measured& tone, double floor) {
 // Fits the record's line `i` for the last time. With no window, that attains the Cramer-Rao bound.
 OUTLINE Measured measure_line(const Query& query, const Record& record, Fit& fit, i64 i) {
     const Line line = record.line[i];
-    open_fit(query, record, fit, line.at, i);
+    open_fit(query, record, fit, line.at, i, AS_THEY_ARE);
     refit(query, fit, AS_THEY_ARE, 0);
     const double trend = leftover_of(query, fit).trend;
     const bool is_leaky =

@@ -37,20 +37,16 @@ INLINE double noise_left(const Window& window, double misfit, int unknowns) {
 }
 
 // The rule. A line that moves pays for the choice of its degrees as for half a line.
-OUTLINE double cost_of(const Query& query, const Window& window, const Model& model,
-                       double misfit) {
+OUTLINE double cost_of(const Window& window, const Model& model, double misfit) {
     const int unknowns = unknowns_of(model);
     return (window.bins - TREND_TERMS) * log(noise_left(window, misfit, unknowns)) +
-           price_of(query) * (unknowns + 1.5 * moving_in(model));
+           price_of(*window.query) * (unknowns + 1.5 * moving_in(model));
 }
-
-INLINE Line line_of(const Source& source) { return {source.size, source.at, 0, 0, 0}; }
 
 // Leaves the model's residual in `window.left`, and its derivatives in the solver's columns: the
 // leak's, the sizes', then the others. A real record's gate makes a real click, which is nothing
 // where the line crosses zero; so a gate that may be far off is moved as that of an IQ record.
-OUTLINE void evaluate(const Query& query, const Window& window, Model& model,
-                      bool gates_are_near = false) {
+OUTLINE void evaluate(const Window& window, Model& model, bool gates_are_near = false) {
     const int size = window.size;
     double *re = window.raw, *im = window.raw + size, *left = window.left;
     SYNC();
@@ -65,16 +61,16 @@ OUTLINE void evaluate(const Query& query, const Window& window, Model& model,
                    column_of(window.solver, column));
         column += source.phases + source.levels;
         if (!moves(source)) {
-            subtract_steady(query, line_of(source), window.first, size, re, im);
+            subtract_line(*window.query, source.size, source.at, {window.first, size, re, im});
             continue;
         }
-        draw_source(query, window, source, *window.drawn);
+        draw_source(window, source, *window.drawn);
         is_sound &= !is_wild(*window.drawn, source);
-        add_envelope(query, *window.drawn, -1, window.first, size, re, im);
+        add_envelope(*window.query, *window.drawn, -1, window.first, size, re, im);
         for (int side = 0; side < 2; ++side) {
             if (!is_gated(source, side)) continue;
             const cplx click = window.drawn->edge[side].term[0];
-            lay_click(window, query.real && gates_are_near ? cplx{2 * click.re, 0} : click,
+            lay_click(window, window.query->real && gates_are_near ? cplx{2 * click.re, 0} : click,
                       source.gate[side], column_of(window.solver, column++));
         }
     }
@@ -85,7 +81,7 @@ OUTLINE void evaluate(const Query& query, const Window& window, Model& model,
     remove_trend(window, left + size);
     const double squares = team_dot(left, left, 2 * size),
                  misfit = is_sound && squares < LARGEST ? squares : LARGEST;
-    const double cost = cost_of(query, window, model, misfit);
+    const double cost = cost_of(window, model, misfit);
     if (LANE == 0) {
         model.misfit = misfit;
         model.cost = cost;
@@ -94,15 +90,14 @@ OUTLINE void evaluate(const Query& query, const Window& window, Model& model,
 }
 
 // Gates lie between samples, and keep two of the window's instants between them.
-INLINE void move_gate(const Query& query, const Window& window, Source& source, int side,
-                      double place) {
-    const double length = (double)query.length, least = 2.0 / window.size;
+INLINE void move_gate(const Window& window, Source& source, int side, double place) {
+    const double length = (double)window.query->length, least = 2.0 / window.size;
     place = side ? larger(place, source.gate[0] + least) : smaller(place, source.gate[1] - least);
     source.gate[side] = nearest(larger(0.0, smaller(place, 1.0)) * length) / length;
 }
 
 // Adds the solver's solution to the model. Returns the longest move of a gate, in cycles.
-OUTLINE double take_step(const Query& query, const Window& window, Model& model, bool sizes_only) {
+OUTLINE double take_step(const Window& window, Model& model, bool sizes_only) {
     double longest = 0;
     SYNC();
     const double *sizes = window.solver.solution + LEAK_COLUMNS, *step = sizes + 2 * model.count;
@@ -117,14 +112,14 @@ OUTLINE double take_step(const Query& query, const Window& window, Model& model,
         for (int side = 0; side < 2; ++side) {
             if (!is_gated(source, side)) continue;
             longest = larger(longest, fabs(*step * source.at));
-            move_gate(query, window, source, side, source.gate[side] + *step++);
+            move_gate(window, source, side, source.gate[side] + *step++);
         }
     }
     return team_max(longest);
 }
 
 // Gives the lines of a model that has been evaluated their best sizes. The products are kept.
-OUTLINE void fit_model_sizes(const Query& query, const Window& window, Model& model) {
+OUTLINE void fit_model_sizes(const Window& window, Model& model) {
     Solver solver = window.solver;
     solver.gram = solver.factor;
     const int count = LEAK_COLUMNS + 2 * model.count;
@@ -132,8 +127,8 @@ OUTLINE void fit_model_sizes(const Query& query, const Window& window, Model& mo
     multiply_columns(solver, count, window.wave);
     factorise(solver, count);
     solve(solver, count, count);
-    take_step(query, window, model, true);
-    evaluate(query, window, model);
+    take_step(window, model, true);
+    evaluate(window, model);
 }
 
 // The variance of a weighted sum of the unknowns, for noise of unit power in each bin.
@@ -157,9 +152,9 @@ OUTLINE void note_doubts(const Window& window, Model& model, int count) {
 // Levenberg-Marquardt on all the unknowns of a model that has been evaluated, which it is again
 // afterwards. It is given up once it cannot hope to cost less than `bar`, and unless it is
 // thorough, after a few steps or once they gain little. Returns the work that it took.
-OUTLINE double refine(const Query& query, const Window& window, Model& model, Model& trial,
-                      double bar, bool is_thorough) {
-    const double enough = is_thorough ? 2 * CONVERGED : price_of(query) / 2;
+OUTLINE double refine(const Window& window, Model& model, Model& trial, double bar,
+                      bool is_thorough) {
+    const double enough = is_thorough ? 2 * CONVERGED : price_of(*window.query) / 2;
     const Solver& solver = window.solver;
     double damping = 0, gain = LARGEST;
     bool gates_are_near = false;
@@ -172,7 +167,7 @@ OUTLINE double refine(const Query& query, const Window& window, Model& model, Mo
         const double* taken = solver.factor[count];
         const double hoped =
             larger(model.misfit - short_dot(taken, taken, count) / window.size, 0.0);
-        const double cost = model.cost, hope = cost - cost_of(query, window, model, hoped);
+        const double cost = model.cost, hope = cost - cost_of(window, model, hoped);
         // The linear guess at what a step gains may be too low, and the first most of all.
         const bool is_hopeless = cost - hope * (round ? 2 : 8) > bar;
         if (hope < enough || gain < enough || round == MOST_ROUNDS / (is_thorough ? 1 : 6) ||
@@ -184,16 +179,16 @@ OUTLINE double refine(const Query& query, const Window& window, Model& model, Mo
             if (damping > 0) factorise(solver, count, damping);
             solve(solver, count, count);
             copy_model(trial, model);
-            gates_are_near = take_step(query, window, trial, false) < 1 / TWO_PI;
-            evaluate(query, window, trial, gates_are_near);
-            if (trial.cost > cost && model.count > 1) fit_model_sizes(query, window, trial);
+            gates_are_near = take_step(window, trial, false) < 1 / TWO_PI;
+            evaluate(window, trial, gates_are_near);
+            if (trial.cost > cost && model.count > 1) fit_model_sizes(window, trial);
             if (trial.cost <= cost || damping >= 1) break;
             // Less damping than this would change a small model's step by nothing.
             if (damping == 0 && model.count == 1) damping = 1 / (DAMPING_STEP * DAMPING_STEP);
         }
         gain = cost - trial.cost;
         if (gain >= 0) copy_model(model, trial);
-        else evaluate(query, window, model);
+        else evaluate(window, model);
         damping = damping > LEAST_DAMPING ? damping / DAMPING_STEP : 0;
     }
 }

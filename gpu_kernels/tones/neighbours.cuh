@@ -23,47 +23,42 @@ INLINE bool is_inside(const Query& query, const Fit& fit, double at, double marg
     return low && high;
 }
 
-// Loads the bins around `centre`. Lines near it are to be fitted; the record's line
-// `focus`, if there is one, comes first.
-OUTLINE void open_fit(const Query& query, const Record& record, Fit& fit, double centre,
-                      i64 focus) {
+// Loads the bins around `centre`, for fits that are weighed so. Lines near it are to be fitted; the
+// record's line `focus`, if there is one, comes first.
+OUTLINE void open_fit(const Query& query, const Record& record, Fit& fit, double centre, i64 focus,
+                      Weighing weighing = DETRENDED) {
+    SHARED i64 seen[SPAN];
     const int count = (int)smaller((i64)SPAN, query.stored);
     i64 first = (i64)nearest(centre + 0.5) - count / 2;
     if (query.real) first = larger(0LL, smaller(first, query.stored - count));
-    const double wide = wide_floor(query, record, centre), half = 0.5 * (count - 1);
-    int lines = 0, others = 0;
-    SYNC();
-    EACH(j, SPAN) fit.data[0][j] = fit.data[1][j] = 0;
-    load_bins(query, record, first, count, fit.data[0], fit.data[1]);
-    const auto adopt = [&](i64 i) {
-        if (LANE == 0) {
-            fit.line[lines] = record.line[i];
-            fit.place[lines] = i;
-        }
-        ++lines;
-    };
-    if (focus >= 0) adopt(focus);
-    for (i64 i = 0; i < record.state->lines; ++i) {
-        const Line& line = record.line[i];
-        if (i == focus || !reaches(query, line, first, count, NEGLIGIBLE_IN_FIT * wide)) continue;
-        const bool seen = fabs(gap_between(query, line.at, (double)first + half)) < half + 0.5;
-        const bool is_near = i == 0 || fabs(gap_between(query, line.at, centre)) < NEAR;
-        if (seen && is_near && lines < MOST_KNOWN && !(line.flags & FOLLOWED)) {
-            adopt(i);
-        } else {
-            subtract_line(query, line, first, count, fit.data[0], fit.data[1]);
-            others += seen;
-        }
-    }
+    const double wide = wide_floor(query, record, centre), middle = first + 0.5 * (count - 1);
+    const Line* line = record.line;
+    const i64 lines = team_pick(seen, SPAN, record.state->lines, [&](i64 i) {
+        return fabs(gap_between(query, line[i].at, middle)) < 0.5 * count && i != focus &&
+               !(line[i].flags & MOVING);
+    });
     if (LANE == 0) {
         fit.first = first;
         fit.count = count;
-        fit.lines = lines;
-        fit.others = others;
+        fit.lines = fit.others = 0;
         fit.wide = wide;
         fit.least = record.state->least;
+        for (i64 n = -(focus >= 0); n < lines; ++n) {
+            const i64 i = n < 0 ? focus : seen[n];
+            const bool is_near = i == 0 || fabs(gap_between(query, line[i].at, centre)) < NEAR;
+            if (n < 0 || (is_near && fit.lines < MOST_KNOWN && !(line[i].flags & FOLLOWED)))
+                fit.line[fit.lines] = line[i], fit.place[fit.lines++] = i;
+            else fit.other_at[fit.others++] = line[i].at;
+        }
     }
-    SYNC();
+    EACH(j, SPAN - count) fit.data[0][count + j] = fit.data[1][count + j] = 0;
+    const Rest bins = {first, count, fit.data[0], fit.data[1]};
+    const double negligible = NEGLIGIBLE_IN_FIT * wide;
+    load_residual(query, record, line, record.state->lines, bins, negligible, [&](i64 i) {
+        bool is_wanted = reaches(query, line[i], bins, negligible, weighing == DETRENDED);
+        for (int own = 0; is_wanted && own < fit.lines; ++own) is_wanted = fit.place[own] != i;
+        return is_wanted;
+    });
 }
 
 DEVICE void add_line(const Query& query, Fit& fit, double at, i64 flags = 0) {

@@ -59,11 +59,10 @@ INLINE Edge plain_edge(cplx level, double place, double at) {
 }
 
 // Gives an empty envelope the bins of a line.
-OUTLINE void draw_line(const Query& query, const Window& window, const Source& source,
-                       Envelope& envelope) {
+OUTLINE void draw_line(const Window& window, const Source& source, Envelope& envelope) {
     if (moves(source)) {
         lay_course(window, source);
-        return draw_source(query, window, source, envelope);
+        return draw_source(window, source, envelope);
     }
     const double at = source.at + (fabs(fraction_of(source.at)) < 1e-7 ? 2e-7 : 0);
     const cplx half = cis(0.5 * at);
@@ -75,7 +74,7 @@ OUTLINE void draw_line(const Query& query, const Window& window, const Source& s
     }
     const i64 count = (i64)envelope.count;
     for (int side = 0; side < 2; ++side)
-        add_edge(ruler_of(query), envelope.edge[side], 1, 1, (i64)envelope.first, count,
+        add_edge(ruler_of(*window.query), envelope.edge[side], 1, 1, (i64)envelope.first, count,
                  bins_of(envelope), bins_of(envelope) + count);
 }
 
@@ -164,25 +163,24 @@ OUTLINE double take_core(const Patch& patch, const Rest& rest, cplx leak, Envelo
 
 // Puts back the lines of the model that do not stand clear, and drops them. The strongest is kept
 // if it moves. Returns the line that the rest of the core belongs to, or -1 if it is a new one.
-OUTLINE int dissolve(const Query& query, const Window& window, const Patch& patch, const Rest& rest,
-                     Model& model) {
+OUTLINE int dissolve(const Window& window, const Rest& rest, Model& model) {
+    const Patch& patch = window.patch;
     SHARED bool is_kept[MOST_SOURCES];
     const double left = power_of(rest, patch.begin, patch.end) + left_in_flanks(patch, rest);
     const int strongest = strongest_under(model, LARGEST);
     EACH(i, model.count) {
         is_kept[i] = (i == strongest && moves(model.source[i])) ||
-                     stands_clear(query, patch, rest, model, (int)i, left);
+                     stands_clear(*window.query, patch, rest, model, (int)i, left);
     }
     SYNC();
     for (int i = model.count - 1; i >= 0; --i) {
         if (is_kept[i]) continue;
         const Source& source = model.source[i];
         if (moves(source)) {
-            draw_line(query, window, source, *window.drawn);
-            add_envelope(query, *window.drawn, 1, rest.first, rest.count, rest.re, rest.im);
+            draw_line(window, source, *window.drawn);
+            add_envelope(*window.query, *window.drawn, 1, rest.first, rest.count, rest.re, rest.im);
         } else {
-            const Line negated = {source.size * -1.0, source.at, 0, 0, 0};
-            subtract_steady(query, negated, rest.first, rest.count, rest.re, rest.im);
+            subtract_line(*window.query, source.size * -1.0, source.at, rest);
         }
         drop_source(model, i);
     }

@@ -1,7 +1,10 @@
 // What the tone kernels share: the question asked, a line, and each record's scratch memory.
 //
-// Frequencies are in bins. Values are in units of the record's largest sample, so that their
-// squares stay in range, and a power is that of one bin of the FFT divided by the length.
+// Frequencies are in bins. Values are scaled so that the record's largest sample is FULL_SCALE, and
+// a power is that of one bin of the FFT divided by the length.
+
+// Single precision then holds every power from the largest to that of a double's rounding error.
+constexpr double FULL_SCALE = 0x1p24;
 
 constexpr int SPAN = 32;           // bins that a fit sees: 98% of what is known of a frequency
 constexpr int CELL = 4;            // bins whose power is summed for finding patches
@@ -9,6 +12,7 @@ constexpr int PEAK_BLOCK = 16;     // bins that put forward one candidate, which
 constexpr int STRETCH = 128;       // bins that share one wide floor, known to 0.6 dB
 constexpr int TILE_STRETCHES = 4;  // in one work item of the survey
 constexpr int WIDEST_TILE = (TILE_STRETCHES + 1) * STRETCH;  // the last takes what is left over
+constexpr int TABLED = WIDEST_TILE + 4;                      // bins that the tables of sines serve
 constexpr int SAMPLE_TILE = 4096;  // samples in one work item of the kernels that read samples
 constexpr int TREND_TERMS = 3;     // what leaks in from afar is a parabola over a fit's bins
 constexpr int SCALES = 40;         // of cells, each twice as wide as the last
@@ -16,12 +20,13 @@ constexpr int SCALES = 40;         // of cells, each twice as wide as the last
 // Lines are fitted until this many more than k are stronger than what is left: one says that there
 // are more, and one allows for the error in a candidate's power.
 constexpr int SPARE_LINES = 2;
+constexpr int SLOW_LINES = 12;  // are measured beside those, since they may turn out to be a drift
 
 // Written by tones/_query.py.
 struct Query {
     i64 length, real, stored;  // a real record stores its non-negative bins only
     i64 k, capacity;           // tones to report, and lines to fit
-    i64 stretches, tiles, sample_tiles, words;
+    i64 stretches, tiles, sample_tiles, zones, words;
     double rarity;                  // noise passes one test with probability exp(-rarity)
     double precision;               // of a sample, relative to the largest
     double low, high;               // the band that counts towards k
@@ -29,7 +34,8 @@ struct Query {
     double least_amplitude, depth;  // min_amplitude, and dynamic_range as a ratio; or 0
     double hump_bars[SCALES];
     double trend[TREND_TERMS][SPAN];  // orthonormal polynomials, or zeros if there are few bins
-    double cosines[WIDEST_TILE + 4], sines[WIDEST_TILE + 4];  // of pi j / length
+    double cosines[TABLED], sines[TABLED];     // of pi j / length
+    double tangents[TABLED], secants[TABLED];  // of pi (j - TABLED / 2) / length
 };
 
 INLINE const Query& query_of(const double* table) { return *(const Query*)table; }
@@ -39,6 +45,9 @@ enum LineFlag {
     HARMONIC = 2,  // of a wave with few cycles in the record
     FOLLOWED = 4,  // its patch has been explained, and it is not fitted again
     MOVING = 8,    // it has an envelope, which has been taken out of the record's bins
+    OWN =
+        16,  // in a zone's copy of the lines: it was known before the search, and lies in the zone
+    FOREIGN = 32,  // likewise, but it lies in another
 };
 
 // x[n] = size * exp(2 pi i at (n - middle) / length), plus its conjugate in a real record. A moving
@@ -73,44 +82,67 @@ struct Patch {
 
 // What one tile of samples says of clipping.
 struct Extreme {
-    double value, reached, near, flat_runs;
+    double value;
+    i64 reached, near, flat_runs;
 };
 
+// What the residual is like in one tile.
 struct Survey {
-    double correlation[4];  // of the residual's bins one apart and two apart, as complex numbers
+    float correlation[4];  // of bins one apart and two apart, as complex numbers
+    double power;
 };
 
 enum Change { NEW_LINES = 1, NEW_BINS = 2 };
 
-struct RecordState {
+// The powers by which a record is accounted for, as they were when it was last marked.
+struct Account {
+    double residual, noise;  // the second is what the floors add up to
+    double weakest;          // of the line after the k strongest
+    double low, slow;        // of the residual in its lowest bins, and of all that is hardly a wave
+    double left_out;         // of the strongest patch that ranks too low to be followed
+    i64 lines;               // to be measured, whose places are in `ranked`
+    i64 is_uneven;
+    cplx offset;
+};
+
+// What the record waits for, beside the searches.
+enum Due { NOTHING, MARKING, MEASURING };
+
+struct alignas(16) RecordState {
     double unit;               // what the samples are multiplied by
     double least;              // the power under which a bin is rounding error
     double total;              // the record's power, DC apart
     double swing;              // of the sample furthest from DC
-    i64 lines;                 // the first is DC
+    i64 lines;                 // the first is DC, and between searches the strongest follow
     i64 clipped;               // samples
     i64 surveyed;              // how often
     i64 changed;               // since the last survey: 0, NEW_LINES or NEW_BINS
+    i64 candidates, zones;     // of the search under way, if the second is not 0
+    double quietest;           // the lowest of the floors
     i64 searches;              // for crowded lines that may still fail
     double cycles;             // of a wave with few in the record, or 0
     double comb;               // the bins on each side of DC that are a wave's harmonics
-    i64 reported;              // lines, of which `order` has the places among the tones
+    i64 due, round;            // the second counts the rounds of following
+    i64 reported;              // lines
     i64 patches, past;         // all that are marked, and those that have been followed
     i64 followed, subtracted;  // lines that patches gave, and how many before the last round
+    Account account;
 };
+static_assert(sizeof(RecordState) == 32 * 8, "as in tones/_query.py");
 
 struct Record {
-    RecordState* state;
-    Line* line;
+    RecordState *state, *zone_states;
+    Line *line, *zone_lines, *reported;
     Measured *tones, *followed;
     Patch* patch;
     Extreme* extremes;  // top and bottom of each tile of samples
     Survey* surveys;
-    double* floors;   // the wide floor of each stretch
-    double* peaks;    // each block's candidate, or 0
-    double* cells;    // the residual's power, then its sums by twos, fours and so on
-    double* tapered;  // likewise, under a Hann window
-    i64* order;
+    double* floors;  // the wide floor of each stretch
+    float* peaks;    // each block's candidate, or 0
+    float* cells;    // the residual's power, then its sums by twos, fours and so on
+    float* tapered;  // likewise, under a Hann window
+    i64* cuts;       // the first bin of each zone
+    i64 *order, *ranked;
     const cplx* bins;
 };
 
@@ -124,16 +156,21 @@ INLINE i64 most_followed(const Query& query) { return query.capacity - SPAN; }
 INLINE Record record_at(const Query& query, double* work, const cplx* bins, i64 number) {
     work += number * query.words;
     Record record;
-    record.state = carve<RecordState>(work, 1);
-    record.line = carve<Line>(work, query.capacity);
-    record.tones = carve<Measured>(work, query.k + SPARE_LINES);
+    record.state = carve<RecordState>(work, 1 + query.zones);
+    record.zone_states = record.state + 1;
+    record.line = carve<Line>(work, (1 + query.zones) * query.capacity + query.k);
+    record.zone_lines = record.line + query.capacity;
+    record.reported = record.zone_lines + query.zones * query.capacity;
+    record.tones = carve<Measured>(work, query.k + SPARE_LINES + SLOW_LINES);
     record.extremes = carve<Extreme>(work, 2 * query.sample_tiles);
     record.surveys = carve<Survey>(work, query.tiles);
     record.floors = carve<double>(work, query.stretches);
-    record.peaks = carve<double>(work, blocks_of(query));
-    record.cells = carve<double>(work, 2 * cells_of(query) + SCALES);
-    record.tapered = carve<double>(work, 2 * cells_of(query) + SCALES);
-    record.order = carve<i64>(work, larger(blocks_of(query), query.capacity));
+    record.peaks = carve<float>(work, blocks_of(query));
+    record.cells = carve<float>(work, 2 * cells_of(query) + SCALES);
+    record.tapered = carve<float>(work, 2 * cells_of(query) + SCALES);
+    record.cuts = carve<i64>(work, query.zones + 1);
+    record.order = carve<i64>(work, larger(blocks_of(query), query.zones * query.capacity));
+    record.ranked = carve<i64>(work, query.capacity + query.k);
     record.patch = carve<Patch>(work, most_followed(query));
     record.followed = carve<Measured>(work, most_followed(query));
     record.bins = bins + number * query.stored;

@@ -58,11 +58,10 @@ INLINE i64 findings_beyond(const Measured* tones, const i64* order, i64 count, i
     return MORE_LINES + (4 * left_out > power(tones[order[0]].coefficient)) * RIVALLED;
 }
 
-// Writes the strongest `k` of the tones, strongest first. Returns the power that they hold.
+// Sorts `order`, which has the places of `count` tones, strongest first, and writes the first `k`.
+// Returns the power that they hold.
 DEVICE double write_tones(const ToneReport& report, const Measured* tones, i64 count, i64 k,
                           i64* order, double hertz, double scale) {
-    SYNC();
-    EACH(i, count) order[i] = i;
     team_sort(order, count, [&](i64 a, i64 b) {
         const double first = power(tones[a].coefficient), second = power(tones[b].coefficient);
         return first != second ? first > second : tones[a].bins < tones[b].bins;

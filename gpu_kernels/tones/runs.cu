@@ -128,15 +128,11 @@ KERNEL(fit_peaks, const double* table, const double* data, double* work, double*
         }
     }
     // Beside a line that is too wide for its peak, an unsteady one may be a part of it.
-    SYNC();
-    i64 kept = 0;
-    for (i64 i = 0; i < count && LANE == 0; ++i)
-        if (tones[i].steady || unplaced == 0) tones[kept++] = tones[i];
-    count = (i64)team_max((double)kept);
+    i64* order = (i64*)work;
+    count = team_pick(order, count, count, [&](i64 i) { return tones[i].steady || unplaced == 0; });
     const ToneReport report = tone_report_at(reports, ITEM, query.k);
-    const double held = write_tones(report, tones, count, query.k, (i64*)work, query.hertz, scale);
+    const double held = write_tones(report, tones, count, query.k, order, query.hertz, scale);
     if (LANE != 0) return;
-    const i64* order = (i64*)work;
     const bool matters =
         unplaced > (count < query.k ? 0 : tones[order[query.k - 1]].held * DISTURBING);
     *report.summary = {

@@ -118,17 +118,14 @@ OUTLINE void lay_basis(const Window& window, const Source& source, int degree) {
     const double middle = middle_of(source), stretch = stretch_of(source), step = 1.0 / size;
     double* __restrict__ basis = window.basis;
     SYNC();
-    VECTOR
-    for (int j = (int)LANE; j < size; j += LANES) {
+    ACROSS(j, size) {
         basis[j] = 1;
         basis[size + j] = larger(-2.0, smaller(((j + 0.5) * step - middle) * stretch, 2.0));
     }
     for (int n = 2; n <= degree; ++n) {
         const double rise = (2.0 * n - 1) / n, fall = (n - 1.0) / n;
         double* row = basis + n * size;
-        VECTOR
-        for (int j = (int)LANE; j < size; j += LANES)
-            row[j] = rise * basis[size + j] * row[j - size] - fall * row[j - 2 * size];
+        ACROSS(j, size) row[j] = rise * basis[size + j] * row[j - size] - fall * row[j - 2 * size];
     }
 }
 
@@ -138,12 +135,9 @@ OUTLINE void lay_course(const Window& window, const Source& source) {
     const int size = window.size;
     double* __restrict__ level = window.level, * __restrict__ phase = window.phase;
     lay_basis(window, source, larger(source.phases, source.levels));
-    VECTOR
-    for (int j = (int)LANE; j < size; j += LANES) level[j] = 1, phase[j] = 0;
+    ACROSS(j, size) level[j] = 1, phase[j] = 0;
     const auto add = [&](double* __restrict__ sums, int degree, double weight) {
-        VECTOR
-        for (int j = (int)LANE; j < size; j += LANES)
-            sums[j] += weight * window.basis[degree * size + j];
+        ACROSS(j, size) sums[j] += weight * window.basis[degree * size + j];
     };
     for (int n = 2; n <= source.phases; ++n) add(phase, n, source.phase[n]);
     for (int n = 1; n <= source.levels; ++n) add(level, n, source.level[n]);
@@ -151,8 +145,7 @@ OUTLINE void lay_course(const Window& window, const Source& source) {
     const double step = (source.at - (double)window.first) / size;
     const double start = 0.5 * step - fraction_of(source.at * middle_of(source));
     double* __restrict__ wave = window.wave;
-    VECTOR
-    for (int j = (int)LANE; j < size; j += LANES) {
+    ACROSS(j, size) {
         const cplx turn = cis(start + step * j + phase[j]);
         wave[j] = j >= begin && j < end ? turn.re : 0;
         wave[size + j] = j >= begin && j < end ? turn.im : 0;
@@ -163,8 +156,7 @@ OUTLINE void lay_course(const Window& window, const Source& source) {
 INLINE void weigh_wave(const Window& window, const double* __restrict__ wave, const double* weights,
                        cplx factor, double* __restrict__ column) {
     const int size = window.size;
-    VECTOR
-    for (int j = (int)LANE; j < size; j += LANES) {
+    ACROSS(j, size) {
         const cplx value = cplx{wave[j], wave[size + j]} * factor * weights[j];
         column[j] = value.re;
         column[size + j] = value.im;
@@ -187,14 +179,13 @@ DEVICE void open_envelope(const Query& query, Envelope& envelope, i64 first, i64
 // Draws a moving line, whose course has been laid. Its bins are those of the window's few instants,
 // and differ from those of the record's samples only through its edges. The outermost are
 // left to the edges alone, so that a fit sees whether those are right.
-OUTLINE void draw_source(const Query& query, const Window& window, const Source& source,
-                         Envelope& envelope) {
+OUTLINE void draw_source(const Window& window, const Source& source, Envelope& envelope) {
     SHARED Edge coarse[2];
     const int size = window.size;
     double* bins = window.spare + 4 * size;
     weigh_wave(window, window.wave, window.level, source.size, bins);
     to_bins(window, bins, bins);
-    open_envelope(query, envelope, window.first + INNER, size - 2 * INNER);
+    open_envelope(*window.query, envelope, window.first + INNER, size - 2 * INNER);
     EACH(side, 2) {
         const Edge edge = envelope.edge[side] = edge_of(source, (int)side, envelope);
         coarse[side] = moved_edge(edge, instant_at(window, edge.place) / (double)size);
@@ -210,7 +201,7 @@ OUTLINE void draw_source(const Query& query, const Window& window, const Source&
     SYNC();
     const Ruler instants = {(double)size, window.turns, window.turns + size};
     for (int side = 0; side < 2; ++side) {
-        add_edge(ruler_of(query), envelope.edge[side], 1, 1, first, count, re, im);
+        add_edge(ruler_of(*window.query), envelope.edge[side], 1, 1, first, count, re, im);
         add_edge(instants, coarse[side], 1, -1, first, count, re, im);
     }
 }

@@ -59,7 +59,7 @@ struct Leeway {
 // Gives a line, whose span is its gate, the polynomials that the rule prefers. `window.level` has
 // its level and `window.phase` its phase beside the carrier's, both as they are believed;
 // `window.wave` has what is wrong with that belief, along the line and across it.
-OUTLINE void smooth(const Query& query, const Window& window, Source& source, Leeway leeway) {
+OUTLINE void smooth(const Window& window, Source& source, Leeway leeway) {
     SHARED double of_phase[MOST_DEGREE + 1], of_level[MOST_DEGREE + 1];
     const int begin = instant_at(window, source.gate[0]) + leeway.margin, size = window.size;
     const Solver phases =
@@ -80,7 +80,7 @@ OUTLINE void smooth(const Query& query, const Window& window, Source& source, Le
     for (int round = 0; round < 3; ++round) {
         const double misfit = of_phase[phase_degree] + of_level[level_degree] + leeway.elsewhere;
         const double price =
-            price_of(query) * noise_left(window, misfit, phase_degree + level_degree);
+            price_of(*window.query) * noise_left(window, misfit, phase_degree + level_degree);
         phase_degree = cheapest_degree(of_phase, 1, leeway.phases, price);
         level_degree = cheapest_degree(of_level, 0, leeway.levels, price);
     }
@@ -102,8 +102,7 @@ OUTLINE void smooth(const Query& query, const Window& window, Source& source, Le
 
 // Adds what a model has `left` to one of its lines, and smooths that afresh with at most
 // `more` further degrees in each sum. False if the degrees stay as they are.
-OUTLINE bool reorder(const Query& query, const Window& window, Model& model, int i,
-                     const double* left, int more) {
+OUTLINE bool reorder(const Window& window, Model& model, int i, const double* left, int more) {
     Source& source = model.source[i];
     const int phases = source.phases, levels = source.levels, size = window.size;
     const int highest = highest_degree(window, source);
@@ -128,14 +127,14 @@ OUTLINE bool reorder(const Query& query, const Window& window, Model& model, int
     EACH(side, 2) source.span[side] = source.gate[side];
     SYNC();
     more = smaller(more, room);
-    smooth(query, window, source,
+    smooth(window, source,
            {smaller(phases + more, highest), smaller(levels + more, highest), 0, elsewhere});
     return source.phases != phases || source.levels != levels;
 }
 
 // The run of instants that holds most level above the bar (Kadane), cut back to where each edge is
 // half as high as just inside it.
-DEVICE void find_gate(const Query& query, const Window& window, Source& source, double bar) {
+DEVICE void find_gate(const Window& window, Source& source, double bar) {
     const double* level = window.level;
     int begin = 0, end = window.size;
     double best = 0, sum = 0;
@@ -147,15 +146,15 @@ DEVICE void find_gate(const Query& query, const Window& window, Source& source, 
     if (end - begin < 6) return;
     while (end - begin > 6 && begin > 0 && 2 * level[begin] < level[begin + 2]) ++begin;
     while (end - begin > 6 && end < window.size && 2 * level[end - 1] < level[end - 3]) --end;
-    if (begin > 1) move_gate(query, window, source, 0, begin / (double)window.size);
-    if (end < window.size - 1) move_gate(query, window, source, 1, end / (double)window.size);
+    if (begin > 1) move_gate(window, source, 0, begin / (double)window.size);
+    if (end < window.size - 1) move_gate(window, source, 1, end / (double)window.size);
 }
 
 // Adds to an evaluated model one line that follows the magnitude and the unwrapped phase of its
 // residual, with degrees up to `degree`. False if a gate is asked for and none is seen, or if
 // the window is wide and the level far from constant.
-OUTLINE bool start_envelope(const Query& query, const Window& window, const Patch& patch,
-                            Model& model, bool gated, int degree) {
+OUTLINE bool start_envelope(const Window& window, Model& model, bool gated, int degree) {
+    const Patch& patch = window.patch;
     const int size = window.size;
     Source& source = model.source[model.count];
     double *wave = window.wave, *level = window.level, *phase = window.phase;
@@ -165,7 +164,8 @@ OUTLINE bool start_envelope(const Query& query, const Window& window, const Patc
     EACH(j, size) {
         const double kept = fabs((double)(window.first + j) - centre) < reach ? 1 : 0;
         set_value(window, wave, j,
-                  value_of(window, is_near_dc(query, patch) ? window.left : window.raw, j) * kept);
+                  value_of(window, is_near_dc(*window.query, patch) ? window.left : window.raw, j) *
+                      kept);
     }
     to_wave(window, wave, wave);
     VECTOR
@@ -173,8 +173,7 @@ OUTLINE bool start_envelope(const Query& query, const Window& window, const Patc
     const double top = team_largest(level, size), noise = sqrt(2 * reach * patch.floor);
     if (LANE == 0) {
         make_steady(source, {0, 0}, 0);
-        if (gated)
-            find_gate(query, window, source, larger(SHUT * top, smaller(1.5 * noise, top / 2)));
+        if (gated) find_gate(window, source, larger(SHUT * top, smaller(1.5 * noise, top / 2)));
         for (int side = 0; side < 2; ++side) source.span[side] = source.gate[side];
     }
     SYNC();
@@ -203,7 +202,7 @@ OUTLINE bool start_envelope(const Query& query, const Window& window, const Patc
     EACH(j, 2 * size) wave[j] = 0;
     const int room = (window.most_unknowns - unknowns_of(model) - 4) / 2;
     degree = larger(smaller(smaller(degree, room), 2 * highest_degree(window, source) / 3), 1);
-    smooth(query, window, source, {degree, degree > 2 ? degree : 0, 1, RINGING * model.misfit});
+    smooth(window, source, {degree, degree > 2 ? degree : 0, 1, RINGING * model.misfit});
     if (LANE == 0) ++model.count;
     SYNC();
     return true;
@@ -212,8 +211,7 @@ OUTLINE bool start_envelope(const Query& query, const Window& window, const Patc
 // Makes the model of steady lines, at the zeros amid the window of a filter that predicts its
 // wave forwards and backwards. Noise makes that the least such filter, which has no other zeros
 // near the circle (Tufts and Kumaresan).
-OUTLINE void start_cluster(const Query& query, const Window& window, const Patch& patch,
-                           Model& model) {
+OUTLINE void start_cluster(const Window& window, Model& model) {
     const int rung = INNER + 1;  // instants at each end, to which the taper confines the ringing
     const int size = window.size, seen = smaller(size, STRETCH), every = size / seen;
     const int taps = smaller(seen / 2 - 2, MOST_TAPS), rows = seen - 2 * rung - taps;
@@ -245,9 +243,9 @@ OUTLINE void start_cluster(const Query& query, const Window& window, const Patch
     solve(solver, 2 * taps, 2 * taps);
 
     const i64 centre = window.first + size / 2;
-    const double low = (double)larger(centre - seen / 3, patch.first);
+    const double low = (double)larger(centre - seen / 3, window.patch.first);
     const int steps =
-        STEPS_IN_BIN * (int)((double)smaller(centre + seen / 3, patch.last - 1) - low);
+        STEPS_IN_BIN * (int)((double)smaller(centre + seen / 3, window.patch.last - 1) - low);
     double *gains = window.basis, *work = column_of(solver, 0);
     VECTOR
     EACH(j, steps) {

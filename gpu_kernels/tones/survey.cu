@@ -16,165 +16,200 @@ constexpr double LOUD_BLOCK = 1.2;
 constexpr double STEEPEST = 300;
 // A line is left in bins to which it adds less than this share of the floor.
 constexpr double NEGLIGIBLE_IN_SURVEY = 0.02;
+constexpr double FALLEN = 0.2;  // a floor that falls to this share is surveyed again
 // The correlation from bin to bin is taken over this many bins of a tile, at most.
 constexpr int LAG_BINS = 256;
 
-struct TileBins : BinTile {
-    alignas(32) double re[WIDEST_TILE + 4], im[WIDEST_TILE + 4];  // with two more on each side
-    double tapered[WIDEST_TILE + PEAK_BLOCK + 2];                 // with one more on each side
-    double level[WIDEST_TILE / PEAK_BLOCK];  // each block's mean log2 of `tapered`
-    double floors[TILE_STRETCHES];
+// Lines are subtracted in double precision. Single is enough for what they leave, since its
+// rounding error is 140 dB under each bin, and a Hann window leaks more than that.
+struct TileBins {
+    alignas(32) double re[TABLED], im[TABLED];  // with two more on each side
+    alignas(32) float along[TABLED], across[TABLED];
+    alignas(32) float powers[WIDEST_TILE], tapered[WIDEST_TILE + 2];  // one more on each side
+    float highest[WIDEST_TILE / CELL];                                // of `tapered`, in each cell
+    int logarithms[WIDEST_TILE / CELL];                               // and the sum of their bits
+    float level[WIDEST_TILE / PEAK_BLOCK];  // each block's mean log2 of `tapered`
+    float floors[TILE_STRETCHES];
 };
 
+INLINE int bits_of_float(float value) {
+    int bits;
+    memcpy(&bits, &value, 4);
+    return bits;
+}
+
 // A candidate is its power, with its place in the block in the lowest bits.
-INLINE int place_of(double candidate) { return (int)(ordinal_of(candidate) % PEAK_BLOCK); }
+INLINE int place_of(float candidate) { return bits_of_float(candidate) % PEAK_BLOCK; }
+
+INLINE float candidate_at(float power, int place) {
+    const int bits = (bits_of_float(power) & -PEAK_BLOCK) + place;
+    memcpy(&power, &bits, 4);
+    return power;
+}
 
 // False if no line reaches the tile, whose last survey then stands.
-DEVICE bool load_residual(const Query& query, const Record& record, TileBins& tile) {
-    const i64 first = tile.first - 2;
-    const int count = tile.count + 4;
-    const bool is_new = record.state->changed == NEW_BINS;
-    const double negligible =
-        record.state->surveyed ? NEGLIGIBLE_IN_SURVEY * lowest_floor(record, tile) : LARGEST;
-    i64 next = 0;
-    while (next < record.state->lines &&
-           !reaches(query, record.line[next], first, count, negligible))
-        ++next;
-    if (next == record.state->lines && !is_new) return false;
-    load_bins(query, record, first, count, tile.re, tile.im);
-    // A line shows once in a length of bins, so a tile that goes right round is done in two parts.
-    const int most = (int)smaller((i64)count, query.length);
-    for (int done = 0; done < count; done += most) {
-        SYNC();
-        for (i64 i = next; i < record.state->lines; ++i)
-            if (reaches(query, record.line[i], first, count, negligible))
-                subtract_line(query, record.line[i], first + done, smaller(most, count - done),
-                              tile.re + done, tile.im + done);
-    }
+DEVICE bool load_tile(const Query& query, const Record& record, const BinTile& tile, double floor,
+                      TileBins& bins) {
+    const RecordState& state = *record.state;
+    const Rest rest = {tile.first - 2, tile.count + 4, bins.re, bins.im};
+    const double negligible = NEGLIGIBLE_IN_SURVEY * floor;
+    const auto is_wanted = [&](i64 i) { return reaches(query, record.line[i], rest, negligible); };
+    bool is_due = state.changed == NEW_BINS;
+    for (i64 i = LANE; i < state.lines && !is_due; i += TEAM) is_due = is_wanted(i);
+    if (!team_any(is_due)) return false;
+    load_residual(query, record, record.line, state.lines, rest, negligible, is_wanted);
+    ACROSS(j, tile.count + 4) bins.along[j] = (float)bins.re[j], bins.across[j] = (float)bins.im[j];
     SYNC();
     return true;
 }
 
-DEVICE void sum_cells(const double* __restrict__ powers, int count, double* __restrict__ cells) {
-    const int whole = count / CELL;
-    SYNC();
-    VECTOR
-    for (int cell = (int)LANE; cell < whole; cell += LANES) {
-        const double* four = powers + CELL * cell;
-        cells[cell] = (four[0] + four[1]) + (four[2] + four[3]);
-    }
-    if (LANE == 0 && count % CELL) {
-        cells[whole] = 0;
-        for (int j = CELL * whole; j < count; ++j) cells[whole] += powers[j];
-    }
-    SYNC();
-}
-
 // The correlation of bins `lag` apart, which is that Fourier coefficient of the residual's power
 // over time. It is near zero for steady noise, and near one for a click.
-DEVICE void correlate(const TileBins& tile, int lag, double* out) {
-    const double *re = tile.re + 2, *im = tile.im + 2;
+DEVICE void correlate(const BinTile& tile, const TileBins& bins, int lag, float* out) {
+    const float *re = bins.along + 2, *im = bins.across + 2;
     const int count = smaller(tile.count, LAG_BINS);
-    double along = 0, across = 0, total = 0;
+    float along = 0, across = 0, total = 0;
     VECTOR_SUMS(along, across, total)
-    for (int j = (int)LANE; j < count; j += LANES) {
+    for (int j = (int)LANE; j < count; j += TEAM) {
         along += re[j] * re[j + lag] + im[j] * im[j + lag];
         across += im[j] * re[j + lag] - re[j] * im[j + lag];
         total += re[j] * re[j] + im[j] * im[j];
     }
     along = team_sum(along);
     across = team_sum(across);
-    total = larger(team_sum(total), 1e-300);
+    total = larger(team_sum(total), 1e-30f);
     if (LANE != 0) return;
     out[0] = along / total;
     out[1] = across / total;
 }
 
-DEVICE void taper_powers(TileBins& tile, double least) {
-    VECTOR
-    for (int j = (int)LANE; j < tile.count + 2; j += LANES) {
-        const double re = tile.re[j + 1] - 0.5 * (tile.re[j] + tile.re[j + 2]);
-        const double im = tile.im[j + 1] - 0.5 * (tile.im[j] + tile.im[j + 2]);
-        tile.tapered[j] = (re * re + im * im) * (1 / HANN_BANDWIDTH) + least;
+// The power of each bin and of each cell, with the window and without. The last block is filled up
+// with zeros.
+DEVICE void sum_powers(const BinTile& tile, TileBins& bins, float least, float* __restrict__ cells,
+                       float* __restrict__ tapered) {
+    const float *re = bins.along, *im = bins.across;
+    const int count = tile.count, filled = (count + PEAK_BLOCK - 1) / PEAK_BLOCK * PEAK_BLOCK;
+    const auto taper = [&](int j) {
+        const float along = re[j + 1] - 0.5f * (re[j] + re[j + 2]);
+        const float across = im[j + 1] - 0.5f * (im[j] + im[j + 2]);
+        bins.tapered[j] = (along * along + across * across) * (float)(1 / HANN_BANDWIDTH) + least;
+    };
+    ACROSS(j, count) {
+        bins.powers[j] = re[j + 2] * re[j + 2] + im[j + 2] * im[j + 2];
+        taper(j + 1);
+    }
+    EACH(j, filled - count) bins.powers[count + j] = bins.tapered[count + j + 1] = 0;
+    SYNC();
+    ACROSS(cell, filled / CELL) {
+        const float *bare = bins.powers + CELL * cell, *four = bins.tapered + 1 + CELL * cell;
+        cells[cell] = (bare[0] + bare[1]) + (bare[2] + bare[3]);
+        tapered[cell] = (four[0] + four[1]) + (four[2] + four[3]);
+        bins.highest[cell] = larger(larger(four[0], four[1]), larger(four[2], four[3]));
+        bins.logarithms[cell] = (bits_of_float(four[0]) >> 4) + (bits_of_float(four[1]) >> 4) +
+                                (bits_of_float(four[2]) >> 4) + (bits_of_float(four[3]) >> 4);
     }
     SYNC();
+    EACH(side, 2) taper((int)side * (count + 1));
 }
 
 // The floor of a stretch is the geometric mean of its powers, less the blocks that hold a line.
-DEVICE void estimate_floors(TileBins& tile, double least, bool has_holes) {
+DEVICE void estimate_floors(const BinTile& tile, TileBins& bins, float least, bool has_holes) {
     const int blocks = larger(tile.count / PEAK_BLOCK, 1), width = smaller(tile.count, PEAK_BLOCK);
-    EACH(block, blocks) {
-        const double* powers = tile.tapered + 1 + block * PEAK_BLOCK;
-        u64 sum = 0;
-        VECTOR_REDUCE(+, sum)
-        for (int j = 0; j < width; ++j) sum += bits_of(powers[j]) >> 8;
-        tile.level[block] = (double)(i64)sum * (0x1p-44 / width) - 1023;
+    ACROSS(block, blocks) {
+        const int* four = bins.logarithms + 4 * block;
+        const int sum = four[0] + four[1] + four[2] + four[3] - (127 << 19) * width;
+        bins.level[block] = (float)sum * (0x1p-19f / (float)width);
     }
     SYNC();
     EACH(stretch, tile.stretches) {
         const int begin = (int)stretch * (STRETCH / PEAK_BLOCK);
         const int end = stretch + 1 == tile.stretches ? blocks : begin + STRETCH / PEAK_BLOCK;
-        double mean = LARGEST;
-        for (int round = 0; round < 3; ++round) {
-            double sum = 0, quiet = 0;
+        float mean = 1e30f;
+        for (int round = 0, before = 0; round < 3; ++round) {
+            float sum = 0;
+            int quiet = 0, loud = 0;
             for (int block = begin; block < end; ++block) {
-                const bool counts = tile.level[block] <= mean + LOUD_BLOCK;
-                sum += counts ? tile.level[block] : 0;
+                const bool counts = bins.level[block] <= mean + (float)LOUD_BLOCK;
+                sum += counts ? bins.level[block] : 0;
                 quiet += counts;
             }
-            mean = sum / quiet;
+            mean = sum / (float)quiet;
+            for (int block = begin; block < end; ++block)
+                loud += bins.level[block] > mean + (float)LOUD_BLOCK;
+            if (loud == before) break;
+            before = loud;
         }
-        tile.floors[stretch] = larger(exp2(mean + LOG_BIAS), least);
+        bins.floors[stretch] = larger(exp2f(mean + (float)LOG_BIAS), least);
     }
     SYNC();
     if (has_holes) return;  // a line that kept its own bins has taken their noise with it
-    double lowest = LARGEST;
-    for (int s = 0; s < tile.stretches; ++s) lowest = smaller(lowest, tile.floors[s]);
+    float lowest = bins.floors[0];
+    for (int s = 1; s < tile.stretches; ++s) lowest = smaller(lowest, bins.floors[s]);
     SYNC();
-    EACH(s, tile.stretches) tile.floors[s] = smaller(tile.floors[s], STEEPEST * lowest);
+    EACH(s, tile.stretches) bins.floors[s] = smaller(bins.floors[s], (float)STEEPEST * lowest);
     SYNC();
 }
 
 // Three tapered bins hold a line's power to 0.1 dB, wherever it lies between them.
-DEVICE void pick_peaks(const Query& query, const TileBins& tile, double* __restrict__ peaks) {
-    const double share = query.stored < FEW_BINS ? 1 : CANDIDATE_SHARE * query.rarity;
-    EACH(block, (tile.count + PEAK_BLOCK - 1) / PEAK_BLOCK) {
-        const int first = (int)block * PEAK_BLOCK, width = smaller(tile.count - first, PEAK_BLOCK);
-        const double bar = share * tile.floors[smaller(first / STRETCH, tile.stretches - 1)];
-        const double* powers = tile.tapered + 1 + first;
-        i64 over = 0;
-        VECTOR_REDUCE(+, over)
-        for (int j = 0; j < width; ++j) over += powers[j] > bar;
-        double best = 0;
-        for (int j = 0; over && j < width; ++j) {
-            if (powers[j] <= bar || powers[j] < powers[j - 1] || powers[j] < powers[j + 1])
-                continue;
-            const i64 bits = ordinal_of(powers[j - 1] + powers[j] + powers[j + 1]);
-            best = larger(best, value_at(bits - bits % PEAK_BLOCK + j));
-        }
+DEVICE void pick_peaks(const Query& query, const BinTile& tile, TileBins& bins,
+                       float* __restrict__ peaks) {
+    const float share = query.stored < FEW_BINS ? 1 : (float)(CANDIDATE_SHARE * query.rarity);
+    const int blocks = (tile.count + PEAK_BLOCK - 1) / PEAK_BLOCK;
+    ACROSS(block, blocks) {
+        const float* four = bins.highest + 4 * block;
+        peaks[block] = larger(larger(four[0], four[1]), larger(four[2], four[3]));
+    }
+    EACH(block, blocks) {
+        const int first = (int)block * PEAK_BLOCK;
+        const float bar = share * bins.floors[smaller(first / STRETCH, tile.stretches - 1)];
+        const float* powers = bins.tapered + 1 + first;
+        const int width = peaks[block] > bar ? smaller(tile.count - first, PEAK_BLOCK) : 0;
+        float best = 0;
+        for (int j = 0; j < width; ++j)
+            if (powers[j] > bar && powers[j] >= powers[j - 1] && powers[j] >= powers[j + 1])
+                best = larger(best, candidate_at(powers[j - 1] + powers[j] + powers[j + 1], j));
         peaks[block] = best;
     }
 }
 
 // One item for each tile of each record.
-KERNEL(survey_residual, const double* table, const cplx* bins, double* work) {
-    SHARED TileBins tile;
+KERNEL(survey_residual, const double* table, const cplx* spectra, double* work) {
+    SHARED TileBins bins;
     const Query& query = query_of(table);
-    const Record record = record_at(query, work, bins, ITEM / query.tiles);
-    if (!record.state->changed) return;
-    const i64 number = ITEM % query.tiles;
-    if (LANE == 0) (BinTile&)tile = tile_of(query, number);
-    SYNC();
-    if (!load_residual(query, record, tile)) return;
-    VECTOR
-    for (int j = (int)LANE; j < tile.count; j += LANES)
-        tile.tapered[j] = power({tile.re[j + 2], tile.im[j + 2]});
-    sum_cells(tile.tapered, tile.count, record.cells + tile.first / CELL);
-    correlate(tile, 1, record.surveys[number].correlation);
-    correlate(tile, 2, record.surveys[number].correlation + 2);
-    taper_powers(tile, record.state->least);
-    sum_cells(tile.tapered + 1, tile.count, record.tapered + tile.first / CELL);
-    estimate_floors(tile, record.state->least, record.state->past > 0);
-    pick_peaks(query, tile, record.peaks + tile.first / PEAK_BLOCK);
-    EACH(s, tile.stretches) record.floors[tile.stretch + s] = tile.floors[s];
+    const Record record = record_at(query, work, spectra, ITEM / query.tiles);
+    const BinTile tile = tile_of(query, ITEM % query.tiles);
+    Survey& survey = record.surveys[ITEM % query.tiles];
+    const float least = (float)record.state->least;
+    float* cells = record.cells + tile.first / CELL;
+    // The last floor may have been that of a crowd of lines, and have hidden the leak of others.
+    for (bool is_due = record.state->changed; is_due;) {
+        const double before = record.state->surveyed ? lowest_floor(record, tile) : LARGEST;
+        if (!load_tile(query, record, tile, before, bins)) return;
+        sum_powers(tile, bins, least, cells, record.tapered + tile.first / CELL);
+        const double power = sum_of(cells, (tile.count + CELL - 1) / CELL);
+        if (LANE == 0) survey.power = power;
+        correlate(tile, bins, 1, survey.correlation);
+        correlate(tile, bins, 2, survey.correlation + 2);
+        estimate_floors(tile, bins, least, record.state->past > 0);
+        pick_peaks(query, tile, bins, record.peaks + tile.first / PEAK_BLOCK);
+        EACH(s, tile.stretches) record.floors[tile.stretch + s] = bins.floors[s];
+        SYNC();
+        is_due = before < LARGEST && lowest_floor(record, tile) < FALLEN * before;
+    }
+}
+
+// The residual's power, of which a real record stores half.
+DEVICE double residual_power(const Query& query, const Record& record) {
+    double sum = 0;
+    EACH(tile, query.tiles) sum += record.surveys[tile].power;
+    return (double)(1 + query.real) * team_sum(sum);
+}
+
+// The residual's power within `bins` of DC, on both sides of it.
+INLINE double low_power(const Query& query, const Record& record, i64 bins) {
+    const i64 cells = cells_of(query), count = smaller(bins / CELL, query.real ? cells : cells / 2);
+    float sum = 0;
+    for (i64 i = 0; i < count; ++i)
+        sum += record.cells[i] + record.cells[query.real ? i : cells - 1 - i];
+    return sum;
 }

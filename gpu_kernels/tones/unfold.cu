@@ -101,7 +101,6 @@ KERNEL(unfold_aliases, const double* table, const double* rows, double* work, do
     rows = (const double*)tone_report_at(rows, ITEM * strides.rows, strides.row_k).summary;
     work += ITEM * strides.row_k * (i64)(2 * sizeof(Measured) + 16) / 8;
     Measured* placed = carve<Measured>(work, strides.row_k);
-    Measured* tones = carve<Measured>(work, strides.row_k);
     i64* order = carve<i64>(work, strides.row_k);
     const ToneReport first = tone_report_at(rows, 0, strides.row_k);
     const double unit = unit_for(first.summary->rms), count = (double)strides.rows;
@@ -142,13 +141,13 @@ KERNEL(unfold_aliases, const double* table, const double* rows, double* work, do
         return placed[i].held > 0 && placed[i].bins >= strides.low &&
                placed[i].bins <= strides.high;
     });
-    EACH(i, kept) tones[i] = placed[order[i]];
     const ToneReport report = tone_report_at(reports, ITEM, strides.k);
-    const double held = write_tones(report, tones, kept, strides.k, order, strides.hertz, 1 / unit);
+    const double held =
+        write_tones(report, placed, kept, strides.k, order, strides.hertz, 1 / unit);
     if (LANE != 0) return;
     findings &= NOT_FINITE | DRIFTING | UNEXPLAINED | DECAYING;
     summary.findings = (double)(findings + has_strays * UNRESOLVED +
-                                findings_beyond(tones, order, kept, strides.k, 0));
+                                findings_beyond(placed, order, kept, strides.k, 0));
     summary.count = (double)smaller(kept, strides.k);
     summary.explained = smaller(held, 1.0);
     *report.summary = summary;

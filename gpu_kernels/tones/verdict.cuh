@@ -57,8 +57,7 @@ INLINE double room_between(const Source& a, const Source& b) {
 }
 
 // Whether each line is well enough known for its neighbours, and within the patch.
-OUTLINE bool are_told_apart(const Window& window, const Patch& patch, const Model& model,
-                            double in_core) {
+OUTLINE bool are_told_apart(const Window& window, const Model& model, double in_core) {
     const double noise = noise_left(window, model.misfit, unknowns_of(model));
     SHARED int neighbours[MOST_SOURCES];
     const auto room = [&](i64 i, int other) {
@@ -91,13 +90,14 @@ OUTLINE bool are_told_apart(const Window& window, const Patch& patch, const Mode
             fails |= gap < CLOSE && neighbours[i] + neighbours[other] > 3 && moving_in(model) > 0;
         }
         fails |= source.doubt * noise > bar * bar * power(source.size) || source.doubt == 0;
-        fails |= !owns(patch, source.at) ||
+        fails |= !owns(window.patch, source.at) ||
                  (moves(source) && held_by(source) > (1 + STEADY_SPREAD) * in_core);
     }
     return !team_any(fails);
 }
 
-OUTLINE double power_in_core(const Window& window, const Patch& patch, const double* bins) {
+OUTLINE double power_in_core(const Window& window, const double* bins) {
+    const Patch& patch = window.patch;
     const double *re = bins + (patch.begin - window.first), *im = re + window.size;
     return team_dot(re, re, patch.end - patch.begin) + team_dot(im, im, patch.end - patch.begin);
 }
@@ -113,23 +113,21 @@ OUTLINE bool is_saturated(const Window& window, const Model& model) {
 }
 
 // Whether what the evaluated model leaves in the patch's core is like what it leaves beside it.
-OUTLINE bool leaves_noise(const Window& window, const Patch& patch, const Model& model) {
+OUTLINE bool leaves_noise(const Window& window, const Model& model) {
     // Where a line has run out of degrees, others may be standing in for the rest.
     if (model.count > 1 && is_saturated(window, model)) return false;
-    const double core = (double)(patch.end - patch.begin),
-                 inside = power_in_core(window, patch, window.left);
+    const double core = (double)(window.patch.end - window.patch.begin),
+                 inside = power_in_core(window, window.left);
     const double flanks = window.bins - core - TREND_TERMS;
-    const double beside = flanks > NEAR ? (model.misfit - inside) / flanks : patch.floor;
+    const double beside = flanks > NEAR ? (model.misfit - inside) / flanks : window.patch.floor;
     return inside / larger(core - 0.5 * unknowns_of(model), core / 4) <
            AT_NOISE * (beside + window.least);
 }
 
 // The model has been refined.
-OUTLINE void consider(const Window& window, const Patch& patch, Rivals& rivals,
-                      const Model& model) {
-    if (model.cost >= rivals.best.cost || !are_told_apart(window, patch, model, rivals.in_core))
-        return;
-    const bool is_at_noise = leaves_noise(window, patch, model);
+OUTLINE void consider(const Window& window, Rivals& rivals, const Model& model) {
+    if (model.cost >= rivals.best.cost || !are_told_apart(window, model, rivals.in_core)) return;
+    const bool is_at_noise = leaves_noise(window, model);
     copy_model(rivals.best, model);
     if (LANE == 0) rivals.is_at_noise = is_at_noise;
     SYNC();

@@ -6,6 +6,8 @@
 constexpr int LEAK_COLUMNS = 2 * TREND_TERMS;
 
 struct Window {
+    const Query* query;
+    Patch patch;
     i64 first;
     int size, stages;    // the second is the logarithm of the first
     double bins;         // how many of them count
@@ -20,12 +22,6 @@ struct Window {
     Envelope* drawn;
     int most_unknowns;
     Solver solver;
-};
-
-// Some bins of a patch, less the lines that have been taken out.
-struct Rest {
-    i64 first, count;
-    double *re, *im;
 };
 
 INLINE cplx rest_at(const Rest& rest, i64 bin) {
@@ -64,8 +60,7 @@ DEVICE double* transform(const Window& window, double* values, double* other, in
         const double* __restrict__ from_re = values + re, * __restrict__ from_im = values + im;
         double* __restrict__ to_re = other + re, * __restrict__ to_im = other + im;
         SYNC();
-        VECTOR
-        for (int j = (int)LANE; j < half; j += LANES) {
+        ACROSS(j, half) {
             const cplx a = {from_re[j], from_im[j]}, b = {from_re[j + half], from_im[j + half]};
             const cplx turned = (a - b) * cplx{twiddles[j], twiddles[j + half]};
             to_re[2 * j] = a.re + b.re;
@@ -135,14 +130,13 @@ INLINE bool is_near_dc(const Query& query, const Patch& patch) {
 }
 
 // The parabola is one in 1 / bin, as the leak of a moving baseline is.
-OUTLINE void lay_trend(const Query& query, const Patch& patch, const Window& window) {
-    const double centre = 0.5 * (double)(patch.begin + patch.end),
-                 from_dc = signed_bins(query, centre);
+OUTLINE void lay_trend(const Window& window) {
+    const double centre = 0.5 * (double)(window.patch.begin + window.patch.end),
+                 from_dc = signed_bins(*window.query, centre);
     for (int term = 0; term < TREND_TERMS; ++term) {
         double* shape = window.trend + term * window.size;
         const double* lower = term ? shape - window.size : window.mask;
-        VECTOR
-        for (int j = (int)LANE; j < window.size; j += LANES) {
+        ACROSS(j, window.size) {
             const double offset = (double)window.first - centre + j, bin = from_dc + offset;
             shape[j] = lower[j] * (term && bin != 0 ? offset / bin : 1);
         }

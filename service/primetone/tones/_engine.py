@@ -28,7 +28,7 @@ def _first_round(step: Recorder, count: int, query: Query, dtype: Any) -> tuple[
     step.launch("inspect_samples", count * query.sample_tiles, cost, table, samples, work)
     bins = step.dense(values, query.length)
     step.launch("open_record", count, 0, table, bins, work)
-    survey_and_report(step, Launched(query, count, table, samples, bins, work, reports), 2, 0)
+    survey_and_report(step, Launched(query, count, table, samples, bins, work, reports), 2)
     return bins, work, reports
 
 

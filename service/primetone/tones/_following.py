@@ -11,10 +11,9 @@ from ..backends._base import Backend, Buffer, Launcher
 from ._query import Query
 from ._spectra import EXPLAINED, PATCHES, SCRATCH, UNWEIGHED, Reports
 
-# Each round finds the patches that those of the last one hid. Few records need a second.
-ROUNDS = 4
 # About what one core takes, which decides whether threads are worth starting.
-SAMPLE_NANOSECONDS, RECORD_NANOSECONDS, _PATCH_NANOSECONDS = 1.5, 8000, 200e3
+SAMPLE_NANOSECONDS, LINE_NANOSECONDS, _PATCH_NANOSECONDS = 1.0, 1500, 200e3
+_LEAK_NANOSECONDS = 10  # for each line, in each tile and in the fit of each other line
 _NODES = 64  # as in gpu_kernels/tones/figures.cuh
 
 
@@ -30,16 +29,25 @@ class Launched(NamedTuple):
     reports: Buffer
 
 
-def survey_and_report(backend: Launcher, batch: Launched, searches: int, number: int) -> None:
+def _pass_cost(query: Query) -> float:
+    return query.length * SAMPLE_NANOSECONDS + query.tiles * query.k * _LEAK_NANOSECONDS
+
+
+def survey_and_report(backend: Launcher, batch: Launched, searches: int) -> None:
     """Looks for steady lines so many times, since each search finds what the last one's hid."""
     query, count, table, samples, bins, work, reports = batch
-    launch, by_record = backend.launch, count * RECORD_NANOSECONDS
-    survey = "survey_residual", count * query.tiles, count * query.length * SAMPLE_NANOSECONDS
+    launch, zones, little = backend.launch, count * query.zones, count * LINE_NANOSECONDS
+    fits = count * query.k * (LINE_NANOSECONDS + query.k * _LEAK_NANOSECONDS)
+    survey = "survey_residual", count * query.tiles, count * _pass_cost(query), table, bins, work
     for _ in range(searches):
-        launch(*survey, table, bins, work)
-        launch("find_lines", count, by_record, table, samples, bins, work)
-    launch(*survey, table, bins, work)
-    launch("report_tones", count, by_record, table, bins, work, reports, number, ROUNDS)
+        launch(*survey)
+        launch("plan_search", count, little, table, samples, bins, work)
+        launch("find_lines", zones, fits, table, bins, work)
+        launch("gather_lines", count, 0, table, work)
+    launch(*survey)
+    launch("mark_patches", count, count * query.length / 2, table, bins, work, reports)
+    launch("measure_lines", zones, fits, table, bins, work)
+    launch("report_tones", count, little, table, work, reports)
 
 
 def download_reports(backend: Backend, reports: Buffer, count: int) -> Reports:
@@ -93,13 +101,13 @@ def finish(
     while len(chosen := reports[:, PATCHES].nonzero()[0]):
         sent = sum(store.size for store in stores)
         stores.append(_follow_round(backend, batch, reports[chosen], chosen, sent))
-        survey_and_report(backend, batch, 1, len(stores))
+        survey_and_report(backend, batch, 1)
         poll()
         reports = download_reports(backend, batch.reports, batch.records)
     words = np.concatenate([*map(backend.download, stores)]) if stores else np.zeros(2)
     if len(chosen := reports[:, UNWEIGHED].nonzero()[0]):
         items = len(chosen) * batch.query.tiles
-        shares, cost = backend.empty(items, "f8"), len(chosen) * batch.query.length * 4
+        shares, cost = backend.empty(items, "f8"), len(chosen) * _pass_cost(batch.query)
         arguments = batch.table, batch.bins, batch.work, *backend.upload(chosen, words), shares
         backend.launch("weigh_residual", items, cost, *arguments)
         left = backend.download(shares).reshape(len(chosen), -1).sum(axis=1)

@@ -10,7 +10,7 @@ from .._result import Spectrum
 from .._synthesis import Reals
 from ..backends._base import Backend, Buffer
 from ._engine import _MENDINGS, settled
-from ._following import RECORD_NANOSECONDS
+from ._following import LINE_NANOSECONDS
 from ._query import Asked, query_for
 from ._spectra import CLIPPED, FINDINGS
 
@@ -49,7 +49,7 @@ def middles_in_rows(
     (envelopes,) = backend.upload(np.zeros(2) if store is None else store)
     out = backend.empty(count * lines * _MIDDLE_WORDS, "f8")
     backend.launch(
-        *("find_middles", count, count * RECORD_NANOSECONDS / 4, batch.table, batch.samples),
+        *("find_middles", count, count * LINE_NANOSECONDS / 4, batch.table, batch.samples),
         *(batch.reports, envelopes, backend.as_parts(batch.bins), out),
     )
     rows = backend.download(out).reshape(count, lines, _MIDDLE_WORDS)

@@ -19,7 +19,9 @@ PHASE_ROUNDING = 4e-16  # of a sample, for each sample in the record
 
 # As in record.cuh.
 _SPAN, _CELL, _PEAK_BLOCK, _STRETCH, _TILE_STRETCHES, _SAMPLE_TILE = 32, 4, 16, 128, 4, 4096
-_TREND_TERMS, _SCALES = 3, 40
+_TREND_TERMS, _SCALES, _STATE_WORDS = 3, 40, 32
+_ZONE_LINES = 32  # as in zones.cu
+_ZONE_BINS = 2048  # at least, on average, since each zone has a copy of the lines
 MEASURED_WORDS = 12
 _FEWEST_FOR_TREND = 24  # bins; a fit of fewer sees the whole spectrum, and has none to spare
 
@@ -56,6 +58,7 @@ class Query:
     k: int
     tiles: int
     sample_tiles: int
+    zones: int
     words: int  # of scratch memory, for each record
 
 
@@ -90,18 +93,24 @@ def _tables(length: int, stored: int) -> tuple[float, bytes]:
         _hump_bar(2 * _CELL << scale, math.log(2 * stored / _CELL / FALSE_ALARMS))
         for scale in range(_SCALES)
     ]
-    angles = np.arange((_TILE_STRETCHES + 1) * _STRETCH + 4) * (math.pi / length)
-    arrays = (bars, _trend(min(stored, _SPAN)).ravel(), np.cos(angles), np.sin(angles))
+    tabled = (_TILE_STRETCHES + 1) * _STRETCH + 4
+    angles = np.arange(tabled) * (math.pi / length)
+    centred = (np.arange(tabled) - tabled // 2) * (math.pi / length)
+    turns = np.cos(angles), np.sin(angles), np.tan(centred), 1 / np.cos(centred)
+    arrays = (bars, _trend(min(stored, _SPAN)).ravel(), *turns)
     return rarity, np.concatenate(arrays).tobytes()
 
 
-def _scratch_words(stored: int, k: int, stretches: int, tiles: int, samples: int) -> int:
+def _scratch_words(
+    stored: int, k: int, stretches: int, tiles: int, samples: int, zones: int
+) -> int:
     """What `record_at` carves up, in its order."""
-    blocks, sums = -(-stored // _PEAK_BLOCK), 2 * -(-stored // _CELL) + _SCALES
+    blocks, sums = -(-stored // _PEAK_BLOCK), -(-stored // _CELL) + _SCALES // 2
     capacity = 2 * k + _SPARE_CAPACITY
     parts = (
-        *(16, 6 * capacity, MEASURED_WORDS * (k + 2), 8 * samples, 4 * tiles, stretches, blocks),
-        *(sums, sums, max(blocks, capacity), (8 + MEASURED_WORDS) * (capacity - _SPAN)),
+        *(_STATE_WORDS * (1 + zones), 6 * ((1 + zones) * capacity + k), MEASURED_WORDS * (k + 14)),
+        *(8 * samples, 3 * tiles, stretches, -(-blocks // 2), sums, sums, zones + 1),
+        *(max(blocks, zones * capacity), capacity + k, (8 + MEASURED_WORDS) * (capacity - _SPAN)),
     )
     return sum(words + words % 2 for words in parts)
 
@@ -113,13 +122,14 @@ def query_for(length: int, real: bool, precision: float, asked: Asked) -> Query:
     capacity = 2 * asked.k + _SPARE_CAPACITY
     stretches, sample_tiles = max(1, stored // _STRETCH), -(-length // _SAMPLE_TILE)
     tiles = -(-stretches // _TILE_STRETCHES)
-    words = _scratch_words(stored, asked.k, stretches, tiles, sample_tiles)
+    zones = max(1, min(-(-asked.k // _ZONE_LINES), stored // _ZONE_BINS))
+    words = _scratch_words(stored, asked.k, stretches, tiles, sample_tiles, zones)
     rarity, arrays = _tables(length, stored)
     head = struct.pack(
-        "=9q7d",
-        *(length, real, stored, asked.k, capacity, stretches, tiles, sample_tiles, words),
+        "=10q7d",
+        *(length, real, stored, asked.k, capacity, stretches, tiles, sample_tiles, zones, words),
         *(rarity, max(precision, PHASE_ROUNDING * length)),
         *(edge * length for edge in asked.cycles),
         *(asked.sample_rate / length, asked.min_amplitude or 0, asked.depth),
     )
-    return Query(np.frombuffer(head + arrays), length, asked.k, tiles, sample_tiles, words)
+    return Query(np.frombuffer(head + arrays), length, asked.k, tiles, sample_tiles, zones, words)

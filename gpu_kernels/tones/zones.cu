@@ -1,0 +1,101 @@
+// A search for many lines is shared among zones of the spectrum, which are cut where the lines
+// leave a gap. Each zone searches a copy of the record's lines, and hands back those that lie in
+// it.
+
+constexpr int ZONE_LINES = 32;  // lines and candidates for each zone, as in tones/_query.py
+// A zone also fits the candidates this many bins beyond it, which would leak into its own.
+constexpr int ZONE_MARGIN = 2 * SPAN;
+
+struct Zone {
+    i64 first, width;  // in bins, round the circle of frequencies
+};
+
+INLINE i64 candidate_bin(const Record& record, i64 block) {
+    return block * PEAK_BLOCK + place_of(record.peaks[block]);
+}
+
+INLINE bool is_in_zone(const Query& query, const Zone& zone, i64 bin, i64 margin) {
+    return zone.width == query.length ||
+           mod(bin - zone.first + margin, query.length) < zone.width + 2 * margin;
+}
+
+// Gives each zone about as many of the lines and of the `candidates` that are likely to be tried.
+DEVICE i64 cut_zones(const Query& query, const Record& record, i64 candidates) {
+    i64* marks = record.ranked;
+    const i64 likely = team_pick(marks, query.k, query.zones > 1 ? candidates : 0, [&](i64 i) {
+        return in_band(query, (double)candidate_bin(record, record.order[i]));
+    });
+    const i64 count = likely + record.state->lines;
+    const i64 zones = smaller(query.zones, (count + ZONE_LINES - 1) / ZONE_LINES);
+    if (LANE == 0) record.cuts[0] = 0, record.cuts[1] = query.length;
+    if (zones == 1) return 1;
+    EACH(i, count) {
+        marks[i] = i < likely ? candidate_bin(record, record.order[marks[i]])
+                              : mod((i64)nearest(record.line[i - likely].at), query.length);
+    }
+    team_sort(marks, count, [](i64 a, i64 b) { return a < b; });
+    const auto mark = [&](i64 i) { return i < 0 ? marks[count - 1] - query.length : marks[i]; };
+    EACH(zone, zones) {
+        i64 best = zone * count / zones;
+        for (i64 i = best, end = best + ZONE_LINES / 2; i < end; ++i)
+            if (mark(i) - mark(i - 1) > mark(best) - mark(best - 1)) best = i;
+        record.cuts[zone] = (mark(best - 1) + mark(best)) / 2;
+        if (zone == 0) record.cuts[zones] = record.cuts[0] + query.length;
+    }
+    return zones;
+}
+
+// The record as a zone sees it.
+DEVICE Record enter_zone(const Query& query, Record record, i64 number, const Zone& zone) {
+    Line* copy = record.zone_lines + number * query.capacity;
+    EACH(i, record.state->lines) {
+        copy[i] = record.line[i];
+        copy[i].flags |= is_in_zone(query, zone, (i64)nearest(copy[i].at), 0) ? OWN : FOREIGN;
+    }
+    if (LANE == 0) record.zone_states[number] = *record.state;
+    record.state = record.zone_states + number;
+    record.line = copy;
+    SYNC();
+    return record;
+}
+
+// Keeps the zone's own lines. Two zones may both find a line at their cut, so neither keeps that;
+// the next search cuts elsewhere.
+DEVICE void leave_zone(const Query& query, const Record& copy, const Zone& zone) {
+    SYNC();
+    i64 kept = 0;
+    for (i64 i = 0; i < copy.state->lines && LANE == 0; ++i) {
+        Line line = copy.line[i];
+        if (line.flags & FOREIGN) continue;
+        if (!(line.flags & OWN) && !is_in_zone(query, zone, (i64)nearest(line.at), -1)) continue;
+        line.flags &= ~OWN;
+        copy.line[kept++] = line;
+    }
+    if (LANE == 0) copy.state->lines = kept;
+}
+
+// One item for each record. Its lines become those of its zones: DC, then the strongest.
+KERNEL(gather_lines, const double* table, double* work) {
+    const Query& query = query_of(table);
+    const Record record = record_at(query, work, nullptr, ITEM);
+    RecordState& state = *record.state;
+    if (state.zones == 0) return;
+    i64 count = 0, changed = 0, searches = state.searches;
+    for (i64 zone = 0; zone < state.zones; ++zone) {
+        const RecordState& own = record.zone_states[zone];
+        EACH(i, own.lines) record.order[count + i] = zone * query.capacity + i;
+        count += own.lines;
+        changed |= own.changed;
+        searches = smaller(searches, own.searches);
+    }
+    const Line* line = record.zone_lines;
+    const auto strength = [&](i64 i) { return line[i].at == 0 ? LARGEST : power(line[i].size); };
+    team_sort(record.order, count, [&](i64 a, i64 b) {
+        const double first = strength(a), second = strength(b);
+        return first != second ? first > second : a < b;
+    });
+    // Where the zones have found too many, room is left for the lines of patches.
+    if (count > query.capacity) count = query.capacity - SPAN;
+    EACH(i, count) record.line[i] = line[record.order[i]];
+    if (LANE == 0) state.lines = count, state.changed = changed, state.searches = searches;
+}
