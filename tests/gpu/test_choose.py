@@ -84,3 +84,18 @@ def test_a_forked_child_falls_back_with_a_warning(auto, device):
             os._exit(not is_right)
     assert os.waitpid(child, 0)[1] == 0
     assert small_job(backend="cuda") == "cuda"
+
+
+@pytest.mark.parametrize("workers", [4, 64])
+def test_auto_sends_many_frames_to_a_gpu_however_many_cores_there_are(auto, device, workers):
+    """It is the whole job that repays a GPU, and the first frame tells where that went."""
+    plan = primetone.TonePlan(4096, 5)
+    for frames, backend in ((4, "cpu"), (20_000, "cuda")):
+        found = next(plan.frames(LARGE[: 4095 + frames], 1, workers=workers))
+        assert (found.backend, found.frequencies[0]) == (backend, pytest.approx(0.125))
+
+
+def test_auto_keeps_a_record_with_many_lines_on_the_cpu(auto, device):
+    """Its lines would wait for each other in a few blocks, while the rest of the GPU stood idle."""
+    taken = [primetone.find_tones(LARGE, k, workers=1).backend for k in (2, 1000)]
+    assert taken == ["cuda", "cpu"]

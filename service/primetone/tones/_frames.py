@@ -79,10 +79,11 @@ class DenseFrames:
         precision = self._signal._traits.precision
         return self._find(backend, values, self._frame, precision, self._asked, upload_following)
 
-    def _batch(self, starts: range, following: range, poll: Callable[[], None]) -> list[Outcome]:
+    def _batch(
+        self, backend: Backend, starts: range, following: range, poll: Callable[[], None]
+    ) -> list[Outcome]:
         """In halves, if a GPU has no room for it. A GPU is sent the `following` while it works."""
         poll()
-        backend = self._choice.backend_for(self._signal, len(starts) * self._frame, NANOSECONDS)
         spare = self._choice.spare_for(self._signal) if len(starts) == 1 else None
         try:
             backend, found = attempt(backend, spare, partial(self._run, starts, following, poll))
@@ -92,9 +93,13 @@ class DenseFrames:
         else:
             return [(backend.name, starts, found)]
         halves = starts[: len(starts) // 2], starts[len(starts) // 2 :]
-        return [outcome for half in halves for outcome in self._batch(half, range(0), poll)]
+        return [each for half in halves for each in self._batch(backend, half, range(0), poll)]
 
     def batches(self, starts: range, stop: Callable[[int], bool] | None) -> Iterator[Outcome]:
-        batches = in_batches(starts, frames_in_a_batch(self._frame))
-        for batch, following in pairwise(chain(batches, [range(0)])):
-            yield from self._batch(batch, following, partial(poll_stop, stop, range(len(batch))))
+        """All go to one back end, since a GPU may repay the job where it would not one batch."""
+        count, most = len(starts), frames_in_a_batch(self._frame)
+        job = count * self._frame, NANOSECONDS, self._asked.k, count, max(-(-count // most), 1)
+        backend = self._choice.backend_for(self._signal, *job)
+        for batch, following in pairwise(chain(in_batches(starts, most), [range(0)])):
+            poll = partial(poll_stop, stop, range(len(batch)))
+            yield from self._batch(backend, batch, following, poll)

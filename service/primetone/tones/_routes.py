@@ -53,7 +53,7 @@ def recover_tones(
         )
     found = (yield from _sublinear(tones, stage, asked, signal)) if stage else None
     if found is None:
-        found = yield Step(_every_sample, (length, asked), length, NANOSECONDS), None
+        found = yield Step(_every_sample, (length, asked), length, NANOSECONDS, asked.k), None
     if isinstance(found, InputError):
         raise found
     return found

@@ -132,7 +132,8 @@ def by_strides(tally: Tally, asked: Asked, rows: Rows | None) -> Steps[Spectrum 
     while rows and collisions < _COLLISIONS and tally.affords(rows.reads, 64 * rows.reads):
         tally.reads += rows.reads
         tally.points += rows.reads
-        found, has_strays = yield Step(_read_rows, (rows, asked), rows.reads, NANOSECONDS), None
+        step = Step(_read_rows, (rows, asked), rows.reads, NANOSECONDS, asked.k)
+        found, has_strays = yield step, None
         if not isinstance(found, Spectrum):
             raise not_finite()
         amplitudes, floor = found.amplitudes, found.floor or 0.0
