@@ -10,11 +10,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import primetone
 from common import against, hardware, print_table
 from gpu_counts import simulator, sparse, tones
 
 _REPEATS, _FRAME, _FRAMES = 15, 4096, 256
+_MOST_TONES, _LONGEST = 2000, 2**26  # that the dense route takes, with the default limits
 
 
 def transform(x: Any, k: int) -> Callable[..., Any]:
@@ -46,6 +49,54 @@ def count_rows(gpu: Any) -> Iterator[list[str]]:
         yield [f"barriers in `peel`, 2^22, k=1000, {noise}", against(barriers, target, True)]
 
 
+def _sweeps(length: int, count: int) -> Any:
+    """Lines that each drift by four bins, and so must be followed."""
+    turns, x = np.arange(length) / length, tones(length, 1)
+    for start in np.linspace(0.05, 0.45, count) * length:
+        x += np.cos(2 * np.pi * (start + 2 * turns) * turns)
+    return x
+
+
+def _clicked(length: int) -> Any:
+    return tones(length, 5) + 1e4 * (np.arange(length) == 777)
+
+
+def longest_rows(gpu: Any) -> Iterator[list[str]]:
+    """The longest records take too long to simulate. So each kernel's longest launch is counted at
+    two lengths, and a line through them is carried on to the limit. Launches of many blocks are cut
+    into parts as they grow, and so it is the slowest block that is carried on."""
+    dense = partial(primetone.find_tones, method="dense")
+    for name, lengths, job in (
+        ("5 tones and a click", (2**19, 2**21), lambda n: partial(dense, _clicked(n), 5)),
+        (
+            "2,000 tones",
+            (2**18, 2**19),
+            lambda n: partial(dense, tones(n, _MOST_TONES), _MOST_TONES),
+        ),
+        ("100 lines that move", (2**16, 2**17), lambda n: partial(dense, _sweeps(n, 100), 101)),
+        (
+            "sfft, dense, k=2,000",
+            (2**19, 2**21),
+            lambda n: partial(primetone.sfft, tones(n, 5), 2000, method="dense"),
+        ),
+    ):
+        short, long = (launches_of(gpu, job(length)) for length in lengths)
+        longest = max(long, key=lambda launch: launch.seconds)
+        growth, carried = (_LONGEST - lengths[1]) / (lengths[1] - lengths[0]), {}
+        for kernel in {launch.kernel for launch in long}:
+            a, b = (
+                max((n.block_seconds for n in run if n.kernel == kernel), default=0)
+                for run in (short, long)
+            )
+            carried[kernel] = b + max(b - a, 0) * growth
+        worst = max(carried, key=carried.__getitem__)
+        yield [
+            f"{name}, in 2^{lengths[1].bit_length() - 1}",
+            f"{against(longest.seconds, 0.2, True)}, `{longest.kernel}`",
+            f"{against(carried[worst], 0.2, True)}, `{worst}`",
+        ]
+
+
 def host_row(
     gpu: Any, name: str, target: float, run: Callable[..., Any], on_cpu: Any = None
 ) -> list[str]:
@@ -74,6 +125,7 @@ def host_rows(gpu: Any) -> Iterator[list[str]]:
 
 TABLES = {
     "counts": (["counts of warp instructions", "figure (target)"], count_rows),
+    "longest": (["estimated seconds", "longest launch", "slowest block at 2^26"], longest_rows),
     "host": (["one thread", "calls of CUDA", "host, ms", "CPU back end", "share"], host_rows),
 }
 

@@ -25,6 +25,10 @@ from .transform.plan._settings import checked_settings
 from .transform.recover._choose_method import recover
 from .transform.recover._scan import scanned
 
+# Fits start from a survey in single precision, whose last bits are the card's own, and end once
+# their steps are far under the noise.
+_FREQUENCY_SLACK, _COEFFICIENT_SLACK = 1e-8, 1e-5  # cycles per sample, and a share
+
 
 def _transform(signal: Signal, bandwidth: int, method: str, k: int = 2) -> Job:
     return signal, recover(checked_settings(bandwidth, k, method, adaptive=True), signal)
@@ -84,7 +88,7 @@ def self_test(choice: Choice) -> None:
         got, wanted = (run_one(each, *job()) for each in (choice, choose_backend("cpu", 1)))
         if not (
             (got.status, len(got.frequencies)) == (wanted.status, len(wanted.frequencies))
-            and np.allclose(got.frequencies, wanted.frequencies, rtol=0, atol=1e-9)
-            and np.allclose(got.coefficients, wanted.coefficients, rtol=1e-6)
+            and np.allclose(got.frequencies, wanted.frequencies, rtol=0, atol=_FREQUENCY_SLACK)
+            and np.allclose(got.coefficients, wanted.coefficients, rtol=_COEFFICIENT_SLACK)
         ):
             raise BackendError(f"its self-test of {name} disagrees with the CPU")

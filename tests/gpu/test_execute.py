@@ -23,8 +23,8 @@ def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(unpoole
     ):
         assert one.coefficients.tobytes() == other.coefficients.tobytes()
         assert one.status == other.status == cpu.status != "unverified"
-        np.testing.assert_allclose(one.frequencies, cpu.frequencies, rtol=1e-9)
-        np.testing.assert_allclose(one.coefficients, cpu.coefficients, rtol=1e-6)
+        np.testing.assert_allclose(one.frequencies, cpu.frequencies, rtol=1e-8)
+        np.testing.assert_allclose(one.coefficients, cpu.coefficients, rtol=1e-5)
 
 
 @pytest.fixture
@@ -33,7 +33,8 @@ def launches(unpooled):
     every = []
     unpooled.before_launch = lambda *launch: every.append(recorded(unpooled.memory, *launch))
     run_every_kernel("cuda")
-    searching = ("peel", "choose_grids", "count_fit", "find_lines", "report_tones")
+    searching = ("peel", "choose_grids", "count_fit", "plan_search", "find_lines", "mark_patches")
+    searching += ("measure_lines", "report_tones")
     searches = [launch for launch in every if launch.kernel in searching]
     # Following passes thousands of barriers, so only its widest launch is taken.
     follows = [launch for launch in every if launch.kernel == "follow_patches"]

@@ -41,7 +41,9 @@ def find_every_kind_of_tone(backend):
     shapes = pair, ring_down, sweep, 2.7 * turns % 1, cluster, pulses, burst
     records = [x + complex_noise(1100, 1e-3).real for x in shapes]
     kept = np.delete(np.arange(1100), [5, 300, 700])
+    zoned = np.cos(2 * np.pi * np.outer(np.arange(8192) / 8192, 100.3 * np.arange(1, 41) ** 0.99))
     return [
+        primetone.find_tones(zoned @ np.linspace(1, 2, 40) + long[:8192].real, 41, backend=backend),
         *plan.run_many([long, runs], backend=backend),
         primetone.find_tones(records[0][kept], 2, times=kept + 0.0, backend=backend),
         *primetone.find_channel_tones([records[1], -records[1]], 1, damped=True, backend=backend),

@@ -42,11 +42,18 @@ class Launch(NamedTuple):
         return int(self.costs[name].max())
 
     @property
+    def _busy_clocks(self):
+        return np.maximum(_FP64_CLOCKS * self.costs["fp64"], self.costs["instructions"] / _STARTS)
+
+    @property
+    def block_seconds(self):
+        """Of its slowest block on a consumer card, if memory were never waited for."""
+        waiting = _DEPENDENT_CLOCKS * self.slowest("longest_path")
+        return max(float(self._busy_clocks.max()), waiting) / _HERTZ
+
+    @property
     def seconds(self):
-        """On a consumer card, if memory were never waited for."""
-        busy = np.maximum(_FP64_CLOCKS * self.costs["fp64"], self.costs["instructions"] / _STARTS)
-        alone = np.maximum(busy, _DEPENDENT_CLOCKS * self.costs["longest_path"])
-        return float(max(alone.max(), busy.sum() / _MULTIPROCESSORS)) / _HERTZ
+        return max(self.block_seconds, float(self._busy_clocks.sum()) / _MULTIPROCESSORS / _HERTZ)
 
 
 @cache

@@ -12,6 +12,7 @@ SPECIAL = ("%ctaid.x", "%nctaid.x", "%tid.x", "%ntid.x", "%laneid", "_", "%scrat
 _FIXED = {f"%{name}.{axis}": "0" for name in ("tid", "ctaid") for axis in "yz"}
 _FIXED |= {f"%{name}.{axis}": "1" for name in ("ntid", "nctaid") for axis in "yz"}
 _FIXED |= {"WARP_SZ": "32"}
+_OTHER_SPECIAL = re.compile(r"%(clock|globaltimer|n?smid|n?warpid|lanemask|gridid|\w+_smem_size)")
 _WITHOUT_EFFECT = {"rn", "ftz", "approx", "full", "sync", "uni", "aligned"}
 _TO_WHOLE_NUMBERS, _ROUNDINGS = {"rni", "rzi", "rmi", "rpi"}, {"rz", "rm", "rp"}
 _MIRRORED = {"gt": "lt", "ge": "le", "gtu": "ltu", "geu": "leu", "hi": "lt", "hs": "le"}
@@ -54,6 +55,8 @@ class Translation:
             operand = _FIXED.get(operand, operand)
             if operand in SPECIAL:
                 return self.registers[operand]
+            if _OTHER_SPECIAL.match(operand):
+                raise NotImplementedError(operand)
             if operand[0] in "-0123456789":
                 operand = literal(operand)
             elif operand[0] != "%":
