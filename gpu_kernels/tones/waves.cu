@@ -1,144 +1,200 @@
-// Lines in time, where a fit needs every sample: at uneven instants, with decays, at frequencies
-// that are tied to each other, or in several channels at once.
-//
-// An instant is a place on an even record of `length` samples. Over that record a line turns `at`
-// times, and falls by exp(-decay).
+// Lines at even instants: what they leave of the samples, and their products in closed form.
 
-constexpr int INSTANT_TILE = 1024;  // as in tones/_waves.py
-// At even instants, a wave is computed for this many samples and carried on by products. It is a
-// whole number of teams, so that each lane reads only what it has written.
-constexpr int WAVE_PERIOD = 128;
-constexpr double FADED = 64;  // a decay beyond which nothing is left in a double
+constexpr int WAVE_PERIOD = 128, WAVE_RUNS = 8;  // a period is a whole number of teams
+constexpr int WAVE_TILE = WAVE_PERIOD * WAVE_RUNS;
+constexpr int TILE_TOTALS = 4;  // words before the lines' sums
 
-// Followed by a `Wave` for each line, row after row.
-struct Instants {
-    i64 count, length, lines, real;
-    double origin, unused;  // the place that sizes refer to
-};
-
-struct Wave {
-    cplx size;  // a real record is the real part of the sum
-    double at, decay;
+// A line over a tile is the product of its values over the first period and at each period's start.
+// Those over the period are products too, of sixteen and eight others.
+struct Factors {
+    double time[32], re[32], im[32];
+    double fine_re[WAVE_PERIOD], fine_im[WAVE_PERIOD];
 };
 
 struct WaveTile {
-    double time[INSTANT_TILE], re[INSTANT_TILE], im[INSTANT_TILE];
-    double wave_re[INSTANT_TILE], wave_im[INSTANT_TILE];  // of one line, with a size of 1
+    double re[WAVE_TILE], im[WAVE_TILE];
+    Factors factors;
 };
 
-INLINE const Wave* waves_of(const Instants& head, i64 row) {
-    return (const Wave*)(&head + 1) + row * head.lines;
+INLINE cplx coarse_factor(const Factors& line, int run) {
+    return {line.re[24 + run], line.im[24 + run]};
 }
 
-INLINE double turns_at_place(const Instants& head, double place) {
-    return (place - head.origin) / (double)head.length;
-}
-
-// exp(-decay), to the rounding error of 1 and without branches.
-INLINE double fading(double decay) {
-    const double x = -smaller(decay, FADED) / 1024;
-    double rise = 0;  // exp(x) - 1
-    UNROLL
-    for (int term = 9; term > 0; --term) rise = (x * (1.0 / term)) * (1 + rise);
-    UNROLL
-    for (int doubling = 0; doubling < 10; ++doubling) rise *= rise + 2;
-    return 1 + rise;
-}
-
-// Each lane writes its own samples.
-INLINE void lay_wave(const Instants& head, const Wave& wave, bool is_uneven, int count,
-                     WaveTile& tile) {
-    const int computed = is_uneven ? count : smaller(count, WAVE_PERIOD);
-    const double at = wave.at, decay = wave.decay;
+// Each lane writes its own part of the period.
+INLINE void lay_factors(const Wave& wave, Factors& line) {
+    const double at = bins_of(wave);
+    SYNC();
     VECTOR
-    for (int j = (int)LANE; j < computed; j += LANES) {
-        const cplx value = cis(at * tile.time[j]);
-        tile.wave_re[j] = value.re;
-        tile.wave_im[j] = value.im;
+    for (int j = (int)LANE; j < 32; j += LANES) {
+        const cplx value = cis(at * line.time[j]);
+        line.re[j] = value.re;
+        line.im[j] = value.im;
     }
-    if (decay != 0) {
+    fade(wave.exponent.re, line.time, 32, line.re, line.im);
+    SYNC();
+    for (int high = (int)LANE / 16; high < 8; high += (LANES + 15) / 16) {
+        const cplx outer = {line.re[16 + high], line.im[16 + high]};
         VECTOR
-        for (int j = (int)LANE; j < computed; j += LANES) {
-            const double left = fading(decay * tile.time[j]);
-            tile.wave_re[j] *= left;
-            tile.wave_im[j] *= left;
-        }
-    }
-    const double period = WAVE_PERIOD / (double)head.length;
-    const cplx step = cis(at * period) * fading(decay * period);
-    for (int first = computed; first < count; first += WAVE_PERIOD) {
-        VECTOR
-        for (int j = first + (int)LANE; j < smaller(first + WAVE_PERIOD, count); j += LANES) {
-            const cplx value = cplx{tile.wave_re[j - WAVE_PERIOD], tile.wave_im[j - WAVE_PERIOD]};
-            tile.wave_re[j] = (value * step).re;
-            tile.wave_im[j] = (value * step).im;
+        for (int low = (int)LANE % 16; low < 16; low += LANES) {
+            const cplx value = outer * cplx{line.re[low], line.im[low]};
+            line.fine_re[16 * high + low] = value.re;
+            line.fine_im[16 * high + low] = value.im;
         }
     }
 }
 
-// Adds `sign` times every line to a tile. Each lane changes its own.
-INLINE void add_waves(const Instants& head, const Wave* waves, double sign, bool is_uneven,
-                      int count, WaveTile& tile) {
-    for (i64 line = 0; line < head.lines; ++line) {
-        const Wave wave = waves[line];
-        if (is_zero(wave.size)) continue;
-        const cplx size = wave.size * sign;
-        lay_wave(head, wave, is_uneven, count, tile);
-        VECTOR
-        for (int j = (int)LANE; j < count; j += LANES) {
-            const cplx value = size * cplx{tile.wave_re[j], tile.wave_im[j]};
-            tile.re[j] += value.re;
-            tile.im[j] += value.im;
-        }
-    }
-}
-
-// One item for each tile of each row. Writes the weighted residual; and to `sums` its power, and
-// for each line its sums against that line and against that line times the time. Even instants
-// have no places and no weights.
-KERNEL(fit_waves, const double* table, const double* places, const double* weights,
-       const double* samples, cplx* left, double* sums, i64 is_uneven) {
-    SHARED WaveTile tile;
-    const Instants& head = *(const Instants*)table;
-    const i64 tiles = (head.count + INSTANT_TILE - 1) / INSTANT_TILE, row = ITEM / tiles;
-    const i64 first = ITEM % tiles * INSTANT_TILE, parts = 2 - head.real;
-    const int count = (int)smaller(head.count - first, (i64)INSTANT_TILE);
-    const Wave* waves = waves_of(head, row);
-    samples += parts * (row * head.count + first);
-    left += row * head.count + first;
-    EACH(j, count) {
-        tile.time[j] = turns_at_place(head, is_uneven ? places[first + j] : (double)(first + j));
-        tile.re[j] = samples[parts * j];
-        tile.im[j] = samples[parts * j + parts - 1];
-    }
-    add_waves(head, waves, -1, is_uneven, count, tile);
-    double squares = 0;
-    EACH(j, count) {
-        const cplx value = {tile.re[j], head.real ? 0 : tile.im[j]};
-        const double weight = is_uneven ? weights[first + j] : 1;
-        squares += weight * power(value);
-        left[j] = value * weight;
-        tile.re[j] = value.re * weight;
-        tile.im[j] = value.im * weight;
-    }
-    sums += ITEM * (2 + 4 * head.lines);
-    squares = team_sum(squares);
-    if (LANE == 0) sums[0] = squares, sums[1] = 0;
-    for (i64 line = 0; line < head.lines; ++line) {
-        lay_wave(head, waves[line], is_uneven, count, tile);
-        double a = 0, b = 0, c = 0, d = 0;
-        VECTOR_SUMS(a, b, c, d)
-        for (int j = (int)LANE; j < count; j += LANES) {
-            const cplx value =
-                cplx{tile.re[j], tile.im[j]} * cplx{tile.wave_re[j], -tile.wave_im[j]};
-            a += value.re;
-            b += value.im;
-            c += value.re * tile.time[j];
-            d += value.im * tile.time[j];
-        }
-        const double totals[4] = {team_sum(a), team_sum(b), team_sum(c), team_sum(d)};
+template <bool REAL>
+INLINE void subtract_wave(cplx size, WaveTile& tile) {
+    const Factors& line = tile.factors;
+    VECTOR
+    for (int j = (int)LANE; j < WAVE_PERIOD; j += LANES) {
+        const cplx fine = size * cplx{line.fine_re[j], line.fine_im[j]};
         UNROLL
-        for (int i = 0; i < 4; ++i)
-            if (LANE == 0) sums[2 + 4 * line + i] = totals[i];
+        for (int run = 0; run < WAVE_RUNS; ++run) {
+            const cplx value = fine * coarse_factor(line, run);
+            tile.re[run * WAVE_PERIOD + j] -= value.re;
+            if (!REAL) tile.im[run * WAVE_PERIOD + j] -= value.im;
+        }
     }
+}
+
+// The tile's sums against the line, and against the line times the time.
+template <bool REAL>
+INLINE void sum_against(const WaveTile& tile, double start, double tick, double* sums) {
+    const Factors& line = tile.factors;
+    double a = 0, b = 0, c = 0, d = 0;
+    VECTOR_SUMS(a, b, c, d)
+    for (int j = (int)LANE; j < WAVE_PERIOD; j += LANES) {
+        double re = 0, im = 0, late_re = 0, late_im = 0;
+        UNROLL
+        for (int run = WAVE_RUNS - 1; run >= 0; --run) {
+            const cplx back = conjugate(coarse_factor(line, run));
+            const int place = run * WAVE_PERIOD + j;
+            const cplx value =
+                REAL ? back * tile.re[place] : back * cplx{tile.re[place], tile.im[place]};
+            late_re += re, late_im += im;
+            re += value.re, im += value.im;
+        }
+        const cplx fine = {line.fine_re[j], -line.fine_im[j]}, plain = cplx{re, im} * fine;
+        const cplx timed =
+            plain * (start + tick * j) + cplx{late_re, late_im} * fine * (tick * WAVE_PERIOD);
+        a += plain.re, b += plain.im, c += timed.re, d += timed.im;
+    }
+    a = team_sum(a), b = team_sum(b), c = team_sum(c), d = team_sum(d);
+    if (LANE == 0) sums[0] = a, sums[1] = b, sums[2] = c, sums[3] = d;
+}
+
+template <bool REAL>
+INLINE void sum_tile(const Fitting& head, const Joint& fit, i64 row, i64 first,
+                     const double* weights, const double* samples, double* left, double* sums,
+                     WaveTile& tile) {
+    constexpr int PARTS = 2 - REAL;
+    const int count = (int)smaller(head.count - first, (i64)WAVE_TILE);
+    const double unit = fit.row[row].unit, back = 1 / unit, tick = 1 / head.length;
+    const i64 lines = fit.progress->lines;
+    EACH(j, 32) {
+        const i64 place = j < 16 ? j : j < 24 ? 16 * (j - 16) : first + WAVE_PERIOD * (j - 24);
+        tile.factors.time[j] = smaller((double)place / head.length, 1.0);
+    }
+    const auto clear_rest = [&] {
+        for (int j = count / LANES * LANES + (int)LANE; j < WAVE_TILE; j += LANES)
+            if (j >= count) tile.re[j] = tile.im[j] = 0;
+    };
+    VECTOR
+    for (int j = (int)LANE; j < count; j += LANES) {
+        tile.re[j] = samples[PARTS * j] * unit;
+        if (!REAL) tile.im[j] = samples[PARTS * j + 1] * unit;
+    }
+    clear_rest();
+    for (i64 line = 0; line < lines; ++line) {
+        const cplx size = fit.sized[row * head.capacity + line].size;
+        if (is_zero(size)) continue;
+        lay_factors(fit.wave[line], tile.factors);
+        subtract_wave<REAL>(size, tile);
+    }
+    clear_rest();
+    const auto power_at = [&](int j) {
+        return tile.re[j] * tile.re[j] + (REAL ? 0 : tile.im[j] * tile.im[j]);
+    };
+    double peak = 0;
+    VECTOR_REDUCE(max, peak)
+    for (int j = (int)LANE; j < count; j += LANES) peak = larger(peak, power_at(j));
+    const auto weigh = [&](auto weight_at) {
+        double squares = 0, plain = 0;
+        VECTOR_SUMS(squares, plain)
+        for (int j = (int)LANE; j < count; j += LANES) {
+            squares += power_at(j) * weight_at(j), plain += power_at(j);
+            left[PARTS * j] = (tile.re[j] *= weight_at(j)) * back;
+            if (!REAL) left[PARTS * j + 1] = (tile.im[j] *= weight_at(j)) * back;
+        }
+        squares = team_sum(squares), plain = team_sum(plain), peak = team_max(peak);
+        if (LANE == 0) sums[0] = squares, sums[1] = plain, sums[2] = peak, sums[3] = 0;
+    };
+    if (head.is_weighted) weigh([=](int j) { return weights[first + j]; });
+    else weigh([](int) { return 1.0; });
+    for (i64 line = 0; line < lines; ++line) {
+        lay_factors(fit.wave[line], tile.factors);
+        sum_against<REAL>(tile, (double)first * tick, tick, sums + TILE_TOTALS + 4 * line);
+    }
+}
+
+// One item for each tile of each row of each fit. Writes the weighted residual, and its sums.
+KERNEL(sum_waves, const double* table, const double* fits, const double* weights,
+       const double* samples, double* left, double* sums) {
+    SHARED WaveTile tile;
+    const Fitting& head = fitting_of(table);
+    const i64 whole_row = ITEM / head.parts, row = whole_row % head.rows;
+    const i64 first = ITEM % head.parts * WAVE_TILE, parts = 2 - head.real;
+    const Joint fit = joint_at(head, fits, whole_row / head.rows);
+    if (fit.progress->is_done) return;
+    samples += parts * ((fit.progress->record * head.rows + row) * head.count + first);
+    left += parts * (whole_row * head.count + first);
+    sums += ITEM * (TILE_TOTALS + 4 * head.capacity);
+    if (head.real) sum_tile<true>(head, fit, row, first, weights, samples, left, sums, tile);
+    else sum_tile<false>(head, fit, row, first, weights, samples, left, sums, tile);
+}
+
+// The sums of exp(z t) over the record, with 1, t and t^2 as the weight.
+struct TimeMoments {
+    cplx of[3];
+};
+
+// The sums over 2n samples follow from those over n. Unlike the geometric series, that does not
+// cancel where z is small.
+INLINE TimeMoments even_moments(cplx z, i64 count) {
+    const double tick = 1 / (double)count, growth = z.re == 0 ? 0 : rise_of(z.re * tick);
+    const cplx half = cis(z.im * tick * (0.5 / TWO_PI)), one = {1, 0};
+    const cplx step = cplx{-half.im, half.re} * (2 * half.im * (1 + growth)) + one * growth;
+    cplx plain = one, timed = {0, 0}, twice = {0, 0}, rise = step;
+    double time = tick;
+    i64 bit = 1;
+    while (bit <= count / 2) bit *= 2;
+    while (bit /= 2) {
+        const cplx later = one + rise, shifted = timed + plain * time;
+        twice = twice + later * (twice + (timed + shifted) * time);
+        timed = timed + later * shifted;
+        plain = plain * (one + later);
+        rise = rise * (one + later);
+        time *= 2;
+        if (!(count & bit)) continue;
+        const cplx last = one + rise;
+        plain = plain + last, timed = timed + last * time, twice = twice + last * (time * time);
+        rise = rise + last * step;
+        time += tick;
+    }
+    return {{plain, timed, twice}};
+}
+
+// The taper is a sum of five waves.
+INLINE TimeMoments time_moments(const Fitting& head, cplx z) {
+    if (head.way == CLOSED) return even_moments(z, head.count);
+    TimeMoments total = {};
+    for (int turns = -2; turns <= 2; ++turns) {
+        const TimeMoments part = even_moments(z + cplx{0, TWO_PI * turns}, head.count);
+        const double size = turns == 0 ? 6 / 16. : turns % 2 ? -4 / 16. : 1 / 16.;
+        const cplx factor = cis(0.5 * turns / head.length) * size;
+        UNROLL
+        for (int p = 0; p < 3; ++p) total.of[p] = total.of[p] + part.of[p] * factor;
+    }
+    return total;
 }

@@ -17,10 +17,11 @@ from .signals._base import Signal
 from .signals._expression import Expression
 from .signals._streams import Streams
 from .signals._tone_sum import Tones
-from .tones._measure import channel_plan
+from .tones._measure import channel_plan, distortion_plan
 from .tones._routes import recover_tones
 from .tones._settings import checked_tone_settings, first_tone_stage
 from .tones._uneven import at_instants
+from .tones.joint._plans import spectra_in
 from .transform.plan._settings import checked_settings
 from .transform.recover._choose_method import recover
 from .transform.recover._scan import scanned
@@ -58,6 +59,10 @@ def _modes(samples: NDArray[Any]) -> Job:
     return channel_plan(len(samples), 1, damped=True).job(Capture(samples, 1.0))
 
 
+def _distortion(samples: NDArray[Any]) -> Job:
+    return distortion_plan(len(samples), 3, True, None, 1).job(Capture(samples, 1.0))
+
+
 def _cases() -> dict[str, Callable[[], Job]]:
     array = np.cos(2 * np.pi * 777 * np.arange(5000) / 5000)
     record = np.cos(0.7 * np.arange(2**16)) + np.random.default_rng(0).normal(0, 0.01, 2**16)
@@ -78,6 +83,7 @@ def _cases() -> dict[str, Callable[[], Job]]:
         "the tones of a long record": partial(_tones, record, "peel"),
         "the tones of a plan's runs": partial(_tones, record, "peel", as_runs=True),
         "a damped mode": partial(_modes, record[:300] * np.exp(-np.arange(300) / 300)),
+        "distortion": partial(_distortion, record[:300] + 0.1 * record[:300] ** 2),
         "tones at uneven instants": partial(_uneven, np.arange(300) + np.sin(np.arange(300)) / 3),
     }
 
@@ -85,7 +91,8 @@ def _cases() -> dict[str, Callable[[], Job]]:
 def self_test(choice: Choice) -> None:
     """Takes a few signals through every method, here and on the CPU, and compares the answers."""
     for name, job in _cases().items():
-        got, wanted = (run_one(each, *job()) for each in (choice, choose_backend("cpu", 1)))
+        found = (run_one(each, *job()) for each in (choice, choose_backend("cpu", 1)))
+        (got,), (wanted,) = map(spectra_in, found)
         if not (
             (got.status, len(got.frequencies)) == (wanted.status, len(wanted.frequencies))
             and np.allclose(got.frequencies, wanted.frequencies, rtol=0, atol=_FREQUENCY_SLACK)

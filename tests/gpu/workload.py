@@ -47,6 +47,9 @@ def find_every_kind_of_tone(backend):
         *plan.run_many([long, runs], backend=backend),
         primetone.find_tones(records[0][kept], 2, times=kept + 0.0, backend=backend),
         *primetone.find_channel_tones([records[1], -records[1]], 1, damped=True, backend=backend),
+        primetone.measure_distortion(
+            records[2] + 0.1 * records[2] ** 2, harmonics=2, band=(0, 0.3), backend=backend
+        ).spectrum,
         *primetone.TonePlan(1100, 2).run_many(records, backend=backend),
     ]
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._caveats import Caveat
+from .._synthesis import Reals
 from ..signals._base import as_doubles
 from ..signals._instants import MOST_STEPS, periodogram
-from ._waves import Reals
 
 _ON_A_GRID = 0.01  # steps; instants this near to whole ones cannot tell aliases apart
 _SURE = 30  # the fall in chi-squared that noise does not give to any of a million frequencies

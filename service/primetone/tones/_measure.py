@@ -9,10 +9,11 @@ from ..captures._capture import Capture
 from ._inputs import Length, Reading, as_capture, as_channels, framing
 from ._settings import checked_tone_settings
 from ._span import Span
-from .joint._distortion import Distortion, Wanted
+from .joint._distortion import Distortion
 from .joint._doubts import MOST_HARMONICS
+from .joint._noise import WEIGHTINGS, Filter
 from .joint._plans import JointPlan
-from .joint._weighting import WEIGHTINGS, Filter
+from .joint._source import Wanted
 
 
 def channel_plan(

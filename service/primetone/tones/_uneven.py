@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._caveats import Caveat
 from .._errors import InputError, LimitError
 from .._result import Spectrum
+from .._synthesis import Reals
 from ..backends._driver import Batch, Step, Steps
 from ..signals._array import Array
 from ..signals._base import as_doubles, as_vector, require_finite
@@ -16,9 +17,8 @@ from ._engine import clicks_sentence
 from ._query import Asked
 from ._settings import SHORTEST, ToneSettings, asked_at
 from ._simulated import filled
-from ._uneven_fit import UnevenRecord
 from ._uneven_search import Search, covered_share, measured
-from ._waves import Reals
+from ._waves import Instants, Waves
 
 MOST_TONES = 200  # the normal equations grow as its square
 _LEAST_COVERED = 0.1  # with wider gaps, a line cannot be told from its fringes
@@ -60,27 +60,29 @@ def _place_envelopes(found: Any, **where: float) -> None:
 
 def _searched(
     batch: Batch, samples: NDArray[Any], times: Reals, asked: Asked, precision: float
-) -> tuple[Spectrum, NDArray[np.complex128]]:
+) -> tuple[Spectrum, NDArray[Any]]:
     """The answer, and the residual in units of the largest sample."""
     scale = float(abs(samples.view(float)).max()) or 1.0
     times, values, given = filled(times, samples / scale)
     places, length, hertz = even_places(times, asked.sample_rate)
-    record = UnevenRecord(batch.backend, values, places, length)
-    search = Search(record, covered_share(times), precision, batch.poll)
+    (sent,), instants = batch.backend.upload(values), Instants.uneven(places, length, values)
+    search = Search(
+        Waves(batch.backend, batch.poll, sent, instants, precision), covered_share(times)
+    )
     band = asked.band and (asked.band[0] / hertz, asked.band[1] / hertz)
     least = asked.min_amplitude and asked.min_amplitude / scale
-    lines, judged = search.run(Asked(asked.k, length, band, least, asked.dynamic_range))
-    found = measured(search, lines, judged)
+    fit, judged = search.run(Asked(asked.k, length, band, least, asked.dynamic_range))
+    found = measured(search, fit, judged)
     for name in ("frequencies", "frequency_uncertainties", "widths"):
         setattr(found, name, getattr(found, name) * hertz)
     for name in ("coefficients", "amplitude_uncertainties", "offset", "floor"):
         setattr(found, name, getattr(found, name) * scale)
     _place_envelopes(found, rate=length * hertz)
     found.sample_rate, found.samples_read = asked.sample_rate, len(samples)
-    return found, record.residual(lines)[given]
+    return found, fit.residual()[0, given]
 
 
-def _clicks(residual: NDArray[np.complex128]) -> NDArray[np.intp]:
+def _clicks(residual: NDArray[Any]) -> NDArray[np.intp]:
     """A few samples that hold most of what is left."""
     sizes = np.abs(residual)
     (loud,) = (sizes > _CLICK * sizes.mean()).nonzero()
@@ -104,8 +106,7 @@ def at_true_instants(
         found, residual = _searched(batch, samples, times, asked, precision)
     if drifting := [each for each in found.warnings if each.code == "drift"]:
         scale = abs(samples.view(float)).max()
-        left = residual if samples.dtype.kind == "c" else residual.real
-        drift = scale * np.polynomial.Legendre.fit(times, left, _DRIFT_DEGREE)(times)
+        drift = scale * np.polynomial.Legendre.fit(times, residual, _DRIFT_DEGREE)(times)
         samples, warnings = samples - drift, (*warnings, *drifting)
         found, _ = _searched(batch, samples, times, asked, precision)
     found.coefficients *= np.exp(2j * np.pi * found.frequencies * (first - times[0]))

@@ -1,102 +1,214 @@
-"""Rows of samples on a device, and their sums against lines: gpu_kernels/tones/waves.cu.
+"""Rows of samples on a device, and the launches that fit lines to them.
 
-A line is `size * exp((2*pi*i*at - decay) * t)`, where t goes from 0 to 1 over the even record.
+gpu_kernels/tones/waves.cuh has the model, and the structures that are laid out here.
 """
 
 import struct
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backends._base import Backend, Buffer
+from .._synthesis import Reals
+from ..backends._base import Backend, Buffer, Launcher
+from ._query import PHASE_ROUNDING
 from ._simulated import is_simulated, shares_of_time
 
-Reals = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-
-TILE = 1024  # as in the kernels
-TURN_NANOSECONDS = 2
-# Normal equations at uneven instants are summed over this many, or 64 for each line. They only
-# steer the steps, which the sums over all instants decide, and give the covariance to about 1%.
-_SOME = 8192
+CLOSED, TAPERED, LAID, DRAWN = range(4)
+SPLINE_TERMS = 6
+_TILE, _TILE_TOTALS, _LANES = 1024, 4, 128
 _CROWD = 3  # times the usual density of instants; a denser stretch counts for no more
+_MOST_STEPS = 40
+_SETTLED = 0.003  # of one sample's noise; a step that would gain less is not taken
+# About what one core takes: for a line at an instant, and for a product in the normal equations.
+_WAVE_NANOSECONDS, PRODUCT_NANOSECONDS = 0.3, 0.2
 
 
-def _weights(places: Reals) -> Reals:
+def _fields(kind: str, names: str) -> list[tuple[str, str]]:
+    return [(name, kind) for name in names.split()]
+
+
+_PROGRESS = [*_fields("i8", "record lines held free"), ("", "4i8"), ("is_done", "i8"), ("", "5f8")]
+_ROW = _fields("f8", "unit trust squares unweighted peak mean usual lowest settling unused")
+_WAVE = [
+    *[("exponent", "c16"), ("tie", "2c16"), ("parameter", "2i8"), ("order", "2f8")],
+    *_fields("i8", "shape label"),
+    *_fields("f8", "of_turning of_decay"),
+]
+_SIZED = [("size", "c16"), ("energy", "f8"), ("held", "2f8"), ("moved", "2f8")]
+_SIZED += _fields("f8", "floor near unused")
+
+
+class Fitting(NamedTuple):
+    """What the fits of one launch share."""
+
+    samples: int
+    real: bool
+    rows: int
+    is_uneven: bool
+    is_weighted: bool
+    way: int
+    capacity: int
+    parameters: int
+    tones: int
+    pieces: int
+    parts: int
+    most_steps: int
+    length: int
+    weight: float
+    effective: float
+    least: float
+    settled: float
+
+    @property
+    def knots(self) -> int:
+        return 2 * self.tones * (self.pieces + SPLINE_TERMS - 1)
+
+
+class Laid(NamedTuple):
+    table: Reals
+    fit: np.dtype[Any]  # `Joint` in the kernels
+    scratch: int  # words, for each fit
+
+
+def _scratch_words(head: Fitting) -> int:
+    """What `workshop_at` carves up, in its order."""
+    knots, most, rows, free = head.knots, head.capacity, head.rows, head.parameters
+    matrix = knots * SPLINE_TERMS * 2 * head.tones + (4 * most + rows) * (knots + 4 * most)
+    square, sizes = (free + 1) * free, 2 * rows * most
+    parts = (
+        *(square, rows * (knots + 2 * most), rows * (_TILE_TOTALS + 4 * most)),
+        *(matrix, square, 2 * most, sizes, sizes, knots) * 2,
+        rows * min(most, _LANES) * (2 * most + free),
+    )
+    return sum(words + words % 2 for words in parts)
+
+
+@lru_cache(maxsize=256)
+def laid_out(head: Fitting) -> Laid:
+    fit = np.dtype(
+        [
+            *[("progress", _PROGRESS), ("row", _ROW, (head.rows,))],
+            *[("wave", _WAVE, (head.capacity,)), ("sized", _SIZED, (head.rows, head.capacity))],
+            ("knots", "f8", (head.knots,)),
+        ]
+    )
+    scratch = _scratch_words(head)
+    table = struct.pack("=14q5d", *head[:11], fit.itemsize // 8, scratch, *head[11:])
+    return Laid(np.frombuffer(table), fit, scratch)
+
+
+def taper_of(length: int) -> Reals:
+    """Hann's window squared, whose leakage falls by 30 dB in an octave. It is nowhere zero."""
+    return np.square(np.square(np.sin((np.arange(length) + 0.5) * (np.pi / length))))
+
+
+def _weights(places: Reals, values: NDArray[Any]) -> Reals:
     """Equal, which attains the Cramer-Rao bound, but where a simulator crowds its steps."""
+    if is_simulated(places, values):
+        return shares_of_time(places)
     cells = (places * (len(places) / (2 * places[-1]))).astype(np.intp)
     counts = np.bincount(cells)
     usual = max(float(np.median(counts[counts > 0])), 2)
     return np.minimum(_CROWD * usual / np.maximum(counts, 1), 1)[cells]
 
 
-def taper_of(length: int) -> Reals:
-    """Hann's window squared, whose leakage falls by 30 dB in an octave. It is nowhere zero."""
-    return np.sin((np.arange(length) + 0.5) * (np.pi / length)) ** 4
+class Instants:
+    """Where the samples lie on an even record of `length`, and what each counts for."""
+
+    def __init__(
+        self, count: int, length: int, places: Reals | None = None, weights: Reals | None = None
+    ) -> None:
+        """Weights at even instants are those of `taper_of`."""
+        self.count, self.length, self.places, self.weights = count, length, places, weights
+        self.is_tapered = places is None and weights is not None
+        self.weight = self.effective = float(count)
+        if weights is not None:
+            self.weight = float(weights.sum())
+            self.effective = self.weight**2 / float(weights @ weights)
+
+    @classmethod
+    def uneven(cls, places: Reals, length: int, values: NDArray[Any]) -> "Instants":
+        """`places` rise from 0 to `length` - 1."""
+        return cls(len(places), length, places, _weights(places, values))
+
+    def turns(self) -> Reals:
+        """From 0 to 1 over the even record."""
+        return (np.arange(self.count) if self.places is None else self.places) / self.length
+
+    def drawn(self, some: int) -> "Instants":
+        """One from each of so many equal runs, the same every time, with the weight of them all."""
+        assert self.places is not None
+        assert self.weights is not None
+        offsets = np.random.default_rng(0).random(some)
+        chosen = ((np.arange(some) + offsets) * (self.count / some)).astype(np.intp)
+        weights = self.weights[chosen]
+        return Instants(
+            some, self.length, self.places[chosen], weights * (self.weight / weights.sum())
+        )
+
+    def on(self, backend: Backend) -> tuple[Buffer, Buffer]:
+        """The places and the weights, with any number for those that there are none of."""
+        arrays = (np.zeros(1) if each is None else each for each in (self.places, self.weights))
+        places, weights = backend.upload(*arrays)
+        return places, weights
 
 
 class Waves:
+    """`values` holds records of `rows` rows end to end, as `Backend.rows` gives them."""
+
     def __init__(
         self,
         backend: Backend,
-        rows: NDArray[Any],
-        places: Reals | None = None,
-        length: int | None = None,
-        origin: float = 0.0,
-        is_tapered: bool = False,
+        poll: Callable[[], None],
+        values: Buffer,
+        instants: Instants,
+        precision: float,
+        rows: int = 1,
     ) -> None:
-        """`rows` are doubles of about 1 at most. Uneven `places` rise from 0 to `length` - 1, and
-        time is zero at the place `origin`. Even samples may be weighted by `taper_of`."""
-        places = np.arange(rows.shape[1], dtype=float) if is_tapered else places
-        self.backend, self.places, self._origin = backend, places, origin
-        self.is_tapered = is_tapered
-        self.rows, self.count = rows.shape
-        self.length, self.real = length or self.count, rows.dtype.kind != "c"
-        self.weights = np.ones(1) if places is None else _weights(places)
-        if is_tapered:
-            self.weights = taper_of(self.count)
-        elif places is not None and is_simulated(places, rows[0]):
-            self.weights = shares_of_time(places)
-        self.weight = self.effective = float(self.count)
-        if places is not None:
-            self.weight = float(self.weights.sum())
-            self.effective = self.weight**2 / float(self.weights @ self.weights)
-        instants = self.weights if places is None else places
-        self.given = backend.upload(instants, self.weights, rows.ravel().view(float))
-        self.left = backend.empty(rows.size, "c16")
+        """`precision` is a sample's, relative to the largest."""
+        self.backend, self.poll, self.values, self.instants = backend, poll, values, instants
+        self.precision, self.rows, self.real = precision, rows, values.dtype.kind != "c"
+        self.count, self.length, self.weight = instants.count, instants.length, instants.weight
+        self.least = max(precision, PHASE_ROUNDING * self.count) ** 2
 
-    def table(self, at: Reals, decay: Reals | float, sizes: Complexes) -> Buffer:
-        waves = np.empty((self.rows, len(at), 2), complex)
-        waves[:, :, 0], waves[:, :, 1] = sizes, at + 1j * decay
-        head = struct.pack("=4q2d", self.count, self.length, len(at), self.real, self._origin, 0)
-        return self.backend.upload(np.frombuffer(head + waves.tobytes()))[0]
+    def of(self, values: Buffer, instants: Instants | None = None) -> "Waves":
+        """Other samples, by default at the same instants."""
+        given = self.backend, self.poll, values, instants or self.instants
+        return Waves(*given, self.precision, self.rows)
 
-    def sums(
-        self, at: Reals, decay: Reals | float, sizes: Complexes
-    ) -> tuple[Reals, Complexes, Complexes]:
-        """For each row: the squares of what these lines leave, its sums against each line, and its
-        sums against each line times the time."""
-        backend, tiles = self.backend, self.rows * -(-self.count // TILE)
-        sums = backend.empty(tiles * (2 + 4 * len(at)), "f8")
-        cost = 2 * len(at) * self.rows * self.count * TURN_NANOSECONDS
-        given = *self.given, self.left, sums, int(self.places is not None)
-        backend.launch("fit_waves", tiles, cost, self.table(at, decay, sizes), *given)
-        by_tile = backend.download(sums).reshape(self.rows, -1, 2 + 4 * len(at))
-        totals = by_tile.sum(axis=1).view(complex)
-        return totals[:, 0].real, totals[:, 1::2], totals[:, 2::2]
+    def of_rows(self, rows: NDArray[Any]) -> "Waves":
+        """Other samples from the host. Even ones may be fewer."""
+        count = rows.shape[-1]
+        instants = None if count == self.count else Instants(count, count)
+        return self.of(self.backend.upload(np.ascontiguousarray(rows).ravel())[0], instants)
 
-    def residual(self) -> NDArray[Any]:
-        """What the last `sums` left of each row, in new memory."""
-        left = self.backend.download(self.left).reshape(self.rows, -1)
-        return (left.real if self.real else left) / self.weights
+    @cached_property
+    def placed(self) -> tuple[Buffer, Buffer]:
+        return self.instants.on(self.backend)
 
-    def some(self, lines: int) -> tuple[Reals, Reals]:
-        """Times and weights. One instant is drawn from each equal run, the same every time."""
-        assert self.places is not None
-        count, some = self.count, max(_SOME, 64 * lines)
-        chosen: Any = slice(None)
-        if count > 2 * some:
-            offsets = np.random.default_rng(0).random(some)
-            chosen = ((np.arange(some) + offsets) * (count / some)).astype(np.intp)
-        return (self.places[chosen] - self._origin) / self.length, self.weights[chosen]
+    def fitting(self, capacity: int, parameters: int) -> Fitting:
+        """At even instants, for lines whose products have a closed form."""
+        at = self.instants
+        return Fitting(
+            *(self.count, self.real, self.rows, at.places is not None, at.weights is not None),
+            *(TAPERED if at.is_tapered else CLOSED, capacity, parameters, 0, 0),
+            *(-(-self.count // _TILE), _MOST_STEPS, self.length, at.weight, at.effective),
+            *(self.least, _SETTLED),
+        )
+
+
+def sum_closed(
+    on: Launcher, head: Fitting, fits: Buffer, weights: Buffer, values: Buffer, left: Buffer
+) -> Buffer:
+    """Writes what the fits' lines leave, and returns the sums for `step_fit`."""
+    tiles = left.size // head.samples * head.parts
+    sums = on.empty(tiles * (_TILE_TOTALS + 4 * head.capacity), "f8")
+    cost = left.size * (head.capacity + 2) * _WAVE_NANOSECONDS
+    samples = on.as_parts(values), on.as_parts(left)
+    on.launch(
+        "sum_waves", tiles, cost, on.table(laid_out(head).table), fits, weights, *samples, sums
+    )
+    return sums

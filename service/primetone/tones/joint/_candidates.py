@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._waves import Complexes, Reals
-from ._noise import Noise, transformed
+from ..._synthesis import Complexes, Reals
+from ._noise import Noise, powers_of
 
 _DECAY_RATIO = 4  # between the decays that are tried; one half-way between keeps 89% of its power
 _SHORTEST_LIFE = 3  # samples, of the fastest that is tried
@@ -40,11 +40,19 @@ def _peaks(
     residual: NDArray[Any], noise: Noise, bar: float, failed: list[complex]
 ) -> tuple[Complexes, Reals, Reals]:
     """The exponent of each that passes the bar, its power, and that in floors."""
+    import scipy.fft
+
     length, found = residual.shape[1], []
+    transform = scipy.fft.fft if residual.dtype.kind == "c" else scipy.fft.rfft
     for decay, envelope, size in (_kept_envelopes if length <= _KEPT else _envelopes)(length):
-        powers = transformed(residual[:, : len(envelope)] * envelope, size)
+        powers = powers_of(transform(residual[:, : len(envelope)] * envelope, size))
         at = np.arange(powers.shape[1]) * (length / size)
-        heights = (powers / noise.floor(at)).sum(axis=0)
+        heights = (
+            powers
+            / noise.floors[
+                :, np.minimum(at * noise.stretches // noise.stored, noise.stretches - 1).astype(int)
+            ]
+        ).sum(axis=0)
         for exponent in failed:
             heights *= abs(2j * np.pi * at - decay - exponent) > 2 * np.pi + 1.5 * decay
         if not len(clear := (heights > bar).nonzero()[0]):

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from ..._caveats import Caveat
 from ..._result import Spectrum
+from ..._synthesis import Reals
+from .._fit import Fit, Model, Shape, rest_of, steady
 from .._query import Asked
 from .._spectra import note_left_out
-from .._waves import Reals
+from .._waves import Waves
 from ._doubts import clicks_as_noise
-from ._fit import Fit, free, inverse
+from ._noise import Noise
 from ._ratios import compare
 from ._record import Record, chosen_lines
 
@@ -22,7 +24,6 @@ MOST_LINES = 256  # the normal equations grow as its square
 _SAME_DEVIATIONS, _NEAR, _FAR = 5, 0.05, 0.7
 _OTHER_DEVIATIONS = 8  # by which lines that are fitted as one must differ to be worth a warning
 _SLIGHT, _WIDTHS = 1e-3, 50  # of a bin, or of so many widths; a smaller difference is the search's
-_CHUNK = 4096  # samples whose waves are held at once
 
 
 class _Lines(NamedTuple):
@@ -47,56 +48,42 @@ def _union(seen: Sequence[Spectrum], hertz: float) -> _Lines:
     for _, row, line in sorted(lines, reverse=True):
         found, (frequencies, spreads, widths, owners) = seen[row], kept.T
         columns = found.frequencies, found.frequency_uncertainties, found.widths, found.steady
-        frequency, spread, width, steady = (np.asarray(column)[line] for column in columns)
+        frequency, spread, width, holds = (np.asarray(column)[line] for column in columns)
         gaps, deviations = abs(frequencies - frequency), np.hypot(spreads, spread)
         within = (_SAME_DEVIATIONS * deviations).clip(_NEAR * hertz, _FAR * hertz)
-        is_unsteady = ~is_steady[:, : len(gaps)].all(axis=0) | (not steady)
+        is_unsteady = ~is_steady[:, : len(gaps)].all(axis=0) | (not holds)
         reach = np.maximum(np.maximum(spreads, spread), np.maximum(widths, width).clip(hertz))
         (same,) = ((gaps < np.where(is_unsteady, reach, within)) & (owners != row)).nonzero()
         if len(same):
             place = same[gaps[same].argmin()]
-            is_steady[row, place] &= steady
+            is_steady[row, place] &= holds
             least = _SLIGHT * max(hertz, _WIDTHS * widths[place])
             if gaps[place] > max(_OTHER_DEVIATIONS * deviations[place], least):
                 differences[place] = max(differences[place], gaps[place])
         elif len(kept) < MOST_LINES:
-            is_steady[row, len(kept)] = steady
+            is_steady[row, len(kept)] = holds
             kept = np.vstack([kept, [frequency, spread, width, row]])
             own = found._timeline.envelopes if found._timeline else ()
             envelopes.append(own[line] if own else None)
     return _Lines(kept[:, 0], envelopes, kept[:, 2], is_steady, differences)
 
 
-def _steadied(record: Record, lines: _Lines) -> Record:
+def _of_unit_power(record: Record, envelope: Any) -> Shape:
+    factors = envelope.at(record.waves.instants.turns() / record.hertz)
+    factors /= np.sqrt(np.mean(abs(factors) ** 2))
+    return lambda _: factors
+
+
+def _steadied(record: Record, lines: _Lines, start: Model) -> Waves:
     """With each line that moves replaced by the steady one of its power. Every channel's size is
     measured against one envelope, so that their ratios do not rest on how true that is."""
-    times, at = record.turns(), np.append(0, lines.frequencies / record.hertz)
-    moving = [line + 1 for line, each in enumerate(lines.envelopes) if each]
-    factors = np.array([lines.envelopes[line - 1].at(times / record.hertz) for line in moving])
-    factors /= np.sqrt(np.mean(abs(factors) ** 2, axis=1, keepdims=True))
-    chunks = [slice(first, first + _CHUNK) for first in range(0, record.count, _CHUNK)]
-    normal, pulls = np.zeros((2 * len(at),) * 2), np.zeros((len(record.rows), 2 * len(at)))
-    for chunk in chunks:
-        record.batch.poll()
-        waves = np.exp(2j * np.pi * np.outer(at, times[chunk]))
-        waves[moving] *= factors[:, chunk]
-        parts = np.vstack([waves, 1j * waves])
-        parts = parts.real.copy() if record.real else parts.view(float)
-        normal += parts @ parts.T
-        pulls += record.rows[:, chunk].view(float) @ parts.T
-    real, imaginary = np.hsplit(pulls @ inverse(normal), 2)
-    sizes, rows = (real + 1j * imaginary)[:, moving], record.rows.copy()
-    for chunk in chunks:
-        waves = np.exp(2j * np.pi * np.outer(at[moving], times[chunk]))
-        change = sizes @ (waves * (1 - factors[:, chunk]))
-        rows[:, chunk] += change.real if record.real else change
+    waves, units, held = record.waves, 1 / record.scales[:, 0], start.held()
+    shapes = [None, *(each and _of_unit_power(record, each) for each in lines.envelopes)]
+    shaped = Fit(waves, held._replace(shapes=shapes), 1, units)
     # The noise along the steady lines would otherwise be added to that along the envelopes.
-    steady = record.with_rows(rows).waves()
-    model = record.steady_model(lines.frequencies, free(len(at), False))
-    steady.sums(
-        at[moving], 0, Fit(steady, model, np.ones(len(rows))).model.sizes[:, moving] - sizes
-    )
-    return record.with_rows(steady.residual())
+    noise = waves.of_rows(shaped.residual())
+    along = Fit(noise, held, 1, units).model.sizes * list(map(bool, shapes))
+    return waves.of_rows(rest_of(noise, held._replace(sizes=along - shaped.model.sizes), units))
 
 
 def _of_differences(frequencies: Reals, gaps: Reals) -> tuple[Caveat, ...]:
@@ -112,21 +99,23 @@ def _of_differences(frequencies: Reals, gaps: Reals) -> tuple[Caveat, ...]:
 
 def steady_channels(record: Record, asked: Asked) -> list[Spectrum]:
     wide = asked._replace(k=asked.k + _SPARE_LINES, band=None, min_amplitude=None)
-    seen = record.tones_in(record.rows, wide)
-    inside = record.tones_in(record.rows, wide._replace(band=asked.band)) if asked.band else []
+    units, seen = 1 / record.scales[:, 0], record.tones_in(wide)
+    inside = record.tones_in(wide._replace(band=asked.band)) if asked.band else []
     union = _union([*seen, *inside], record.hertz)
     is_steady = np.logical_and.reduce(np.split(union.is_steady, 1 + bool(inside)))
-    given, record = record, _steadied(record, union) if any(union.envelopes) else record
-    waves, ties = record.waves(), free(len(union.frequencies) + 1, False)
-    first = Fit(waves, record.steady_model(union.frequencies, ties), np.ones(len(seen)))
-    fit = record.refit(waves, first.model, 1 / record.noise_of(first).mean[:, 0])
+    at = np.append(0, union.frequencies / record.hertz)
+    start = steady(at, np.zeros((len(seen), len(at)), complex))
+    waves = _steadied(record, union, start) if (moves := any(union.envelopes)) else record.waves
+    first = Fit(waves, start.held(), 1, units)
+    trust = 1 / np.maximum(first.squares / waves.weight, waves.least)
+    fit = Fit(waves, start._replace(sizes=first.model.sizes), trust, units)
     lines, left_out = chosen_lines(record, fit, asked, fit.energies())
-    spectra = record.spectra(fit, noise := record.noise_of(fit), lines)
-    compare(record, fit, noise, lines, noise.floor(fit.model.at), spectra)
+    spectra = record.spectra(fit, noise := Noise(fit), lines, noise.near)
+    compare(record, fit, noise, lines, noise.floor, spectra)
     differences = _of_differences(spectra[0].frequencies, union.gaps[lines - 1])
     for row, (found, own) in enumerate(zip(spectra, seen, strict=False)):
         found.steady = is_steady[row, lines - 1]
-        if record is not given:
+        if moves:
             found.widths = union.widths[lines - 1]
             envelopes = [union.envelopes[line - 1] for line in lines]
             found._timeline = record.timeline._replace(envelopes=envelopes)

@@ -5,28 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._waves import Complexes, Reals
+from ..._synthesis import Complexes, Reals
+from .._waves import SPLINE_TERMS
 
-DEGREE = 5  # a cubic would need three times the pieces to follow a tone to 120 dB
-# The polynomials of the B-splines that overlap one piece, lowest power first.
-_POLYNOMIALS = np.array(
-    [
-        [
-            math.comb(DEGREE, power)
-            * sum(
-                (-1) ** step * math.comb(DEGREE + 1, step) * (last - step) ** (DEGREE - power)
-                for step in range(last + 1)
-            )
-            for power in range(DEGREE + 1)
-        ]
-        for last in range(DEGREE, -1, -1)
-    ]
-) / math.factorial(DEGREE)
-
-
-def basis(places: Reals) -> Reals:
-    """A row for each of those splines, at places from 0 to 1 in the piece."""
-    return _POLYNOMIALS @ np.vander(places, DEGREE + 1, increasing=True).T
+DEGREE = SPLINE_TERMS - 1
+_AVERAGED = 4096  # instants at least, which give a course's means to a part in a million
 
 
 def _edges(pieces: int) -> Reals:
@@ -61,6 +44,8 @@ class Course(NamedTuple):
     def centred(self, times: Reals) -> tuple["Course", Reals, Reals]:
         """The same about the steady tones that have its powers and its mean frequencies at these
         times; then those tones' phases, and their levels less 1."""
+        some = min(len(times), max(_AVERAGED, 16 * self.pieces))
+        times = times[((np.arange(some) + 0.5) * (len(times) / some)).astype(np.intp)]
         phases, levels = np.split(self.tracks(times), 2)
         powers = (1 + levels) ** 2
         slopes = np.average(self.tracks(times, 1)[: len(self.at)], 1, powers)[:, None]

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._synthesis import Complexes, Reals
+from .._fit import Fit, Model, free
 from .._query import rarity_of
-from .._waves import Complexes, Reals, Waves
+from .._waves import Waves
 from ._candidates import LIVES, candidates
-from ._fit import Fit, Model, free
 from ._noise import Noise
 from ._pencil import MOST_SAMPLES, pencil
 from ._record import Record
@@ -38,7 +39,7 @@ def _bar(length: int, rows: int, noise: Noise) -> float:
         from scipy.special import gammainccinv
 
         bar = float(gammainccinv(rows, math.exp(-bar)))
-    known = rows * noise.bins.shape[1] / min(noise.stretches, 2)
+    known = rows * noise.stored / min(noise.stretches, 2)
     return known * math.expm1(bar / known)
 
 
@@ -72,8 +73,8 @@ class Left(NamedTuple):
     noise: Noise
 
     @classmethod
-    def by(cls, fit: Fit, record: Record) -> "Left":
-        return cls(fit, residual := fit.residual(), Noise(residual, record.least))
+    def by(cls, fit: Fit) -> "Left":
+        return cls(fit, fit.residual(), Noise(fit))
 
 
 def _mean_of(waves: Waves) -> Model:
@@ -87,7 +88,7 @@ class _Search:
 
     def _refit(self, exponents: Complexes, sizes: Complexes, trust: Reals) -> Fit:
         model = Model(exponents, sizes, free(len(exponents), True))
-        return self._record.refit(self._waves, model, trust)
+        return Fit(self._waves, model, trust)
 
     def _is_borne_out(self, left: Left, without: Fit, line: int, floors: Reals) -> bool:
         """Whether a mode gains more than noise could, with these floors under it."""
@@ -108,8 +109,8 @@ class _Search:
         sizes = np.hstack([model.sizes, np.zeros((self._waves.rows, count))])
         trust = left.noise.mean.min() / left.noise.mean[:, 0]
         tried = self._refit(np.append(model.exponents, exponents), sizes, trust)
-        grown = Left.by(tried, self._record)
-        floors = grown.noise.floor(tried.model.at)
+        grown = Left.by(tried)
+        floors = grown.noise.floor
         if count == 1:
             is_kept = self._is_borne_out(grown, left.fit, -1, floors[:, -1:])
         else:
@@ -131,13 +132,13 @@ class _Search:
         that rises towards DC. Until all were fitted, their own tails looked like such noise."""
         while len(left.fit.model.at) > 1:
             fit, _, noise = left
-            floors, is_rounding = noise.under(fit.model.exponents), self._is_rounding(fit, noise)
+            floors, is_rounding = noise.under, self._is_rounding(fit, noise)
             margins = _margins(fit, floors) * ~is_rounding
             order = np.argsort(margins[1:], kind="stable") + 1
             for line in order[margins[order] < _DOUBTFUL][:_MOST_DOUBTED]:
                 without, under = self._without(fit, line), floors[:, [line]]
                 if is_rounding[line] or not self._is_borne_out(left, without, line, under):
-                    left = Left.by(without, self._record)
+                    left = Left.by(without)
                     break
             else:
                 break
@@ -151,7 +152,7 @@ class _Search:
         """A real mode seldom decays quite exponentially, and a second on top of it then fits a
         little better. In a record that still leaves more than noise, such a pair is one mode."""
         fit, _, noise = left
-        is_impure = (noise.at_lines(fit.model.at) > noise.floor(fit.model.at)).any()
+        is_impure = (noise.near > noise.floor).any()
         while is_impure and len(fit.model.at) > 2:
             model = fit.model
             energies = fit.trust @ fit.energies()
@@ -163,7 +164,7 @@ class _Search:
                     break
             else:
                 break
-        return left if fit is left.fit else Left.by(fit, self._record)
+        return left if fit is left.fit else Left.by(fit)
 
     def _restarted(self, left: Left, most: int) -> Left:
         """Modes that are added one by one can stick where they crowd. A start from all at once is
@@ -178,15 +179,15 @@ class _Search:
         exponents.real = exponents.real.clip(-waves.length, 0)
         tried = self._refit(exponents, np.zeros((waves.rows, len(exponents)), complex), fit.trust)
         spare = waves.length - 2 * (1 + waves.real) * len(exponents)
-        noise = max(tried.cost / (waves.rows * max(spare, 1)), self._record.least)
+        noise = max(tried.cost / (waves.rows * max(spare, 1)), waves.least)
         bar = _bar(waves.length, waves.rows, left.noise) * (1 + waves.real) * noise
         is_better = fit.cost - tried.cost > bar * max(len(exponents) - len(fit.model.at), 1)
-        return Left.by(tried, self._record) if is_better and self._is_sound(tried) else left
+        return Left.by(tried) if is_better and self._is_sound(tried) else left
 
     def run(self, most: int) -> Left:
         waves, failures = self._waves, 0
         failed: list[complex] = []
-        left = Left.by(self._record.refit(waves, _mean_of(waves)), self._record)
+        left = Left.by(Fit(waves, _mean_of(waves)))
         self._total = left.fit.squares
         while (room := most + 1 - len(left.fit.model.at)) and failures < _MOST_FAILURES:
             bar = _PROMISING * _bar(waves.length, waves.rows, left.noise)
@@ -209,5 +210,5 @@ def powers_at_modes(left: Left) -> Reals:
     """The noise that each mode's uncertainties rest on."""
     fit, residual, noise = left
     crowding = np.hstack([_crowding(residual, noise, -z.real) for z in fit.model.exponents])
-    floors = noise.under(fit.model.exponents) * np.where(crowding > _CROWDED, crowding, 1)
-    return np.maximum(floors, noise.at_lines(fit.model.at))
+    floors = noise.under * np.where(crowding > _CROWDED, crowding, 1)
+    return np.maximum(floors, noise.near)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._waves import Complexes
+from ..._synthesis import Complexes
 
 MOST_SAMPLES = 4096  # over all rows; the decomposition of more would outlast the search
 _MOST_LAGS = 192

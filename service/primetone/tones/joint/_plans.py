@@ -4,21 +4,27 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..._errors import InputError, LimitError
 from ..._result import Spectrum
+from ...backends._base import Backend, Buffer
 from ...backends._choose import choose_backend
 from ...backends._driver import Batch, Job, Step, Steps, run_all
 from ...captures._capture import Capture, Channels, changed, rows_of
 from ...signals._array import Array
 from ...signals._streams import Streams
-from .._frames import frame_of, frame_starts, start_time_of
+from .._frames import DenseFrames, frame_of, frame_starts, start_time_of
+from .._query import Asked
 from .._settings import ToneSettings, asked_at
 from .._spectra import describe
 from .._uneven import MOST_TONES, is_mostly_gaps
+from .._waves import Instants, Waves
+from ._analyser import distortions_of
 from ._channels import steady_channels
-from ._distortion import Wanted, distortion_of
 from ._record import Record
 from ._ring_down import MOST_MODES, ring_down
+from ._source import Wanted
 
 _SAMPLE_BYTES, _DAMPED_SAMPLE_BYTES = 128, 192  # the samples, the residual and its FFTs
 _NANOSECONDS = 300  # for each sample
@@ -57,10 +63,12 @@ class JointPlan:
             raise LimitError(f"k is {tones.asked.k:,}, and for {what} it may be {most} at most")
 
     def _measure(self, batch: Batch, capture: Capture, is_frame: bool) -> Any:
-        record = Record(batch, rows_of(capture))
-        if self._wanted:
-            return distortion_of(record, self._wanted, is_frame)
+        record = Record.of(batch, rows_of(capture))
         asked = asked_at(self._tones.asked, record.rate, record.real)
+        if self._wanted:
+            if isinstance(found := distortions_of(record, self._wanted, is_frame)[0], Exception):
+                raise found
+            return found
         if not isinstance(capture, Channels):
             return ring_down(record, asked, False)[0]
         spectra = ring_down(record, asked, True) if self._damped else steady_channels(record, asked)
@@ -85,11 +93,14 @@ class JointPlan:
             )
         signal, size = Array(capture.samples), self.length * len(rows_of(capture))
         signal._check(self.length)
-        span = 0 if capture.times is None else float(capture.times.max() - capture.times.min())
-        size = max(size, int(min(span * capture.sample_rate, 2.0**60)))
+        if capture.times is not None:
+            size = max(size, int(min(float(np.ptp(capture.times)) * capture.sample_rate, 2.0**60)))
+        self._require(size)
+        return signal, self._steps(capture, size, is_frame)
+
+    def _require(self, size: int) -> None:
         cure = "use frame (--frame)"
         self._tones.settings.require("a fit of every sample", size, self.sample_bytes * size, cure)
-        return signal, self._steps(capture, size, is_frame)
 
     def _steps(self, capture: Capture, size: int, is_frame: bool) -> Steps[Any]:
         return (yield Step(self._measure_all, (), size, _NANOSECONDS), (capture, is_frame))
@@ -120,13 +131,53 @@ class JointPlan:
         count: int | None = None,
         **how: Any,
     ) -> Iterator[Any]:
-        for start in frame_starts(len(record.samples), self.length, hop)[first:][:count]:
-            part = changed(record, partial(frame_of, start=start, frame=self.length))
+        starts = frame_starts(len(record.samples), self.length, hop)[first:][:count]
+        is_batched = (
+            self._wanted and record.times is None and not isinstance(record.samples, Streams)
+        )
+        found = (self._together if is_batched else self._in_turn)(record, starts, **how)
+        for start, each in zip(starts, found, strict=True):
             began = start_time_of(record, start, self.length)
-            try:
-                (found,) = self.run_many([part], are_frames=True, **how)
-            except InputError as error:
-                raise type(error)(f"in the frame at {began:.6g} s: {error}") from None
-            for spectrum in spectra_in(found):
+            if isinstance(each, InputError):
+                raise type(each)(f"in the frame at {began:.6g} s: {each}") from None
+            if isinstance(each, Exception):
+                raise each
+            for spectrum in spectra_in(each):
                 spectrum.start_time = began + (spectrum.onset or 0)
-            yield found
+            yield each
+
+    def _in_turn(self, record: Capture, starts: range, **how: Any) -> Iterator[Any]:
+        for start in starts:
+            part = changed(record, partial(frame_of, start=start, frame=self.length))
+            yield from self.run_many([part], are_frames=True, return_errors=True, **how)
+
+    def _distortions(
+        self,
+        backend: Backend,
+        values: Buffer,
+        length: int,
+        precision: float,
+        asked: Asked,
+        poll: Callable[[], None],
+    ) -> list[Any]:
+        assert self._wanted
+        waves = Waves(backend, poll, values, Instants(length, length), precision)
+        return distortions_of(Record(waves, asked.sample_rate), self._wanted, True)
+
+    def _together(
+        self,
+        record: Capture,
+        starts: range,
+        backend: str = "auto",
+        workers: int | None = None,
+        stop: Callable[[int], bool] | None = None,
+    ) -> Iterator[Any]:
+        self._require(self.length)
+        choice = choose_backend(backend, workers)
+        dense = DenseFrames(choice, record, self.length, self._tones.asked, self._distortions)
+        for name, _, batch in dense.batches(starts, stop):
+            for found in batch:
+                if not isinstance(found, Exception):
+                    describe(found.spectrum, record)
+                    found.backend = found.spectrum.backend = name
+                yield found

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._result import Spectrum
-from .._waves import Reals
-from ._fit import Fit
+from ..._synthesis import Reals
+from .._fit import Fit
 from ._noise import Noise
 from ._record import Record
 

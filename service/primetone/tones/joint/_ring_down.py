@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from ..._caveats import Caveat
 from ..._errors import InputError
 from ..._result import Spectrum
+from .._fit import Fit, Model
 from .._query import Asked
 from .._spectra import UNEXPLAINED_SENTENCE, note_left_out
 from .._waves import Waves
-from ._fit import Fit, Model
 from ._modes import Left, modes_in, overlaps, powers_at_modes
 from ._noise import Noise
 from ._ratios import compare
@@ -46,7 +46,7 @@ class _RingDown:
         rows, self.end = record.rows, end_of(record.rows, start)
 
         def waves_from(first: int) -> Waves:
-            return Waves(record.batch.backend, np.ascontiguousarray(rows[:, first : self.end]))
+            return record.waves.of_rows(rows[:, first : self.end])
 
         self.left = modes_in(record, waves_from(start), most)
         fit = self.left.fit
@@ -60,7 +60,7 @@ class _RingDown:
             model = fit.model._replace(
                 exponents=exponents * ((self.end - self.onset) / length), sizes=0 * fit.model.sizes
             )
-            self.left = Left.by(record.refit(waves_from(self.onset), model, fit.trust), record)
+            self.left = Left.by(Fit(waves_from(self.onset), model, fit.trust))
         self.fit = self.left.fit
 
 
@@ -83,9 +83,7 @@ def _warnings(record: Record, found: _RingDown, noise: Noise, row: int) -> list[
             )
         )
     left = noise.mean[row, 0]
-    if left > max(
-        _NOT_NOISE * np.median(noise.floors[row]), _WORTH_A_WARNING * record.rows[row].var()
-    ):
+    if left > max(_NOT_NOISE * noise.usual[row], _WORTH_A_WARNING * record.rows[row].var()):
         told.append(UNEXPLAINED_SENTENCE)
     return told
 
@@ -93,7 +91,7 @@ def _warnings(record: Record, found: _RingDown, noise: Noise, row: int) -> list[
 def _is_doubtful(left: Left) -> bool:
     """Whether the modes overlap or leave more than noise, as those of a drive do."""
     model, noise = left.fit.model, left.noise
-    is_impure = (noise.at_lines(model.at) > noise.floor(model.at)).any()
+    is_impure = (noise.near > noise.floor).any()
     return bool(is_impure or overlaps(model.exponents).any() or len(model.at) == 1)
 
 
@@ -110,13 +108,13 @@ def _is_baseline(fit: Fit) -> NDArray[np.bool_]:
     return is_slow & (np.arange(len(exponents)) > 0) & fit.waves.real
 
 
-def _without_turning(record: Record, fit: Fit, lines: NDArray[np.bool_]) -> Fit:
+def _without_turning(fit: Fit, lines: NDArray[np.bool_]) -> Fit:
     """With these at 0 Hz, if that fits as well. Just beside it, a huge size fits any slope."""
-    exponents, sizes, ties = fit.model
+    exponents, sizes, ties = fit.model[:3]
     ties = np.where(lines[:, None], ties.real, ties)
     held = Model(np.where(lines, exponents.real, exponents), 0 * sizes, ties)
-    tried = record.refit(fit.waves, held, fit.trust)
-    noise = fit.cost / fit.waves.length + record.least
+    tried = Fit(fit.waves, held, fit.trust)
+    noise = fit.cost / fit.waves.length + fit.waves.least
     return tried if tried.cost - fit.cost < _TURNING * noise else fit
 
 
@@ -144,7 +142,7 @@ def _of_overlaps(record: Record, fit: Fit, lines: NDArray[np.intp]) -> list[Cave
 
 def ring_down(record: Record, asked: Asked, compares: bool) -> list[Spectrum]:
     """The modes that the rows share: the k that hold most energy, the strongest at first first."""
-    if record.times is not None:
+    if not record.is_even:
         raise InputError("damped (--damped) needs evenly spaced samples, and these are not")
     most = MOST_MODES if asked.band else min(max(2 * asked.k, asked.k + _SPARE_MODES), MOST_MODES)
     found = _RingDown(record, first_loud(record.rows), most)
@@ -163,14 +161,15 @@ def ring_down(record: Record, asked: Asked, compares: bool) -> list[Spectrum]:
         rings &= ~is_baseline
         told += [_BASELINE_SENTENCE] * bool(is_baseline.any())
     elif is_baseline.any():
-        fit = _without_turning(record, fit, is_baseline)
+        found.left = Left.by(fit := _without_turning(fit, is_baseline))
+        noise = found.left.noise
     lines, left_out = chosen_lines(record, fit, asked, fit.own_energies() * rings)
     told += _of_overlaps(record, fit, lines)
-    seen = record.tones_in(record.rows, Asked(1))
+    seen = record.tones_in(Asked(1))
     lines = lines[np.argsort(-abs(fit.model.sizes[:, lines]).sum(axis=0), kind="stable")]
     spectra = record.spectra(fit, noise, lines, powers_at_modes(found.left))
     if compares:
-        compare(record, fit, noise, lines, noise.under(fit.model.exponents), spectra)
+        compare(record, fit, noise, lines, noise.under, spectra)
     for row, modes in enumerate(spectra):
         if modes.decay_rates is None or modes.decay_uncertainties is None:
             modes.decay_rates, modes.decay_uncertainties = np.zeros(0), np.zeros(0)

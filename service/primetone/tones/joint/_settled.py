@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..._caveats import Caveat
-from .._waves import Reals
+from ..._synthesis import Reals
 from ._record import Record
 
 _BLOCKS, _FEWEST_BLOCKS = 256, 6  # side by side; with fewer, none is the usual one
@@ -53,14 +53,14 @@ def settled_part(
     count, rate, whole = record.count, record.rate, slice(0, record.count)
     cycle = rate / max(abs(tones).min(), record.hertz)
     width = max(_SHORTEST_BLOCK, count // _BLOCKS, math.ceil(_BLOCK_CYCLES * cycle))
-    if record.times is not None or count < _FEWEST_BLOCKS * width:
+    if not record.is_even or count < _FEWEST_BLOCKS * width:
         return whole, []
     starts = np.append(np.arange(0, count - width, width // 2), count - width)
     powers, left = _blocks(record, starts, width, tones, others)
     misfits = np.einsum("ij,ij->i", left.view(float), left.view(float))
     level = powers[powers > misfits].max(initial=np.median(powers))  # a click is no level
     is_absent = powers < _ABSENT * level
-    usual = max(np.quantile(misfits[~is_absent], 0.75), _FAINT * level, record.least * width)
+    usual = max(np.quantile(misfits[~is_absent], 0.75), _FAINT * level, record.waves.least * width)
     is_bad, faults = is_absent | (misfits > _BROKEN * usual), []
     for first, end in _runs(is_bad):
         begins, ends = starts[first] / rate, (starts[end - 1] + width) / rate

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._synthesis import Complexes, Reals
+from .._fit import Fit
 from .._settings import SHORTEST
-from .._waves import Complexes, Reals
-from ._fit import Fit
 
 _LOUD = 0.25  # of the highest power, which a ring-down reaches at once
 _QUIET, _STILL = 4, 100  # times less power before an onset than after it

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._result import Spectrum
+from ..._synthesis import Reals
 from ...captures._capture import Capture
 from ...signals._base import as_doubles
 from .._frames import frame_of, start_time_of
 from .._uneven import even_length
-from .._waves import Reals
 
 _EVEN_CELLS, _LOG_CELLS = 2400, 600  # the second are for a log axis
 _CLOSE_UPS, _CLOSE_BINS = 16, 32  # the strongest tones keep every bin this near, for a zoom

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._result import Spectrum
+from ..._synthesis import Reals
 from ...captures._capture import Capture
-from .._waves import Reals
 
 _POINTS = 4000
 _CYCLES, _FEWEST = 20, 200  # of the strongest tone, and samples, which a plot can still tell apart
