@@ -89,6 +89,15 @@ def test_the_microphone(server, sine):
         wait_for(lambda: not server.http.get("/v1/streams").json()["streams"])
 
 
+def test_lost_samples_are_told_of(server, sine):
+    wave, rate = soundfile.read(sine)
+    soundfile.write(sine, np.where(np.arange(len(wave)) % rate < 441, 0, wave), rate, "PCM_16")
+    with browsing(server, "dropout", microphone(sine)) as page:
+        page.goto("/#live")
+        page.get_by_role("button", name="Start").click()
+        expect(page.locator("#live-warnings")).to_contain_text("fell silent for some milliseconds")
+
+
 def test_a_microphone_that_is_refused_or_out_of_reach(server):
     flags = ["--deny-permission-prompts", "--use-fake-device-for-media-stream"]
     with browsing(server, "refused", flags) as page:
@@ -151,7 +160,7 @@ def test_a_named_stream_on_a_phone(server):
         fall = trends["heatmap"]
         row = np.array(fall["z"], float)[:, -1].argmax()
         assert fall["y0"] + row * fall["dy"] == pytest.approx(3000.25, abs=2 * fall["dy"])
-        expect(page.locator("#live-figures")).to_contain_text("dB re 1 <b>V</b> peak")
+        expect(page.locator("#live-spectrum")).to_contain_text("dB re 1 <b>V</b> peak")
         expect(page.locator("#live-view img")).to_have_count(0)
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert page.url.endswith("#live=" + quote(name, safe=""))

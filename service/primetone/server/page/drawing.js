@@ -18,15 +18,17 @@ export const quantile = (values, share) => Float64Array.from(values).sort()[Math
 // `layout` is plotly's, and its axes are given the page's style. With `uirevision`, a zoom outlasts new data.
 export function render(element, data, layout) {
   const { color: ink, borderTopColor: grid } = getComputedStyle(element);
-  const axis = { gridcolor: grid, zeroline: false, automargin: true, exponentformat: "SI", minexponent: 3 };
+  const axis = { gridcolor: grid, zeroline: false, automargin: true, ticklabelstandoff: 3, exponentformat: "SI", minexponent: 3 };
   const cursor = { showspikes: true, spikemode: "across", spikethickness: -1, spikedash: "dot", spikecolor: ink };
   const axes = Object.entries(layout).filter(([name]) => /^.axis/.test(name)).map(([name, own]) => [name, { ...axis, ...cursor, ...own }]);
+  const card = getComputedStyle(element.closest("section"));
   const whole = {
     font: { color: ink, family: "system-ui, sans-serif", size: 12 },
-    paper_bgcolor: getComputedStyle(element.closest("section")).backgroundColor,
+    paper_bgcolor: card.backgroundColor,
     plot_bgcolor: "rgba(0,0,0,0)",
     margin: { l: 56, r: 12, t: 26, b: 24 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    hoverlabel: { bgcolor: card.backgroundColor, bordercolor: ink, font: { color: card.color } },
     hovermode: "closest",
     hoverdistance: 40,
     dragmode: IS_TOUCHED ? false : "zoom",

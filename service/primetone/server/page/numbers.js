@@ -56,4 +56,6 @@ export function period(frequency) {
 
 export const decibels = (amplitude) => 20 * Math.log10(Math.max(amplitude, 1e-300));
 
+export const shortLevelUnit = (unit) => (unit === "FS" ? "dBFS" : "dB");
+
 export const levelUnit = (unit) => (unit === "FS" ? "dBFS" : unit ? `dB re 1 ${unit} peak` : "dB re a peak of 1");

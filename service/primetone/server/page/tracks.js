@@ -2,7 +2,7 @@
 
 import { channelsOf, isIq } from "./answers.js";
 import { centreOf, frequencyAxis, highest, lowest, quantile } from "./drawing.js";
-import { decibels, fixed, levelUnit, number, rounded, withPrefix } from "./numbers.js";
+import { decibels, fixed, levelUnit, number, rounded, shortLevelUnit, withPrefix } from "./numbers.js";
 import { drawTrends } from "./trends.js";
 
 const TIME_UNITS = [[" d", 86400], [" h", 3600], [" min", 60]];
@@ -48,7 +48,7 @@ export function trackCells(answer) {
 
 function waterfallOf(answer, inUnits, isLog) {
   const [{ times, frequencies, amplitudes }, [first], rate] = [answer.waterfall, answer.frames, answer.sample_rate];
-  const unit = levelUnit(answer.unit);
+  const unit = shortLevelUnit(answer.unit);
   const band = [frequencies[0] < 0 || isIq(first) ? -rate / 2 : 0, rate / 2];
   // A column's time is the start of its first frame. It is drawn at the middle of all its frames.
   const run = Math.ceil(answer.frames.length / times.length);
@@ -66,7 +66,7 @@ export function drawTrack(element, answer, track, isLog) {
   const inUnits = (time) => time / seconds;
   const x = track?.time.map(inUnits);
   const trends = !track ? [] : [
-    { name: "Frequency", unit: centreOf(answer.frames[0]) ? "Hz from the centre" : "Hz", x, y: track.frequency },
+    { name: centreOf(answer.frames[0]) ? "Offset" : "Frequency", unit: "Hz", x, y: track.frequency },
     { name: "Level", unit: levelUnit(track.unit), x, y: track.level },
     ...(present(track.thd).length ? [{ name: "THD", unit: "dB", x, y: track.thd }] : []),
   ];

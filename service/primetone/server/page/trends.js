@@ -45,7 +45,7 @@ function trendPanel(trend, colour) {
   const values = trend.y.filter(isNumber);
   const heading = `<b>${trend.name}</b>, ${plain(trend.unit)}`;
   if (!values.length) return { height: TREND, title: `${heading}: none found`, data: [{ name: trend.name, x: [], y: [] }], axis: { showticklabels: false, showgrid: false } };
-  const isHertz = trend.unit.startsWith("Hz");
+  const isHertz = trend.unit === "Hz";
   const finest = isHertz ? FINEST_HERTZ * (Math.abs(values[0]) || 1) : FINEST_DECIBELS;
   const range = scaleOf(values, finest);
   const [low, high] = [lowest(values), highest(values)];

@@ -26,7 +26,8 @@ function socketTo(path, query) {
 // Why a socket closed: "ended", "key", "lost", or "refused" by a problem that trying again would not cure.
 async function causeOf(last) {
   if (last?.ended || last?.code === "gone") return "ended";
-  if (last?.code && last.status < 500 && last.status !== 408) return "refused";
+  if (last?.code === "taken") return "lost"; // perhaps by our own last socket, which the server will soon miss
+  if (last?.code && last.status < 500) return "refused";
   return (await listStreams()).needsKey ? "key" : "lost";
 }
 
@@ -54,7 +55,7 @@ function keepOpen(path, query, listener, signal) {
 
 export const watch = (name, listener, signal) => keepOpen("v1/watch", { name }, listener, signal);
 
-// While the server is behind, whole frames are left out and `listener.dropped()` is called, so that no backlog grows.
+// While the server is behind, whole frames are left out and `listener.behind()` is called, so that no backlog grows.
 export function send(microphone, options, listener, signal) {
   const query = { ...options, frame: microphone.length, sample_rate: microphone.rate, dtype: "f32", unit: "FS", reply: "updates" };
   const mostOwed = Math.max((MOST_SECONDS_OWED * microphone.rate) / microphone.length, FEWEST_FRAMES_OWED);
@@ -69,10 +70,11 @@ export function send(microphone, options, listener, signal) {
       listener.closed(...why);
     },
   }, signal);
-  microphone.port.onmessage = ({ data }) => {
+  microphone.port.onmessage = ({ data: { samples, hasDropout } }) => {
+    if (hasDropout) listener.dropout();
     if (socket().readyState !== WebSocket.OPEN) return;
-    if (sent - answered >= mostOwed) return listener.dropped();
+    if (sent - answered >= mostOwed) return listener.behind();
     sent += 1;
-    socket().send(data);
+    socket().send(samples);
   };
 }

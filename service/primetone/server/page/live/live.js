@@ -36,11 +36,12 @@ function tell(text, kind = "") {
   if ($("#state").textContent !== text) $("#state").textContent = text;
   $("#state").className = kind;
   if (kind === "doubt" && !history) $("#monitor").hidden = true; // what it shows is of an earlier run
-  $("#monitor").classList.toggle("stale", kind === "doubt" && !warnings.has("dropped"));
+  $("#monitor").classList.toggle("stale", kind === "doubt" && !warnings.has("behind"));
 }
 
 function showWarnings() {
   for (const [code, { until }] of warnings) if (until < performance.now()) warnings.delete(code);
+  if (warnings.has("behind")) warnings.delete("too_slow"); // the server's word for the same
   $("#live-warnings").replaceChildren(...[...warnings.values()].map(({ sentence }) => element("li", {}, sentence)));
 }
 
@@ -49,7 +50,7 @@ function warn(code, sentence, lasting = LINGER) {
 }
 
 function tellRunning() {
-  if (warnings.has("dropped")) return tell(TOO_SLOW, "doubt");
+  if (warnings.has("behind")) return tell(TOO_SLOW, "doubt");
   const { name, channel, sample_rate: rate, frame } = about;
   const what = isMicrophone() ? `the microphone${name ? `, shared as “${name}”` : ""}` : `“${name}”${channel && channel !== "0" ? `, channel ${channel}` : ""}`;
   const frames = rate ? `${withPrefix(rate, "Hz", 6)}, in frames of ${withPrefix(frame / rate, "s", 3)}` : `frames of ${number(frame, 9)} samples`;
@@ -77,8 +78,11 @@ const listener = {
     tellRunning();
     paint();
   },
-  dropped() {
-    warn("dropped", "Frames are being left out, to keep the view up to date. Fewer tones, or longer frames, may cost less.");
+  dropout() {
+    warn("dropout", "The input fell silent for some milliseconds, as it does when a busy computer loses samples. That frame is not to be trusted.");
+  },
+  behind() {
+    warn("behind", "Whole frames are being left out, to keep the view up to date.");
     tell(TOO_SLOW, "doubt");
   },
   closed(cause, detail) {
@@ -95,7 +99,7 @@ function checkPulse() {
   showWarnings();
   const silent = (performance.now() - heardAt) / 1000;
   const patience = Math.max(Number.isFinite(history?.patience) ? history.patience : 0, FIRST_WAIT);
-  if (heardAt && silent > patience && !warnings.has("dropped")) {
+  if (heardAt && silent > patience && !warnings.has("behind")) {
     tell(`No frame has come since ${new Date(Date.now() - 1000 * silent).toLocaleTimeString()}.`, "doubt");
   }
 }
@@ -104,7 +108,7 @@ function stop(text = "Stopped.", kind = "") {
   running?.abort();
   running = heardAt = null;
   $("#start").textContent = "Start";
-  warnings.delete("dropped");
+  warnings.delete("behind");
   tell(text, kind);
 }
 

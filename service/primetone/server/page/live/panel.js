@@ -3,7 +3,7 @@
 import { isFirm } from "../answers.js";
 import { $, figure, tableRow } from "../dom.js";
 import { COLOURS, DEEPEST, GREY, centreOf, frequencyAxis, highest, plain, quantile, render } from "../drawing.js";
-import { decibels, fixed, levelUnit, rounded, small, withPrefix } from "../numbers.js";
+import { decibels, fixed, levelUnit, rounded, shortLevelUnit, small, withPrefix } from "../numbers.js";
 import { drawTrends } from "../trends.js";
 import { COLUMNS } from "./history.js";
 
@@ -25,7 +25,7 @@ function rangeOf({ lowest, step, levels }, { band, isLog }) {
 
 function showNumbers(history, about) {
   const { latest } = history;
-  const [tones, unit] = [latest?.tones ?? [], levelUnit(about.unit)];
+  const [tones, unit] = [latest?.tones ?? [], shortLevelUnit(about.unit)];
   const isDistortion = about.task === "distortion";
   $("#live-figures").replaceChildren(
     figure("Frequency, Hz", tones.length ? hertz(tones[0]) : latest ? "no tone" : NONE),
@@ -38,7 +38,7 @@ function showNumbers(history, about) {
   ]);
   const body = $("#monitor tbody");
   while (rows.length < body.rows.length) rows.push(Array(5).fill("")); // or all below would jump
-  $("#monitor thead").replaceChildren(tableRow("th", ["Frequency, Hz", "±", about.unit === "FS" ? "dBFS" : "dB", "dBc", isDistortion ? "Line" : "Harmonic"]));
+  $("#monitor thead").replaceChildren(tableRow("th", ["Frequency, Hz", "±", unit, "dBc", isDistortion ? "Line" : "Harmonic"]));
   body.replaceChildren(...rows.map((cells) => tableRow("td", cells)));
 }
 
@@ -99,7 +99,7 @@ function waterfallOf(history, about, view, x) {
     Object.assign(axis, { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => withPrefix(tick, "Hz").replace(" ", "")) });
   }
   const heatmap = { ...x, y0: bottom + height / 2, dy: height, z, hovertemplate: "%{z:.1f} dB<br>%{x}<extra></extra>" };
-  return { heatmap, axis, unit: levelUnit(about.unit), about: centreOf(about) && "from the centre" };
+  return { heatmap, axis, unit: shortLevelUnit(about.unit), about: centreOf(about) && "from the centre" };
 }
 
 // Time runs up to 0, which is the latest frame.
@@ -113,7 +113,7 @@ export function showTrends(history, about, view) {
     return { name, unit: inUnit, x: points.map(({ time }) => (time - history.time) / unit), y };
   };
   const trends = [
-    trend("frequency", "Frequency", about.center_frequency ? "Hz from the centre" : "Hz"),
+    trend("frequency", about.center_frequency ? "Offset" : "Frequency", "Hz"),
     trend("amplitude", "Level", levelUnit(about.unit), decibels),
     trend("thd_db", "THD", "dB"),
   ];
