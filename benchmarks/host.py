@@ -73,7 +73,7 @@ def longest_rows(gpu: Any) -> Iterator[list[str]]:
             (2**18, 2**19),
             lambda n: partial(dense, tones(n, _MOST_TONES), _MOST_TONES),
         ),
-        ("100 lines that move", (2**16, 2**17), lambda n: partial(dense, _sweeps(n, 100), 101)),
+        ("100 lines that move", (2**17, 2**20), lambda n: partial(dense, _sweeps(n, 100), 101)),
         (
             "sfft, dense, k=2,000",
             (2**19, 2**21),

@@ -27,7 +27,7 @@ def tested(device, monkeypatch):
         choice.backend_for(None, 0, 0).dense(device.cupy.empty(8), 8)
 
     monkeypatch.delenv("PRIMETONE_BACKEND")
-    monkeypatch.setattr(_choose, "SELF_TESTS", [self_test])
+    _choose.SELF_TESTS.append(self_test)  # to the list that `device` has put in its place
     device.cupy.clear_memo()
     yield trials
     device.cupy.clear_memo()
@@ -85,7 +85,7 @@ def test_each_cause_is_named_with_its_cure(device, tested, call, status, cause, 
     assert_unavailable(device, cause, cure)
 
 
-def test_a_self_test_that_found_no_room_is_tried_again_later(device, tested, monkeypatch):
+def test_a_self_test_that_found_no_room_is_tried_again_later(device, tested):
     device.largest_allocation = 0
     for _ in range(3):
         with pytest.raises(primetone.BackendError, match=r"not available.*memory"):

@@ -24,9 +24,10 @@ SELF_TESTS: list[Callable[["Choice"], None]] = []
 _HOST_SHARE = 0.5
 # Nanoseconds. Several times the host's fixed cost for a step, since the device's is not measured.
 _LEAST_SAVING = 2e6
-# Nanoseconds for each line of a record: on one core, and in a launch's slowest block on a consumer
-# card, by the counts. A GPU takes a batch's records side by side, and so pays this once a batch.
-_LINE_ON_A_CORE, _LINE_IN_A_BLOCK = 5e3, 6e4
+_LINE_NANOSECONDS = 1e4  # on one core
+# What a record's lines add to its launches' slowest blocks on a consumer card, by the counts of
+# benchmarks/gpu_counts.py. A block fits those of one zone in turn, and a few blocks visit all.
+_ZONE_LINES, _FIT_NANOSECONDS, _VISIT_NANOSECONDS = 32, 6e4, 1e4
 # Nanoseconds of a batch that give another core enough of each launch to be worth a thread.
 _LEAST_FOR_A_CORE = 1e6
 _PATIENCE = 60  # seconds before a self-test that the GPU turned down is tried again
@@ -185,6 +186,16 @@ class _Gpu(Choice):
 class _Auto(_Gpu):
     least_name = "cpu"
 
+    def _saving(
+        self, signal: Signal, bins: float, each: float, k: int, rows: int, batches: int
+    ) -> float:
+        """Nanoseconds. A GPU takes rows side by side, but a row's lines partly in turn."""
+        sampling, kept = (signal._effort, 0) if signal._is_formula else (0, each * _HOST_SHARE)
+        work = bins * (each + sampling) + rows * k * _LINE_NANOSECONDS
+        cores = min(self.cpu.workers, max(work / batches / _LEAST_FOR_A_CORE, 1))
+        in_turn = min(k, _ZONE_LINES) * _FIT_NANOSECONDS + k * _VISIT_NANOSECONDS
+        return (work - bins * kept) / cores - batches * in_turn
+
     def backend_for(
         self,
         signal: Signal,
@@ -195,12 +206,7 @@ class _Auto(_Gpu):
         batches: int = 1,
     ) -> Backend:
         if signal._traits.device is None:
-            work = bins * (each + signal._effort * signal._is_formula)
-            work += rows * k * _LINE_ON_A_CORE
-            left_to_host = 0 if signal._is_formula else bins * each * _HOST_SHARE
-            cores = min(self.cpu.workers, max(work / batches / _LEAST_FOR_A_CORE, 1))
-            saved = (work - left_to_host) / cores - batches * k * _LINE_IN_A_BLOCK
-            if not each or saved < _LEAST_SAVING:
+            if not each or self._saving(signal, bins, each, k, rows, batches) < _LEAST_SAVING:
                 return self.cpu
             if isinstance(reason := gpu_or_reason(), str):
                 warn_once(reason)

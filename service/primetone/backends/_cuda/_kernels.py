@@ -20,6 +20,7 @@ _ONE_WARP = {
 }
 _KERNEL = re.compile(r"^KERNEL\((\w+).*?^}\n", re.MULTILINE | re.DOTALL)
 _SILENT_SECONDS = 3  # longer than loading them all from CuPy's cache should take
+_MOST_COMPILERS = 8  # with more, the longest kernel alone would set the time
 _log = logging.getLogger("primetone")
 
 
@@ -57,7 +58,7 @@ class Kernels(dict[str, Any]):
         """Side by side. The last kernels are the longest to compile, so they start first."""
         first, *rest = self
         self._compile(first)  # whatever is wrong with the installation shows at once
-        with ThreadPoolExecutor(threads) as pool:
+        with ThreadPoolExecutor(min(threads, _MOST_COMPILERS)) as pool:
             try:
                 compiles = [pool.submit(self._compile, name) for name in reversed(rest)]
                 if wait(compiles, _SILENT_SECONDS).not_done:
