@@ -36,22 +36,27 @@ struct Pair {
     }
 };
 
-// In bins, or negative if the point cannot belong to the track. A tone may go on as it has, or as
-// its sweep within the frames says, or come back where it was.
+inline bool is_held(const Track& track, double now, double step) {
+    return now - track.seen <= HELD_FRAMES * larger(step, 1.0);
+}
+
+// In bins, or negative if the point cannot belong to the track. A tone may go on as it has, or stay
+// where it was, or move as its sweep within the frames says. The last two count as less likely the
+// further they lie from the first.
 inline double distance(const Track& track, const Point& point, double now, double step) {
     const double gone = now - track.seen, rest = fabs(point.bins - track.last.bins);
-    const bool is_held = gone <= HELD_FRAMES * larger(step, 1.0);
-    double miss = rest + (is_held ? 0 : REACH), reach = REACH + point.width + track.last.width;
-    if (is_held) {
+    double reach = REACH + point.width + track.last.width, miss = rest, cost = rest + REACH;
+    if (is_held(track, now, step)) {
+        const double course = track.course(now), moved = fabs(course - track.last.bins);
         const double swept = track.last.bins + 0.5 * (track.last.sweep + point.sweep) * gone;
-        const double moved = fabs(track.course(now) - track.last.bins);
-        miss = smaller(fabs(point.bins - track.course(now)), fabs(point.bins - swept) + moved / 4);
-        miss = smaller(miss, rest + moved / 2);
+        const double astray = fabs(point.bins - course), unswept = fabs(point.bins - swept);
+        miss = smaller(astray, smaller(rest, unswept));
+        cost = smaller(astray, smaller(rest + moved / 2, unswept + fabs(swept - course) / 2));
         reach += 0.5 * (larger(step - 1, 0.0) + moved) + 3 * track.scatter;
     }
-    if ((is_held ? miss : rest) > reach) return -1;
+    if (miss > reach) return -1;
     const double a = point.amplitude, b = track.last.amplitude;
-    return miss + LEVEL_BINS * (fabs(a - b) / (a + b) + (gone > 1.5 * step));
+    return cost + LEVEL_BINS * (fabs(a - b) / (a + b) + (gone > 1.5 * step));
 }
 
 // A point that may be two tones in one does not steer the track.
@@ -59,7 +64,7 @@ inline void extend(Track& track, const Point& point, double now, double step, bo
     const double gone = now - track.seen;
     const double expected = track.phase + TWO_PI * 0.5 * (track.last.bins + point.bins) * gone;
     track.phase = point.phase + TWO_PI * std::nearbyint((expected - point.phase) / TWO_PI);
-    if (gone > HELD_FRAMES * larger(step, 1.0)) {
+    if (!is_held(track, now, step)) {
         track = {point, now, track.phase, point.bins, now, point.sweep, 0, 0};
     } else if (!is_shared && now > track.anchored) {
         // Frames that overlap are not independent, and count for less.
@@ -96,8 +101,8 @@ inline void link(i64 frames, i64, Point* points, const double* times, i64 k, i64
                 owners[pair.place] = (int)pair.track, taken[pair.track] = frame;
         for (const Pair& pair : pairs) {
             const Track& track = all[pair.track];
-            const bool is_held = now - track.seen <= HELD_FRAMES * larger(step, 1.0);
-            if (taken[pair.track] != frame && is_held && track.steps) missed.push_back(pair.place);
+            if (taken[pair.track] != frame && is_held(track, now, step) && track.steps)
+                missed.push_back(pair.place);
         }
         for (i64 place = 0; place < k; ++place) {
             Point& point = points[place];

@@ -11,6 +11,7 @@ TOP_DOWN = [
     "server",
     "__init__",
     "_self_test",
+    "present",
     "tones",
     "transform",
     "captures",
@@ -42,4 +43,6 @@ def test_imports_only_go_downwards():
     assert paths
     for path in paths:
         own = TOP_DOWN.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        assert not set(imported_layers(path)) & set(TOP_DOWN[:own]), path
+        upwards = set(imported_layers(path)) & set(TOP_DOWN[:own])
+        # A result loads `present` when it is first printed or plotted.
+        assert upwards == ({"present"} if path == PACKAGE / "_result.py" else set()), path

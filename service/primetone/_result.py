@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,50 @@ from ._errors import InputError
 from ._synthesis import Timeline, sum_of_lines
 from .grids._grid import Grid
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 RESULT_FORMAT = 1
 
 
-@dataclass(slots=True, eq=False)
-class Spectrum:
+class Presentable:
+    """What every result offers to people. `present` is loaded when it is first needed."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return _present().text_of(self)
+
+    def _repr_html_(self) -> str:
+        return _present().html_of(self)
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas DataFrame with a row for each tone, whose columns have the JSON's names."""
+        return _present().data_frame_of(self)
+
+    def plot(
+        self, x: Any = None, *, band: tuple[float, float] | None = None, log: bool = False
+    ) -> "Figure":
+        """Draws what the command's `--plot` does, in a new figure of pyplot's.
+
+        Args:
+            x: The record. A result does not keep its samples alive, so give them again if they
+                were a temporary. Without them, only the tones are drawn.
+            band: The range of the frequency axis.
+            log: Whether that axis is logarithmic.
+        """
+        return _present().figure_for(self, x, band, log)
+
+
+def _present() -> Any:
+    from .present import _results
+
+    return _results
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Spectrum(Presentable):
     """Tones, strongest first, and how far they can be trusted.
 
     Attributes:
@@ -92,8 +131,9 @@ class Spectrum:
     _timeline: Timeline | None = field(default=None, repr=False)
     gain_uncertainties: NDArray[np.float64] | None = None
     phase_difference_uncertainties: NDArray[np.float64] | None = None
-    channel: str = ""
+    channel: str | None = None
     wall_time: float | None = None
+    _source: Any = None  # the `Source` of its record
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -148,22 +188,30 @@ class Spectrum:
         )
         return lines + (self.offset or 0)
 
-    def _add_modes_and_gains(self, answer: dict[str, Any]) -> None:
-        for name, column in (
-            ("decay_rate", self.decay_rates),
-            ("decay_uncertainty", self.decay_uncertainties),
-            ("q_factor", self.q_factors),
-            ("q_uncertainty", self.q_uncertainties),
-            ("gain", self.gains),
-            ("phase_difference", self.phase_differences),
-            ("gain_uncertainty", self.gain_uncertainties),
-            ("phase_difference_uncertainty", self.phase_difference_uncertainties),
-        ):
-            if column is not None:
-                for tone, value in zip(answer["tones"], column.tolist(), strict=True):
-                    tone[name] = finite_or_none(value)
-        if self.onset is not None:
-            answer["onset"] = self.onset
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """What is known of each tone, by the JSON's names."""
+        columns = {
+            "frequency": self.frequencies,
+            "coefficient": self.coefficients,
+            "amplitude": self.amplitudes,
+            "phase": self.phases,
+            "snr_db": self.snr_db,
+            "frequency_uncertainty": self.frequency_uncertainties,
+            "steady": self.steady,
+            "absolute_frequency": self.absolute_frequencies,
+            "amplitude_uncertainty": self.amplitude_uncertainties,
+            "phase_uncertainty": self.phase_uncertainties,
+            "width": self.widths,
+            "decay_rate": self.decay_rates,
+            "decay_uncertainty": self.decay_uncertainties,
+            "q_factor": self.q_factors,
+            "q_uncertainty": self.q_uncertainties,
+            "gain": self.gains,
+            "phase_difference": self.phase_differences,
+            "gain_uncertainty": self.gain_uncertainties,
+            "phase_difference_uncertainty": self.phase_difference_uncertainties,
+        }
+        return {name: column for name, column in columns.items() if column is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as the server gives it, in types that JSON holds."""
@@ -186,23 +234,13 @@ class Spectrum:
         }
         if self.offset is None:
             return answer
-        extras = {
-            "amplitude": self.amplitudes,
-            "phase": self.phases,
-            "snr_db": self.snr_db,
-            "frequency_uncertainty": self.frequency_uncertainties,
-            "steady": self.steady,
-            "absolute_frequency": self.absolute_frequencies,
-            "amplitude_uncertainty": self.amplitude_uncertainties,
-            "phase_uncertainty": self.phase_uncertainties,
-            "width": self.widths,
-        }
-        for name, column in extras.items():
-            if column is not None:
-                for tone, value in zip(tones, column.tolist(), strict=True):
-                    tone[name] = value
-        if self.onset is not None or self.gains is not None:
-            self._add_modes_and_gains(answer)
+        may_be_endless = self.onset is not None or self.gains is not None
+        for name, column in list(self._columns().items())[2:]:
+            values = map(finite_or_none, column.tolist()) if may_be_endless else column.tolist()
+            for tone, value in zip(tones, values, strict=True):
+                tone[name] = value
+        if self.onset is not None:
+            answer["onset"] = self.onset
         return answer | {
             "offset": _pair(self.offset),
             "sample_rate": self.sample_rate,

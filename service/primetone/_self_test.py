@@ -8,16 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import BackendError
+from ._result import Spectrum
 from .backends._choose import Choice, choose_backend
-from .backends._driver import Job, run_one
+from .backends._driver import Batch, Job, Step, Steps, run_one
 from .captures._capture import Capture
 from .grids._grid import Grid
 from .signals._array import Array
 from .signals._base import Signal
 from .signals._expression import Expression
+from .signals._rows import Cut
 from .signals._streams import Streams
 from .signals._tone_sum import Tones
 from .tones._measure import channel_plan, distortion_plan
+from .tones._middles import AMPLITUDE, BINS, PHASE, middles_in_rows
+from .tones._query import Asked
 from .tones._routes import recover_tones
 from .tones._settings import checked_tone_settings, first_tone_stage
 from .tones._uneven import at_instants
@@ -63,6 +67,20 @@ def _distortion(samples: NDArray[Any]) -> Job:
     return distortion_plan(len(samples), 3, True, None, 1).job(Capture(samples, 1.0))
 
 
+def _middles(samples: NDArray[Any]) -> Job:
+    def find(batch: Batch) -> list[Spectrum]:
+        rows = batch.backend.rows([Cut(samples, (0,), length)])
+        (points,) = middles_in_rows(batch.backend, rows, length, 1e-16, Asked(2), batch.poll).points
+        phasors = points[:, AMPLITUDE] * np.exp(1j * points[:, PHASE])
+        return [Spectrum(points[:, BINS] / length, phasors, "exact", np.inf, length, "dense")]
+
+    def steps() -> Steps[Spectrum]:
+        return (yield Step(find, (), length), None)
+
+    length = len(samples)
+    return Array(samples), steps()
+
+
 def _cases() -> dict[str, Callable[[], Job]]:
     array = np.cos(2 * np.pi * 777 * np.arange(5000) / 5000)
     record = np.cos(0.7 * np.arange(2**16)) + np.random.default_rng(0).normal(0, 0.01, 2**16)
@@ -82,6 +100,7 @@ def _cases() -> dict[str, Callable[[], Job]]:
         "a line that moves": partial(_tones, swept, "dense"),
         "the tones of a long record": partial(_tones, record, "peel"),
         "the tones of a plan's runs": partial(_tones, record, "peel", as_runs=True),
+        "the middle of a frame": partial(_middles, swept[:250]),
         "a damped mode": partial(_modes, record[:300] * np.exp(-np.arange(300) / 300)),
         "distortion": partial(_distortion, record[:300] + 0.1 * record[:300] ** 2),
         "tones at uneven instants": partial(_uneven, np.arange(300) + np.sin(np.arange(300)) / 3),

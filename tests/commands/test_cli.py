@@ -6,6 +6,7 @@ import json
 import shutil
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,3 +117,43 @@ def test_mistakes_are_named(run, wav):
     ):
         assert cause in run("tones", wav, *more, status=1).err
     assert "--max-rate" in run("plan", "--band", 0, 1, status=1).err
+
+
+def test_band_with_one_file_points_to_within(run, wav):
+    for more in ([], ["--frame", 1000]):
+        assert "--within 45 55" in run("tones", wav, "--band", 45, 55, *more, status=1).err
+
+
+@pytest.mark.parametrize(
+    ("command", "typed", "meant"),
+    [
+        ("tones", "--chanel", "--channel"),
+        ("tones", "--sample_rate=5", "--sample-rate"),
+        ("tones", "--sample", "--sample-rate"),
+        ("tones", "-json", "--json"),
+        ("tones", "--k", "-k"),
+        ("distortion", "--band", "--within"),
+    ],
+)
+def test_a_mistyped_flag_gets_a_suggestion(run, wav, capsys, command, typed, meant):
+    with pytest.raises(SystemExit, match="2"):
+        run(command, wav, typed)
+    assert f"did you mean {meant}?" in capsys.readouterr().err
+
+
+def test_wildcards_that_the_shell_left_are_expanded(run, wav):
+    for name in ("b[1].wav", "a.wav"):
+        shutil.copy(wav, wav.with_name(name))
+    answers = json.loads(run("tones", wav.with_name("*.wav"), "--json").out)
+    assert [Path(each["file"]).name for each in answers] == ["a.wav", "b[1].wav", "tones.wav"]
+    assert "b[1].wav" in run("tones", wav.with_name("b[1].*")).out
+    assert "cannot open" in run("tones", wav.with_name("*.csv"), status=1).err
+
+
+def test_output_is_utf8_on_windows(run, wav, monkeypatch):
+    shutil.copy(wav, named := wav.with_name("\u03a9\u00b5.wav"))
+    monkeypatch.delenv("PYTHONIOENCODING", raising=False)
+    monkeypatch.setattr("primetone.cli._IS_WINDOWS", True)
+    monkeypatch.setattr(sys, "stdout", out := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    run("tones", named)
+    assert named.name.encode() in out.buffer.getvalue()

@@ -22,6 +22,20 @@ def small_job(**options):
     return found.backend
 
 
+def find_middles(backend):
+    """Of a frame with sidebands that are joined and fitted again, and of one with a sweep."""
+    turns = np.arange(300) / 300
+    swelling = (1 + 0.1 * np.cos(turns)) * np.cos(2 * np.pi * 4 * turns)
+    x = (
+        np.r_[swelling, np.cos(2 * np.pi * (40 + 2 * turns) * turns)]
+        + complex_noise(600, 1e-4).real
+    )
+    r = primetone.find_tracks(x, 1, frame=300, backend=backend)
+    there = np.isfinite(r.phases)
+    phasors = r.amplitudes[there] * np.exp(1j * r.phases[there])
+    return primetone.Spectrum(r.frequencies[there], phasors, "exact", np.inf, 600, "dense")
+
+
 def find_every_kind_of_tone(backend):
     long = np.exp(0.7j * np.arange(2**16)) + complex_noise(2**16, 0.1)
     plan = primetone.TonePlan(len(long), 1, method="peel")
@@ -44,6 +58,7 @@ def find_every_kind_of_tone(backend):
     zoned = np.cos(2 * np.pi * np.outer(np.arange(8192) / 8192, 100.3 * np.arange(1, 41) ** 0.99))
     return [
         primetone.find_tones(zoned @ np.linspace(1, 2, 40) + long[:8192].real, 41, backend=backend),
+        find_middles(backend),
         *plan.run_many([long, runs], backend=backend),
         primetone.find_tones(records[0][kept], 2, times=kept + 0.0, backend=backend),
         *primetone.find_channel_tones([records[1], -records[1]], 1, damped=True, backend=backend),

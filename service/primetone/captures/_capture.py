@@ -1,22 +1,24 @@
 """A record as read from a file, and what all readers share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._caveats import Caveat, as_caveats
 from .._errors import InputError, LimitError
+from ..signals._lazy import LazySamples
 
 T = TypeVar("T")
 CLOCK_FIELDS = ("time_column", "time_unit", "time_unit_source")
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
 class Capture:
     """One channel of an instrument's file.
 
@@ -58,6 +60,16 @@ class Capture:
     def __post_init__(self) -> None:
         if self.warnings:
             object.__setattr__(self, "warnings", as_caveats(self.warnings))
+
+    def __copy__(self) -> Self:
+        return replace(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Mapped samples are stored as their values, since the file may change or go."""
+        given = {each.name: getattr(self, each.name) for each in fields(self)}
+        if isinstance(self.samples, LazySamples | np.memmap):
+            given["samples"] = np.asarray(self.samples)
+        return partial(type(self), **given), ()
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,5 +1,6 @@
 """One channel's samples from a stream's chunks, which may end anywhere."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, shown, whole
 from ..signals._base import as_vector, on_host
+from ..signals._lazy import part_of
 from ._binary import INT24, _joined, decoded, sample_unit, scale_of, scaled, width_of
+from ._capture import Capture, Channels
 from ._channels import MOST_CHANNELS
+from ._variables import paired
 from .resolve._channel import choose
 
-_PACKED = "s24"  # three bytes to a sample, as in a WAV stream
+_WIDTHS_OF_24_BITS = {"s24": 3, "s24_in_32": 4}  # bytes; the types that only a WAV stream has
 _SIDES = {"left": 0, "right": 1}
 
 
@@ -33,8 +37,8 @@ class Decoder:
         self._part_bytes, self._part_row = b"", np.zeros(0)
         self.unit: str | None = None
         self.scale: float | None = None
-        if dtype == _PACKED:
-            self._width, self.unit, self.scale = INT24.itemsize, "FS", 2.0**-23
+        if dtype in _WIDTHS_OF_24_BITS:
+            self._width, self.unit, self.scale = _WIDTHS_OF_24_BITS[dtype], "FS", 2.0**-23
         elif dtype is not None:
             self._width, self.unit, self.scale = (
                 width_of(dtype),
@@ -43,11 +47,16 @@ class Decoder:
             )
         self._is_iq = str(channel).lower() == "iq"
         if self._is_iq and interleaved is None:
-            self._count = 1 if dtype and self._decoded(b"").dtype.kind == "c" else 2
+            self._count = 1 if self._is_complex() else 2
+        if self._is_iq and interleaved == 1 and not self._is_complex():
+            raise InputError('channel "iq" needs two channels, and there is one')
         self.channels = [str(number) for number in range(self._count)]
         # Arrays may yet come as matrices, which tell their own number of channels.
         is_known = dtype is not None or interleaved is not None
         self.channel = "iq" if self._is_iq else str(self._place(self._count) if is_known else 0)
+
+    def _is_complex(self) -> bool:
+        return bool(self._dtype) and self._decoded(b"").dtype.kind == "c"
 
     def _place(self, count: int) -> int:
         try:
@@ -55,14 +64,16 @@ class Decoder:
         except InputError:
             cure = "; if several take turns, set interleaved (--interleaved)" * (count == 1)
             raise InputError(
-                f"the stream has {count} channel{'s' * (count > 1)}, numbered from 0, and no "
+                f"the input has {count} channel{'s' * (count > 1)}, numbered from 0, and no "
                 f"channel {shown(self._wanted)}{cure}"
             ) from None
 
     def _decoded(self, data: bytes) -> Any:
         assert self._dtype
-        is_packed = self._dtype == _PACKED
-        return scaled(np.frombuffer(data, INT24)) if is_packed else decoded(data, self._dtype)
+        if self._dtype not in _WIDTHS_OF_24_BITS:
+            return decoded(data, self._dtype)
+        low_bytes = np.frombuffer(data, np.uint8).reshape(-1, self._width)[:, :3]
+        return scaled(np.frombuffer(low_bytes.tobytes(), INT24))
 
     def _of_bytes(self, chunk: bytes) -> NDArray[Any]:
         if self._dtype is None:
@@ -101,5 +112,26 @@ class Decoder:
         if rows.dtype.kind == "c":
             return rows[:, 0]
         if rows.shape[1] < 2:
-            raise InputError('channel "iq" needs two channels, and the stream has one')
+            raise InputError('channel "iq" needs two channels, and there is one')
         return _joined(rows[:, :2])
+
+
+def taken_apart(record: Capture, count: int, channel: str | None, channels: str | None) -> Capture:
+    """Of a raw file in which `count` channels take turns: one, or several as `Channels`."""
+    if record.format != "raw":
+        raise InputError(f"interleaved (--interleaved) is for raw samples, not for {record.format}")
+    if channel is not None and channels is not None:
+        raise InputError("give channel (--channel) or channels (--channels), not both")
+    names = tuple(Decoder(None, count).channels)
+    end = len(record.samples) // count * count
+
+    def one(wanted: str | None) -> Capture:
+        name = Decoder(None, count, wanted).channel
+        parts = [part_of(record.samples, slice(first, end, count)) for first in range(count)]
+        samples = paired(*parts[:2]) if name == "iq" else parts[int(name)]
+        return replace(record, samples=samples, channel=name, channels=names)
+
+    if channels is None:
+        return one(channel)
+    listed = names if channels.lower() == "all" else map(str.strip, channels.split(","))
+    return Channels.of(list(map(one, listed)))

@@ -33,10 +33,11 @@ def open_pipe(path: str | os.PathLike[str]) -> AbstractContextManager[Any]:
         raise cannot_open(path, error) from None
 
 
-def copy_at_most(source: Any, path: Path, most: int) -> int:
-    """What is written before an error stays. Gives the number of bytes."""
-    size = 0
+def copy_at_most(source: Any, path: Path, most: int, taken: bytes = b"") -> int:
+    """After what was `taken` from it before. What is written before an error stays. Gives the
+    number of bytes."""
     with path.open("wb") as out:
+        size = out.write(taken)
         while piece := source.read1(_PIECE):
             if (size := size + len(piece)) > most:
                 raise LimitError(
@@ -52,11 +53,20 @@ def scratch_folder(parent: str | Path | None) -> "tempfile.TemporaryDirectory[st
 
 
 @contextmanager
+def spooled(
+    pipe: Any, name: str | Path, most: int, spool_dir: str | Path | None = None, taken: bytes = b""
+) -> Iterator[Path]:
+    """A copy of all that the pipe holds, under its own name."""
+    with scratch_folder(spool_dir) as folder:
+        copy_at_most(pipe, copy := Path(folder, Path(name).name), most, taken)
+        yield copy
+
+
+@contextmanager
 def as_file(path: Path, most: int, spool_dir: str | Path | None = None) -> Iterator[Path]:
     """The path itself, or that of a copy of all that its pipe holds."""
     if not is_pipe(path):
         yield path
         return
-    with open_pipe(path) as pipe, scratch_folder(spool_dir) as folder:
-        copy_at_most(pipe, copy := Path(folder, path.name), most)
+    with open_pipe(path) as pipe, spooled(pipe, path, most, spool_dir) as copy:
         yield copy

@@ -1,56 +1,48 @@
 """The command line's grammar."""
 
 import argparse
+import difflib
+import glob
+import os
 import re
-from decimal import Decimal
+import textwrap
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from .. import __version__
 from ..backends._choose import BACKENDS
-from ..captures.resolve._units import seconds_in
 from ..transform.plan._settings import METHODS
+from ._limits import limit_for
+from ._numbers import count, hertz, length, seconds
 
-_POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
-_DECIMAL = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) ?"
-_NUMBER = _DECIMAL + "([kKMGT]?)"
+_PURPOSE = (
+    "Finds the tones in a recorded or a live signal: their frequencies, amplitudes and phases, how "
+    "they change over time, and how distorted they are. It reads instruments' files as they were "
+    "saved, and says how far each answer can be trusted."
+)
+_EXAMPLES = """examples:
+  primetone tones scope.csv --channel CH2 --plot tones.png
+  primetone distortion adc.wav --limit "thd_n_db<-90"
+  arecord -f S16_LE -r 48000 | primetone tones - --frame 100ms
 
-
-def hertz(text: str) -> float:
-    if not (match := re.fullmatch(_NUMBER + "(?:Hz|Sa?/s)?", text)):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a frequency, such as 48000, 2.4e6 or 10M"
-        )
-    return float(Decimal(match[1]).scaleb(_POWERS[match[2]]))
-
-
-def seconds(text: str) -> float:
-    match = re.fullmatch(_DECIMAL + r"([^\W\d]*)", text)
-    if not match or not (unit := seconds_in(match[2] or "s")):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time, such as 45, 250ms, 2min or 1h")
-    return float(Decimal(match[1]) * Decimal(str(unit)))
-
-
-def count(text: str) -> int:
-    if power := re.fullmatch(r"(\d{1,3})(?:\*\*|\^)(\d{1,2})", text):
-        return int(power[1]) ** int(power[2])
-    match = re.fullmatch(_NUMBER, text)
-    if not match or (value := Decimal(match[1]).scaleb(_POWERS[match[2]])) != int(value):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, such as 4096 or 2^40")
-    return int(value)
+`primetone COMMAND --help` lists a command's options."""
+_OTHER_NAMES = {"--band": "--within", "--start": "--from", "--end": "--to", "--fs": "--sample-rate"}
 
 
 def _command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
     command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     command._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5M and -1e6 are values
+    command.set_defaults(parser=command)
     return command
 
 
-def _add_record(command: argparse.ArgumentParser) -> None:
+def _add_record(command: argparse.ArgumentParser, name: str, limit: str) -> None:
     """What `tones` and `distortion` share."""
     add: Any = command.add_argument
     add("files", nargs="+", metavar="FILE", help="or - for standard input")
-    add("--frame", type=count, metavar="N", help="samples in a frame, for an answer over time")
-    add("--hop", type=count, metavar="N", help="samples between frames (default: the frame)")
+    add("--frame", type=length, metavar="N", help="samples or a time, as 100ms: answer each frame")
+    add("--hop", type=length, metavar="N", help="from one frame to the next (default: the frame)")
     add("--from", dest="start", type=seconds, metavar="TIME", help="where to start, such as 250ms")
     add("--to", dest="end", type=seconds, metavar="TIME", help="where to end, such as 90s or 2min")
 
@@ -65,6 +57,7 @@ def _add_record(command: argparse.ArgumentParser) -> None:
     add("--center-frequency", type=hertz, metavar="HZ")
     add("--format", help="where the content does not tell, such as csv or cf32")
     add("--dtype", help="the sample type of a raw file or block, such as cs16 or s16be")
+    add("--interleaved", type=count, metavar="N", help="channels that take turns in raw samples")
     add("--encoding", help="of text, such as shift_jis")
     add("--decimal", choices=(".", ","), metavar="MARK", help='"." or ","')
     add("--time-column", metavar="C", help='the clock: a name, a number from 0, or "none"')
@@ -80,11 +73,20 @@ def _add_record(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("output")
     add = group.add_mutually_exclusive_group().add_argument
     add("--json", action="store_true", help="as the server answers; a list, for several files")
+    add("--jsonl", action="store_true", help="a line of JSON for each frame, or for each file")
     add("--csv", action="store_true", help="a row for each tone")
     add = group.add_argument
     add("--plot", metavar="OUT.png", help="draw the spectrum and the waveform (png, svg or pdf)")
     add("--log", action="store_true", help="with --plot: a logarithmic frequency axis")
-    add("--trace", action="store_true", help="with --json: add the points that --plot draws")
+    add("--trace", action="store_true", help="with JSON: add the points that --plot draws")
+    add(
+        "--limit",
+        action="append",
+        type=partial(limit_for, name),
+        default=[],
+        help=f'such as "{limit}"; the exit status is 3 unless every frame and file meets it',
+    )
+    add("--fail-fast", action="store_true", help="with --limit: stop at the first that does not")
 
     group = command.add_argument_group("where it runs")
     group.add_argument("--backend", choices=BACKENDS, default="auto")
@@ -107,7 +109,7 @@ def _add_tones(command: argparse.ArgumentParser) -> None:
         "--within", type=hertz, nargs=2, metavar=("LOW", "HIGH"), help="the band that counts, in Hz"
     )
     add("--method", choices=("auto", "dense", "peel"), default="auto")
-    _add_record(command)
+    _add_record(command, "tones", "frequency>49.9")
 
     add = command.add_argument_group("a bank: one signal, and a file for each ADC").add_argument
     add("--band", type=hertz, nargs=2, metavar=("LOW", "HIGH"), help="where to search, in Hz")
@@ -136,7 +138,7 @@ def _add_distortion(command: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="follow the source's drift (the default), or else fit a constant sine",
     )
-    _add_record(command)
+    _add_record(command, "distortion", "thd_n_db<-90")
     command.set_defaults(band=None, rates=None, delays=None)
 
 
@@ -175,7 +177,12 @@ def _add_serve(command: argparse.ArgumentParser) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(prog="primetone", description="A sparse Fourier transform.")
+    top = argparse.ArgumentParser(
+        prog="primetone",
+        description=textwrap.fill(_PURPOSE, 78),
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     top.add_argument("--version", action="version", version=f"primetone {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
     _add_tones(_command(commands, "tones", "find the tones in instrument files"))
@@ -185,3 +192,31 @@ def parser() -> argparse.ArgumentParser:
     doctor = _command(commands, "doctor", "test the back ends, and list the extras")
     doctor.add_argument("--backend", choices=BACKENDS, help="cuda: fail unless the GPU works")
     return top
+
+
+def _meant(flag: str, known: Sequence[str]) -> str | None:
+    name = "--" + flag.partition("=")[0].lstrip("-").lower().replace("_", "-")
+    holding = [each for each in known if len(name) > 3 and name[2:] in each]
+    near = [_OTHER_NAMES.get(name), name[1:], *difflib.get_close_matches(name, known, 1, 0.8)]
+    near += [*sorted(holding, key=len), *difflib.get_close_matches(name, known, 1, 0.7)]
+    return next((each for each in near if each in known), None)
+
+
+def _expanded(name: str) -> list[str]:
+    """The shells of Windows leave wildcards to the program."""
+    if os.path.exists(name) or not re.search(r"[*?]", name):
+        return [name]
+    return sorted(glob.glob(name.replace("[", "[[]"))) or [name]
+
+
+def parsed(arguments: Sequence[str] | None) -> Any:
+    options, unknown = parser().parse_known_args(arguments)
+    if unknown:
+        known = list(options.parser._option_string_actions)
+        flags = (each for each in unknown if re.match("--?[a-zA-Z]", each))
+        meant = [each for flag in flags if (each := _meant(flag, known))]
+        hint = f"; did you mean {' and '.join(meant)}?" * bool(meant)
+        options.parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+    if "files" in options:
+        options.files = [each for name in options.files for each in _expanded(name)]
+    return options

@@ -9,8 +9,8 @@ from typing import Any
 
 from .. import InputError, PrimetoneError
 from ..captures._capture import needs_extra
+from ..present._text import Answer
 from ._job import Job
-from ._text import Answer
 
 _CONNECT_SECONDS = 10
 _TASKS_FOR_EACH_THREAD = 4

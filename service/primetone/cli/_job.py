@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 from .. import Capture, InputError
 from .._errors import whole
+from ..captures._chunks import taken_apart
 from ..captures._read import READING, read_record
+from ..present._text import Answer
 from ..tones._answers import AnyPlan, about_frames, capture_answer, frame_answers, plan_for
+from ..tones._inputs import Length, checked_rate, framing
 from ..tones._measure import distortion_plan
 from ..tones._settings import SHORTEST
 from ..tones._span import Span, within
-from ._text import Answer
 
 _ASKING = ("method", "min_amplitude", "band", "dynamic_range")
 _OF_DISTORTION = (
@@ -30,8 +32,8 @@ class Job(NamedTuple):
     k: int
     min_amplitude: float | None
     method: str
-    frame: int | None
-    hop: int | None
+    frame: Length | None
+    hop: Length | None
     center_frequency: float | None
     channel: str | None
     sample_rate: float | None
@@ -56,6 +58,7 @@ class Job(NamedTuple):
     fundamental: float | None
     weighting: str | None
     follow: bool | None
+    interleaved: int | None
 
     @classmethod
     def of(cls, options: Any) -> "Job":
@@ -74,9 +77,12 @@ class Job(NamedTuple):
     def check(self) -> None:
         if self.frame is None and self.hop is not None:
             raise InputError("--hop needs --frame as well")
-        if self.hop is not None:
+        if self.sample_rate is not None:
+            checked_rate(self.sample_rate)
+        if isinstance(self.hop, int):
             whole("--hop", self.hop, 1, 2**53)
-        self.plan(2**16 if self.frame is None else whole("--frame", self.frame, SHORTEST, 2**40))
+        is_counted = isinstance(self.frame, int)
+        self.plan(whole("--frame", self.frame, SHORTEST, 2**40) if is_counted else 2**16)
 
     def plan(self, length: int) -> AnyPlan:
         if self.harmonics is not None:
@@ -88,12 +94,18 @@ class Job(NamedTuple):
 
     def read(self, path: str) -> Capture:
         reading = {name: getattr(self, name) for name in READING}
-        record = read_record(path, self.channels, self.center_frequency, uneven=True, **reading)
+        if self.interleaved is None:
+            record = read_record(path, self.channels, self.center_frequency, uneven=True, **reading)
+        else:
+            record = read_record(path, None, self.center_frequency, **reading | {"channel": None})
+            record = taken_apart(record, self.interleaved, self.channel, self.channels)
         return within(record, self.span)
 
     def frame_count(self, capture: Capture) -> int:
-        frame = self.frame or len(capture.samples)
-        return max(1, (len(capture.samples) - frame) // (self.hop or frame) + 1)
+        if not self.frame:
+            return 1
+        frame, hop = framing(self.frame, self.hop, capture.sample_rate)
+        return max(1, (len(capture.samples) - frame) // hop + 1)
 
     def answer(
         self, capture: Capture, watch: Callable[[Any], Iterable[Any]] = iter, **how: Any
@@ -102,6 +114,9 @@ class Job(NamedTuple):
         if not self.frame:
             (found,) = self.plan(len(capture.samples)).run_many([capture], **how)
             return capture_answer(capture, bool(self.trace), found)
-        cut = capture, self.plan(self.frame), self.frame, self.hop
+        frame, hop = framing(self.frame, self.hop, capture.sample_rate)
+        cut = capture, self.plan(frame), frame, hop
         frames = list(watch(frame_answers(*cut, False, **how)))
-        return {"frames": frames} | about_frames(*cut, bool(self.trace and not how.get("first")))
+        where = {name: how[name] for name in ("backend", "workers")}
+        is_traced = bool(self.trace and not how.get("first"))
+        return {"frames": frames} | about_frames(*cut, is_traced, **where)

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from .. import InputError, Plan, propose_rates
-from ._text import aligned
+from ..present._text import aligned
 
 _OPTIONS = (
     "method",

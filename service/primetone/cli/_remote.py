@@ -13,8 +13,8 @@ from .. import InputError, PrimetoneError
 from ..captures._format import files_of
 from ..captures._pipes import as_file
 from ..captures._read import MAX_BYTES
+from ..present._text import Answer
 from ._job import Job
-from ._text import Answer
 
 _ATTEMPTS = 5
 

@@ -24,7 +24,7 @@ from ._frames import (
     in_batches,
     start_time_of,
 )
-from ._inputs import Length, Reading, as_capture, framing
+from ._inputs import Length, Reading, Source, as_capture, framing
 from ._routes import recover_tones
 from ._settings import asked_at, checked_tone_settings, first_tone_stage
 from ._span import Span
@@ -228,7 +228,9 @@ def find_tones(
         plan = _cached_plan(*given)
     except TypeError:  # a value that cannot be hashed, such as a band that is a list
         plan = _cached_plan.__wrapped__(*given)
-    return plan._run(record, backend, workers)
+    found = plan._run(record, backend, workers)
+    found._source = Source(x, (sample_rate, center_frequency, times, span), reading)
+    return found
 
 
 def track_tones(

@@ -2,7 +2,10 @@
 
 import os
 import re
-from collections.abc import Sequence
+import stat
+import weakref
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -26,6 +29,7 @@ from ._uneven import checked_times
 
 Length = int | str  # a number of samples, or a time such as "100ms"
 
+_MOST_RATE = 1e290  # and its inverse; beyond them, a record's duration or a bin overflows
 _TIME = re.compile(r"((?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d{1,2})?) ?([^\W\d]+)")
 _UNDESCRIBED = Capture(None, 1.0)  # what is known of bare samples
 
@@ -45,6 +49,12 @@ class Reading(TypedDict, total=False):
     time_column: str | int | None
     time_unit: str | None
     missing: float | str | Sequence[float | str] | None
+
+
+def checked_rate(rate: object) -> float:
+    if not 1 / _MOST_RATE <= (number := finite("sample_rate", rate, above=0)) <= _MOST_RATE:
+        raise InputError(f"sample_rate must be from 1e-290 to 1e290, not {number:g}")
+    return number
 
 
 def duration_of(text: str) -> Decimal | None:
@@ -93,6 +103,18 @@ def _read(
     return None
 
 
+def _numeric(times: Any) -> Any:
+    """Python's own dates and durations become seconds, and a list of NumPy's becomes an array."""
+    if isinstance(times, list | tuple) or getattr(times, "dtype", None) == np.dtype(object):
+        with suppress(
+            TypeError, ValueError, IndexError, AttributeError
+        ):  # `checked_times` says why
+            times = np.asarray(times)
+            if times.dtype.kind == "O":
+                return [each.total_seconds() for each in times - times[0]]
+    return times
+
+
 def as_capture(
     x: Any,
     sample_rate: float | None,
@@ -111,13 +133,13 @@ def as_capture(
         samples = as_samples(samples)
     is_rate_guessed = times is not None and sample_rate is None
     if times is not None:
-        times = checked_times(times, len(samples))
+        times = checked_times(_numeric(times), len(samples))
         rate = usual_rate(np.sort(times)) if is_rate_guessed else rate
     elif record.times is not None:
         times = checked_times(record.times, len(samples))
     record = Capture(
         samples,
-        finite("sample_rate", rate, above=0),
+        checked_rate(rate),
         None if centre is None else finite("center_frequency", centre),
         record.channel,
         times=times,
@@ -167,3 +189,47 @@ def as_channels(
         if len(set(map(of, captures))) > 1:
             raise InputError(f"the rows have different {what}, so they cannot be fitted together")
     return Channels.of(captures)
+
+
+class Source:
+    """How a result gets its record again, for a plot. It keeps no samples alive and no file open,
+    since results are often kept by the thousand."""
+
+    __slots__ = ("_arguments", "_find", "_reading", "_row", "name")
+
+    def __init__(
+        self, x: Any, arguments: tuple[Any, ...], reading: Any, row: int | None = None
+    ) -> None:
+        """The `arguments` are those of `as_capture`; or with a `row`, those of `as_channels`."""
+        self._arguments, self._reading, self._row, self.name = arguments, reading, row, ""
+        self._find: Callable[[], Any] | None = None
+        if isinstance(x, str | os.PathLike):
+            self.name = os.fspath(x)
+            self._find = partial(_if_unchanged, os.path.abspath(x), _stamp(x))
+        elif hasattr(x, "__weakref__") or isinstance(x, np.ndarray):
+            self._find = weakref.ref(x)
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        state = {name: getattr(self, name) for name in self.__slots__}
+        return None, state if self.name else state | {"_find": None}
+
+    def record(self, x: Any = None) -> Capture | None:
+        if x is None and (not self._find or (x := self._find()) is None):
+            return None
+        if self._row is None:
+            return as_capture(x, *self._arguments, **self._reading)
+        return as_channels(x, *self._arguments, **self._reading).rows[self._row]
+
+
+def _stamp(path: Any) -> tuple[int, int] | None:
+    """None for a pipe, and for a file that has gone."""
+    try:
+        about = os.stat(path)
+    except OSError:
+        return None
+    return (about.st_size, about.st_mtime_ns) if stat.S_ISREG(about.st_mode) else None
+
+
+def _if_unchanged(path: str, stamp: tuple[int, int] | None) -> str | None:
+    """Instruments save to one name again and again."""
+    return path if stamp and stamp == _stamp(path) else None

@@ -6,7 +6,7 @@ from typing import Any, Unpack, overload
 from .._errors import InputError, finite, flag, one_of, whole
 from .._result import Spectrum
 from ..captures._capture import Capture
-from ._inputs import Length, Reading, as_capture, as_channels, framing
+from ._inputs import Length, Reading, Source, as_capture, as_channels, framing
 from ._settings import checked_tone_settings
 from ._span import Span
 from .joint._distortion import Distortion
@@ -115,7 +115,12 @@ def find_channel_tones(  # type: ignore[misc]
     plan = channel_plan(length, k, band=band, damped=damped)
     if frame is not None:
         return list(map(list, plan.frames(record, step, backend=backend, workers=workers)))
-    return list(plan.run_many([record], backend=backend, workers=workers)[0])
+    (found,) = plan.run_many([record], backend=backend, workers=workers)
+    for row, spectrum in enumerate(found):
+        spectrum._source = Source(
+            rows, (sample_rate, center_frequency, times, span, channels), reading, row
+        )
+    return list(found)
 
 
 @overload
@@ -194,5 +199,7 @@ def measure_distortion(  # type: ignore[misc]
     wanted = harmonics, fold_aliases, full_scale, tones, band, fundamental, weighting, follow
     plan = distortion_plan(length, *wanted)
     if frame is None:
-        return plan.run_many([record], backend=backend, workers=workers)[0]
+        (found,) = plan.run_many([record], backend=backend, workers=workers)
+        found.spectrum._source = Source(x, (sample_rate, center_frequency, times, span), reading)
+        return found
     return list(plan.frames(record, step, backend=backend, workers=workers))

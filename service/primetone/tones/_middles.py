@@ -79,5 +79,6 @@ def points_of(found: Spectrum, k: int, middle: float, duration: float) -> Reals:
         into, out_of = np.angle(course[1:] * course[:-1].conj()) / (2 * np.pi * _STEP)
         width = 0 if found.widths is None else found.widths[line] * duration
         bins, sweep = hertz * duration + (into + out_of) / 2, (out_of - into) / _STEP
+        sweep *= abs(sweep) < 8 * width + 2  # as in `read_envelope`
         points[line] = bins, abs(course[1]), np.angle(course[1]), sweep, width
     return points

@@ -205,7 +205,7 @@ def describe(found: Spectrum, record: Capture) -> None:
             found.warnings += (_ONLY_DRIFT,)
         found.reason = str(told.get("no_tone") or told.get("unplaced") or _ONLY_NOISE)
     found.center_frequency, found.unit = record.center_frequency, record.unit
-    found.channel = record.channel
+    found.channel = record.channel or None
     if record._rate_doubt and found.frequency_uncertainties is not None:
         of_rate = record._rate_doubt * found.frequencies
         found.frequency_uncertainties = np.hypot(found.frequency_uncertainties, of_rate)

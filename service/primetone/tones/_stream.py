@@ -23,7 +23,7 @@ from ..captures._chunks import Decoder
 from ._answers import Answer, AnyPlan, answer_of
 from ._find import TonePlan
 from ._frames import frame_of
-from ._inputs import Length, framing
+from ._inputs import Length, checked_rate, framing
 from ._spectra import BAD_SAMPLES
 from .joint._plans import spectra_in
 
@@ -227,7 +227,7 @@ def stream_tones(
     >>> [(each.start_time, round(each.frequencies.item(), 6)) for each in found]
     [(0.0, 50.0), (1.0, 50.0)]
     """
-    rate = 1.0 if sample_rate is None else finite("sample_rate", sample_rate, above=0)
+    rate = 1.0 if sample_rate is None else checked_rate(sample_rate)
     centre = None if center_frequency is None else finite("center_frequency", center_frequency)
     length, step = framing(frame, hop, rate)
     plan = TonePlan(

@@ -2,20 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 
 from .._caveats import Caveat, as_caveats, warning_fields
 from .._errors import not_finite
-from .._result import RESULT_FORMAT
+from .._result import RESULT_FORMAT, Presentable
 from .._synthesis import Reals
 from ..backends._choose import choose_backend
 from ..captures._capture import Capture
 from ._find import TonePlan
 from ._frames import DenseFrames, frame_starts, start_time_of
-from ._inputs import Length, Reading, as_capture, framing
+from ._inputs import Length, Reading, Source, as_capture, framing
 from ._middles import AMPLITUDE, BINS, PHASE, Middles, middles_in_rows, points_of
 from ._span import Span
 from ._spectra import NOT_FINITE, frame_warnings
@@ -26,8 +26,8 @@ _LINK_NANOSECONDS = 30  # for each tone of each frame
 _HARMONIC_BINS = 0.25  # how near a track must lie to a multiple of the strongest one's frequency
 
 
-@dataclass(slots=True, eq=False)
-class Tracks:
+@dataclass(slots=True, eq=False, repr=False)
+class Tracks(Presentable):
     """Tones over time. Each has a column, and the strongest over the whole record comes first.
 
     Attributes:
@@ -51,10 +51,10 @@ class Tracks:
     sample_rate: float
     center_frequency: float | None = None
     unit: str | None = None
-    channel: str = ""
+    channel: str | None = None
     backend: str = ""
     warnings: tuple[Caveat, ...] = ()
-    _source: Any = field(default=None, repr=False)
+    _source: Source | None = None
 
     @property
     def absolute_frequencies(self) -> Reals | None:
@@ -170,13 +170,13 @@ def tracks_of(plan: TonePlan, record: Capture, hop: int | None, **how: Any) -> T
     """Of a checked record, with the plan's length as the frame. `how` is as for `plan.frames`."""
     frame, rate = plan._length, record.sample_rate
     starts = frame_starts(len(record.samples), frame, hop)
-    is_dense = False and plan.method == "dense" and not plan._joint and record.times is None
+    is_dense = plan.method == "dense" and not plan._joint and record.times is None
     points, told, names = (_by_kernels if is_dense else _by_results)(plan, record, starts, **how)
     times = _times(record, starts, frame)
     (bins, amplitudes, phases), reused = _linked(points, times * (rate / frame))
     return Tracks(
         *(times, bins * (rate / frame), amplitudes, phases, frame, starts.step, rate),
-        *(record.center_frequency, record.unit, record.channel, max(names)),
+        *(record.center_frequency, record.unit, record.channel or None, max(names)),
         (*as_caveats(record.warnings), *_warnings(told, len(starts), reused)),
     )
 
@@ -223,4 +223,6 @@ def find_tracks(
         dynamic_range=dynamic_range,
         damped=damped,
     )
-    return tracks_of(plan, record, step, backend=backend, workers=workers)
+    found = tracks_of(plan, record, step, backend=backend, workers=workers)
+    found._source = Source(x, (sample_rate, center_frequency, times, span), reading)
+    return found

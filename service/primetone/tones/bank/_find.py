@@ -1,12 +1,15 @@
 """Tones far above the Nyquist limit, from a bank of slow converters."""
 
+import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ..._errors import InputError, finite, shown, whole
 from ..._result import Spectrum
 from ...backends._foreign import as_samples
+from ...captures._capture import Capture
 from .._find import find_tones
+from .._inputs import as_capture
 from ._rates import MOST_STREAMS, proposed_rates, widest_top
 from ._unfold import Stream, unfold
 
@@ -49,8 +52,20 @@ def propose_rates(
     )
 
 
+def _as_adc(given: Any) -> Adc:
+    """A path or a capture states its own rate, unless it stands in an `Adc`."""
+    adc = Adc(*given) if isinstance(given, tuple | list) else None
+    if not adc and not isinstance(given, str | os.PathLike | Capture):
+        raise InputError("a converter is an Adc(samples, sample_rate), a Capture or a path")
+    rate = adc and finite("sample_rate", adc.sample_rate, above=0)
+    record = as_capture(adc.samples if adc else given, rate, None)
+    if record.times is not None:
+        raise InputError("a bank needs evenly spaced samples, and these are not")
+    return Adc(record.samples, record.sample_rate, adc.delay if adc else 0.0)
+
+
 def find_bank_tones(
-    adcs: Iterable[Adc],
+    adcs: Iterable[Adc | Capture | str | os.PathLike[str]],
     k: int = 5,
     *,
     band: tuple[float, float],
@@ -63,11 +78,11 @@ def find_bank_tones(
     that of `find_tones`, with phases at time zero.
     """
     k = whole("k", k, 1, _MOST_TONES)
-    adcs = [Adc(*adc) for adc in adcs]
-    whole("the number of streams", len(adcs), 1, MOST_STREAMS)
-    arrays = [as_samples(adc.samples) for adc in adcs]
-    rates = [finite("sample_rate", adc.sample_rate, above=0) for adc in adcs]
-    delays = [finite("delay", adc.delay) for adc in adcs]
+    bank = list(map(_as_adc, adcs))
+    whole("the number of streams", len(bank), 1, MOST_STREAMS)
+    arrays = [as_samples(adc.samples) for adc in bank]
+    rates = [adc.sample_rate for adc in bank]
+    delays = [finite("delay", adc.delay) for adc in bank]
     real = arrays[0].dtype.kind != "c"
     if any((samples.dtype.kind != "c") != real for samples in arrays):
         raise InputError("some streams are real and some are IQ; a bank's must be all of one kind")

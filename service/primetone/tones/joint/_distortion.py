@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..._caveats import Caveat
-from ..._result import Spectrum, finite_or_none
+from ..._result import Presentable, Spectrum, finite_or_none
 
 FIGURES = ("thd_db", "snr_db", "sinad_db", "sfdr_db", "enob", "imd3_db", "toi_db", "image_db")
 LATER_FIGURES = ("thd_n_db", "thd_percent", "wander_db")  # the last columns of a CSV file
@@ -22,8 +22,8 @@ class Line(NamedTuple):
     is_detected: bool  # whether it stands over the noise
 
 
-@dataclass(slots=True, eq=False)
-class Distortion:
+@dataclass(slots=True, eq=False, repr=False)
+class Distortion(Presentable):
     """How pure a record of one tone, or of two, is. docs/measurements.md has the definitions.
 
     Attributes:

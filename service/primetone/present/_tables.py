@@ -1,10 +1,8 @@
-"""Answers as a table to read, or as CSV."""
+"""Answers as tables to read."""
 
-import csv
+import cmath
 import math
-import sys
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from ..captures._capture import CLOCK_FIELDS
 from ..captures.resolve._units import SECONDS
@@ -12,26 +10,8 @@ from ..tones.joint._distortion import FIGURES, LATER_FIGURES
 from ._text import Answer, aligned, channels_of, frames_of, printable
 
 Cells = dict[str, str]
+Part = str | list[Cells]  # a line of text, or a table
 
-_OF_TONE = ("frequency", "amplitude", "phase", "snr_db", "frequency_uncertainty", "steady")
-_CSV_COLUMNS = (
-    *("file", "channel", "start_time", *_OF_TONE, "absolute_frequency", "status"),
-    *("amplitude_uncertainty", "phase_uncertainty", "explained", "warnings", "unit"),
-)
-# By the field that an answer has with them. A line has an `snr_db` of its own.
-_MORE_CSV_COLUMNS = {
-    "onset": ("decay_rate", "decay_uncertainty", "q_factor", "q_uncertainty"),
-    "by_channel": ("gain", "phase_difference"),
-    "fundamental": (
-        *("name", "unaliased_frequency", "dbc", "detected", "harmonics"),
-        *(name.replace("snr_db", "total_snr_db") for name in FIGURES),
-    ),
-}
-_LAST_CSV_COLUMNS = ("warning_codes", "more_lines", "width", *CLOCK_FIELDS)
-_LATER_CSV_COLUMNS = {
-    "fundamental": LATER_FIGURES,
-    "by_channel": ("gain_uncertainty", "phase_difference_uncertainty"),
-}
 _SLOW = 0.1  # hertz, under which people think in periods
 _PERIOD_UNITS = ("Myr", "kyr", "yr", "d", "h", "min")
 _FIGURE_NAMES = ("THD, dB", "SNR, dB", "SINAD, dB", "SFDR, dBc", "ENOB, bits")
@@ -44,9 +24,13 @@ def rounded(value: float, uncertainty: float | None) -> str:
     return f"{value:z.{max(0, 1 - math.floor(math.log10(step)))}f}"
 
 
+def with_unit(name: str, unit: str | None) -> str:
+    return printable(f"{name}, {unit}") if unit else name
+
+
 def _amplitude(tone: Answer, unit: str | None, in_heading: bool = True) -> Cells:
     if unit and in_heading:
-        return {printable(f"amplitude, {unit}"): f"{tone['amplitude']:#.5g}"}
+        return {with_unit("amplitude", unit): f"{tone['amplitude']:#.5g}"}
     return {"amplitude": printable(f"{tone['amplitude']:#.5g} {unit or ''}".rstrip())}
 
 
@@ -105,6 +89,18 @@ def _tone_rows(frame: Answer, unit: str | None) -> Iterator[Cells]:
             yield cells | _width(tone)
 
 
+def _coefficient_rows(answer: Answer) -> Iterator[Cells]:
+    """Of a transform, whose frequencies are whole."""
+    for tone in answer["tones"]:
+        value = complex(tone["coefficient"]["re"], tone["coefficient"]["im"])
+        yield {
+            "frequency": str(tone["frequency"]),
+            "coefficient": f"{value:z.6g}",
+            "amplitude": f"{abs(value):#.5g}",
+            "phase, rad": f"{cmath.phase(value):z.3f}",
+        }
+
+
 def figures_of(frame: Answer) -> Cells:
     named = zip(_FIGURE_NAMES, (frame[name] for name in FIGURES), strict=True)
     return {name: f"{value:.2f}" for name, value in named if value is not None}
@@ -131,21 +127,23 @@ def _line_rows(answer: Answer) -> Iterator[Cells]:
 
 
 def frame_rows(answer: Answer) -> Iterator[Cells]:
-    """A row for each tone of each frame; or for distortion, one for each frame."""
+    """A row for each tone of each frame; or one for the frame, for distortion or if it has none."""
     for frame in answer["frames"]:
-        start = {"start, s": f"{frame['start_time']:.9g}"}
-        if frame.get("fundamental") is not None:
+        start = {"time, UTC": frame["wall_time"][11:23]} if "wall_time" in frame else {}
+        start["start, s"] = f"{frame['start_time']:.9g}"
+        if not frame["tones"]:
+            yield start | {"fundamental, Hz" if "fundamental" in frame else "frequency, Hz": "-"}
+        elif "fundamental" in frame:
             fundamental = rounded(frame["fundamental"], frame["tones"][0]["frequency_uncertainty"])
             yield start | {"fundamental, Hz": fundamental} | _all_figures(frame)
         else:
             yield from (start | cells for cells in _tone_rows(frame, answer.get("unit")))
 
 
-def _laid_out(cells: Iterable[Cells]) -> Iterable[str]:
-    rows = list(cells)
+def columns_of(rows: list[Cells]) -> list[list[str]]:
+    """The headings, and then each row with a cell under every one of them."""
     names = list(dict.fromkeys(name for row in rows for name in row))
-    filled = ([row.get(name, "-") for name in names] for row in rows)
-    return aligned([names, *filled]) if rows else ["no tones"]
+    return [names, *([row.get(name, "-") for name in names] for row in rows)]
 
 
 def _clock(answer: Answer) -> str:
@@ -157,19 +155,19 @@ def _clock(answer: Answer) -> str:
 
 
 def _heading(answer: Answer) -> str:
-    heading, names = answer["file"], answer.get("channels", ())
-    if "channel" not in answer:
-        return heading
-    heading += f": {answer['file_format']}, "
-    if read := frames_of(answer)[0].get("by_channel"):
-        heading += f"{len(read)} of {len(names)} channels, against {answer['channel']}"
-    else:
+    """A result of the library may have neither a file nor a channel."""
+    names, first = answer.get("channels", ()), frames_of(answer)[0]
+    said = [answer.get("file_format")]
+    if read := first.get("by_channel"):
+        said.append(f"{len(read)} of {len(names)} channels, against {answer['channel']}")
+    elif answer.get("channel"):
         others = f" (of {', '.join(names[:8])}{', ...' * (len(names) > 8)})" * (len(names) > 1)
-        heading += f"channel {answer['channel']}{others}"
-    heading += f", {answer['samples']:,} samples at {answer['sample_rate']:.9g} Hz"
-    first = frames_of(answer)[0]
-    began = (first.get("start_time") or 0) - first.get("onset", 0)
-    return f"{heading}, from {began:.9g} s on" if began else heading
+        said.append(f"channel {answer['channel']}{others}")
+    if answer.get("samples") and answer.get("sample_rate"):
+        said.append(f"{answer['samples']:,} samples at {answer['sample_rate']:.9g} Hz")
+    if began := (first.get("start_time") or 0) - first.get("onset", 0):
+        said.append(f"from {began:.9g} s on")
+    return ": ".join(filter(None, (answer["file"], ", ".join(filter(None, said)))))
 
 
 def source_of(answer: Answer) -> str:
@@ -178,21 +176,25 @@ def source_of(answer: Answer) -> str:
 
 
 def _account(answer: Answer) -> str:
+    read = f"{answer['status']}, by {answer['method']} {source_of(answer)}"
+    if "offset" not in answer:
+        bound = answer["error_bound"]
+        return read + (f"; each coefficient is within {bound:.3g}" if bound else "")
     offset = complex(answer["offset"]["re"], answer["offset"]["im"])
     floor = "" if answer["floor"] is None else f", floor {answer['floor']:.3g}"
     share = answer.get("explained")
     explained = f"; {100 * share:.4g}% of the power explained" if share else ""
     more = "; there are more lines" if answer.get("more_lines") else ""
-    read = f"{answer['status']}, by {answer['method']} {source_of(answer)}"
     return f"{read}; DC {offset if offset.imag else offset.real:.5g}{floor}{explained}{more}"
 
 
-def table(answer: Answer) -> Iterator[str]:
-    yield printable(_heading(answer) + _clock(answer))
+def parts_of(answer: Answer) -> Iterator[Part]:
+    if heading := _heading(answer):
+        yield printable(heading + _clock(answer))
     frames = frames_of(answer)
     counted = f"harmonics up to number {frames[0].get('harmonics')} are counted"
     if "frames" in answer:
-        yield from _laid_out(frame_rows(answer))
+        yield list(frame_rows(answer))
         statuses = " or ".join(sorted({frame["status"] for frame in frames}))
         empty = f"{sum(not frame['tones'] for frame in frames):,} with no tone"
         crowded = sum(bool(frame.get("more_lines")) for frame in frames)
@@ -200,31 +202,19 @@ def table(answer: Answer) -> Iterator[str]:
         last = f"{empty}; {counted}" if "harmonics" in frames[0] else empty + more
         yield f"{len(frames):,} frames, {statuses}; {last}"
     elif "fundamental" in answer:
-        yield from (*_laid_out([_all_figures(answer)]), "", *_laid_out(_line_rows(answer)), counted)
+        yield from ([_all_figures(answer)], "") if answer["tones"] else ()
+        yield from (list(_line_rows(answer)), counted)
     else:
-        yield from (*_laid_out(_tone_rows(answer, answer.get("unit"))), _account(answer))
+        is_in_hertz = "offset" in answer
+        yield list(
+            _tone_rows(answer, answer.get("unit")) if is_in_hertz else _coefficient_rows(answer)
+        )
+        yield _account(answer)
 
 
-def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
-    if not isinstance(cell, str):
-        return cell
-    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)
-
-
-def write_csv(answer: Answer, header: bool) -> None:
-    writer, frames = csv.writer(sys.stdout, lineterminator="\n"), frames_of(answer)
-    more = (names for field, names in _MORE_CSV_COLUMNS.items() if field in frames[0])
-    columns = sum(more, _CSV_COLUMNS) + _LAST_CSV_COLUMNS
-    columns = sum((names for key, names in _LATER_CSV_COLUMNS.items() if key in frames[0]), columns)
-    if header:
-        writer.writerow(columns)
-    for channel in (channel for frame in frames for channel in channels_of(frame)):
-        shared = {
-            "warnings": " ".join(channel.get("warnings", ())),
-            "warning_codes": " ".join(channel.get("warning_codes", ())),
-            "total_snr_db": channel.get("snr_db"),
-        }
-        for tone in channel["tones"]:
-            known = answer | channel | tone | shared
-            writer.writerow(_inert(known.get(name)) for name in columns)
+def as_text(parts: Iterable[Part]) -> Iterator[str]:
+    for part in parts:
+        if isinstance(part, str):
+            yield part
+        else:
+            yield from aligned(columns_of(part)) if part else ["no tones"]

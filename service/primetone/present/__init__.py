@@ -1,0 +1,1 @@
+"""Tables, plots and data frames of an answer, for the command line and for Python alike."""
