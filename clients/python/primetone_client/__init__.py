@@ -11,7 +11,7 @@ from ._errors import (
     ServerError,
     TimedOutError,
 )
-from ._results import Distortion, Plan, Spectrum
+from ._results import Distortion, Plan, Spectrum, Tracks
 from ._signals import Adc, Expression, Grid, Instants, Streams, Tones
 from ._sync import Client
 
@@ -37,4 +37,5 @@ __all__ = [
     "Streams",
     "TimedOutError",
     "Tones",
+    "Tracks",
 ]

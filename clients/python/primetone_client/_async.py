@@ -7,19 +7,23 @@ from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, I
 from contextlib import suppress
 from functools import cached_property
 from time import monotonic
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import httpx
 
 from ._base import Calls, advance, named_as, with_bytes_sent
 from ._errors import InputError, PrimetoneError, failure
 from ._protocol import Ask, Talk
-from ._results import Spectrum
-from ._socket import SOCKET, Framing, as_chunks, connector, socket_errors
+from ._results import Distortion, Spectrum
+from ._socket import Framing, as_chunks, connector, socket_address, socket_errors, update_in
+from ._typed import ByFrames, ByRows
 from ._wire import PIECE, Request
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_Later = Coroutine[Any, Any, T]
+_OneOrRows = ByRows[_Later[Spectrum], _Later[list[Spectrum]]]
+Chunks = AsyncIterable[Any] | Iterable[Any]
 
 
 async def _threaded(items: Iterable[T]) -> AsyncIterator[T]:
@@ -51,14 +55,22 @@ def _awaitable(
 class AsyncClient(Calls):
     """`Client` for asyncio. A sampler may be a coroutine function."""
 
-    sfft = _awaitable(Calls._sfft)
-    find_tones = _awaitable(Calls._find_tones)
+    sfft = cast(_OneOrRows, _awaitable(Calls._sfft))
+    find_tones = cast(_OneOrRows, _awaitable(Calls._find_tones))
+    find_tracks = _awaitable(Calls._find_tracks)
     track_tones = _awaitable(Calls._track_tones)
-    find_channel_tones = _awaitable(Calls._find_channel_tones)
-    measure_distortion = _awaitable(Calls._measure_distortion)
+    find_channel_tones = cast(
+        ByFrames[_Later[list[Spectrum]], _Later[list[list[Spectrum]]]],
+        _awaitable(Calls._find_channel_tones),
+    )
+    measure_distortion = cast(
+        ByFrames[_Later[Distortion], _Later[list[Distortion]]],
+        _awaitable(Calls._measure_distortion),
+    )
     find_bank_tones = _awaitable(Calls._find_bank_tones)
     plan = _awaitable(Calls._plan)
     propose_rates = _awaitable(Calls._propose_rates)
+    streams = _awaitable(Calls._streams)
     health = _awaitable(Calls._health)
 
     @cached_property
@@ -81,17 +93,39 @@ class AsyncClient(Calls):
                 await sleep(self._wait_after(error, attempt))
             attempt += 1
 
-    async def stream(
-        self, chunks: AsyncIterable[Any] | Iterable[Any], k: int = 5, *, frame: int, **options: Any
+    def stream(
+        self, chunks: Chunks, k: int = 5, *, frame: int | str = 4096, **options: Any
     ) -> AsyncIterator[Spectrum]:
         """As `Client.stream`; the chunks may come from an async iterator."""
+        return self._stream(chunks, options | {"k": k, "frame": frame})
+
+    stream_tones = stream
+
+    def stream_distortion(
+        self, chunks: Chunks, *, frame: int | str = 4096, **options: Any
+    ) -> AsyncIterator[Distortion]:
+        """As `Client.stream_distortion`."""
+        return self._stream(chunks, options | {"task": "distortion", "frame": frame})
+
+    async def watch(self, name: str) -> AsyncIterator[dict[str, Any]]:
+        """As `Client.watch`."""
+        connect, address = (
+            connector("asyncio"),
+            socket_address(self._url, "v1/watch", {"name": name}),
+        )
+        with socket_errors(self._url):
+            async with connect(address, **self._socket_settings()) as socket:
+                async for message in socket:
+                    yield update_in(message)
+
+    async def _stream(self, chunks: Chunks, options: dict[str, Any]) -> AsyncIterator[Any]:
         connect = connector("asyncio")
         from websockets.exceptions import ConnectionClosed, ConnectionClosedOK
 
         rest = aiter(chunks if isinstance(chunks, AsyncIterable) else _threaded(as_chunks(chunks)))
         if (first := await anext(rest, None)) is None:
             return
-        framing = Framing(first, options | {"k": k, "frame": frame}, self._timeout)
+        framing = Framing(first, options, self._timeout)
 
         async def send_all(socket: Any) -> None:
             chunk = first
@@ -119,9 +153,7 @@ class AsyncClient(Calls):
 
         address = framing.address(self._url)
         with socket_errors(self._url):
-            async with connect(
-                address, **SOCKET, additional_headers=self._headers, open_timeout=self._timeout
-            ) as socket:
+            async with connect(address, **self._socket_settings()) as socket:
                 sender = asyncio.create_task(send_all(socket))
                 try:
                     with suppress(ConnectionClosedOK):

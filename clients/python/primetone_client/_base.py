@@ -1,18 +1,21 @@
 """What the two clients share: settings, the rules for retrying, and the calls' signatures."""
 
+import inspect
 import os
 import random
 from collections.abc import Iterable
 from functools import partial, update_wrapper
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import httpx
 
-from . import _batches, _protocol
+from . import _batches, _protocol, _records
 from ._errors import BusyError, InputError, NetworkError, PrimetoneError, ServerError, refusal
+from ._inputs import given_as
 from ._protocol import Talk
-from ._results import Distortion, Plan, Spectrum
+from ._results import Distortion, Plan, Spectrum, Tracks
 from ._signals import Adc
+from ._socket import SOCKET
 from ._spans import span_as_text
 from ._wire import Request
 
@@ -53,6 +56,9 @@ class Calls:
 
     def _settings(self) -> dict[str, Any]:
         return {"base_url": self._url, "headers": self._headers, "timeout": self._timeout}
+
+    def _socket_settings(self) -> dict[str, Any]:
+        return SOCKET | {"additional_headers": self._headers, "open_timeout": self._timeout}
 
     @staticmethod
     def _arguments(request: Request) -> dict[str, Any]:
@@ -104,8 +110,9 @@ class Calls:
         dynamic_range: float | None = None,
         return_errors: bool = False,
         **planning: Any,
-    ) -> Talk[Any]:
-        """`primetone.sfft`, on the server, which is sent only the samples that it plans.
+    ) -> Talk[Spectrum | list[Spectrum]]:
+        """The `k` strongest whole frequencies of a signal, as a `Spectrum` that says how far it can
+        be trusted. The server is sent only the samples that it plans.
 
         `x` is an array, a memmap, a function `sampler(grid)`, or `Tones`, `Expression` or
         `Streams`. A `backend` that is not the server's is an error; the server chooses its own
@@ -142,14 +149,24 @@ class Calls:
         workers: int | None = None,
         return_errors: bool = False,
         **options: Any,
-    ) -> Talk[Any]:
-        """`primetone.find_tones`, on the server, which is sent only the samples that it plans.
+    ) -> Talk[Spectrum | list[Spectrum]]:
+        """The `k` strongest tones of a record, in hertz, as a `Spectrum`. The server is sent only
+        the samples that it plans. A matrix gives a list, as for `sfft`.
 
-        `x` is an array, a memmap, a function `sampler(instants)` over a record of `length`
-        samples, or the path of a file, which is uploaded whole. `options` are `center_frequency`,
-        `min_amplitude`, `band`, `dynamic_range`, `span`, `times`, `damped`, `trace`, and for a
-        file those of `primetone.read_capture`, such as `channel`. With `times`, `damped` or `trace`
-        an array is sent whole. A matrix is taken as by `sfft`.
+        Args:
+            x: An array, a memmap or a `Capture`; a function `sampler(instants)` over a record of
+                `length` samples; or the path of a file, a Series, a DataFrame or a DataArray. The
+                last four give their own clock and names, and are sent whole.
+            sample_rate: In hertz; by default the input's own, or 1.
+            center_frequency: In hertz, for `absolute_frequencies`.
+            band: `(low, high)` in hertz. Only tones in it count towards `k`.
+            min_amplitude, dynamic_range: How weak a tone must still be found; the second in dB.
+            span: `(start, end)` in seconds from the first sample; either may be None.
+            times: Seconds, dates or durations, one for each sample, where they are uneven.
+            damped: Fit a decay for each line, as for a ring-down.
+            trace: Add the points of a plot. With it, `times` or `damped`, an array is sent whole.
+            channel, format, dtype, time_column, time_unit, missing and so on: For a file, as for
+                `primetone.read_capture`.
         """
         if options.get("frame") is not None:
             raise InputError("find_tones takes no frame; use track_tones")
@@ -157,20 +174,34 @@ class Calls:
             raise InputError("find_tones takes one channel; use find_channel_tones")
         options |= {"k": k, "sample_rate": sample_rate, "method": method}
         limit = self._max_upload
-        one = partial(_protocol.tones, length=length, options=options, backend=backend, limit=limit)
+        one = partial(_records.tones, length=length, options=options, backend=backend, limit=limit)
         if not _batches.is_matrix(x):
             return one(x)
-        shared = _protocol.with_rate(x, options)[1] | {"task": "tones"}
+        shared = given_as(x, options).options | {"task": "tones"}
         shared["span"] = span_as_text(options.get("span"))
         return _batches.rows(x, one, shared, backend, limit, return_errors)
 
+    def _find_tracks(
+        self,
+        x: Any,
+        k: int = 5,
+        *,
+        frame: int | str = 4096,
+        hop: int | str | None = None,
+        **options: Any,
+    ) -> Talk[Tracks]:
+        """Tones over time as `Tracks`: arrays of frames by tracks, in which each tone keeps its
+        column. The arguments are those of `track_tones`, except `damped`."""
+        return _records.tracks(x, options | {"k": k, "frame": frame, "hop": hop})
+
     def _track_tones(
-        self, x: Any, k: int = 5, *, frame: int, hop: int | None = None, **options: Any
+        self, x: Any, k: int = 5, *, frame: int | str, hop: int | str | None = None, **options: Any
     ) -> Talk[list[Spectrum]]:
-        """The tones of each frame of an array or a file. `options` are those of `find_tones`."""
+        """A `Spectrum` for each frame, with its `start_time`. `frame` and `hop` are in samples, or
+        a time such as "100ms". `x` and `options` are those of `find_tones`, and all is sent."""
         if options.get("channels") is not None:
             raise InputError("track_tones takes one channel")
-        return _protocol.frames(x, options | {"k": k, "frame": frame, "hop": hop})
+        return _records.frames(x, options | {"k": k, "frame": frame, "hop": hop})
 
     def _find_channel_tones(
         self,
@@ -180,11 +211,14 @@ class Calls:
         backend: str = "auto",
         workers: int | None = None,
         **options: Any,
-    ) -> Talk[list[Any]]:
-        """`primetone.find_channel_tones`, on the server. `rows` may also be the path of a file,
-        and `channels` then names some of its channels; by default all are fitted. It gives a
-        `Spectrum` for each channel, or with `frame` such a list for each frame."""
-        return _protocol.channel_tones(rows, options | {"k": k}, backend)
+    ) -> Talk[list[Spectrum] | list[list[Spectrum]]]:
+        """A `Spectrum` for each channel, with `gains` and `phase_differences` against the first;
+        or with `frame`, such a list for each frame. One set of frequencies is fitted to them all.
+
+        `rows` is a matrix, a list of arrays, a DataFrame or the path of a file. Of the last two,
+        `channels` names those to fit, by default all. `options` are those of `track_tones`.
+        """
+        return _records.channel_tones(rows, options | {"k": k}, backend)
 
     def _measure_distortion(
         self,
@@ -198,13 +232,26 @@ class Calls:
         backend: str = "auto",
         workers: int | None = None,
         **options: Any,
-    ) -> Talk[Any]:
-        """`primetone.measure_distortion`, on the server, which is sent the whole array or file.
-        It gives a `Distortion`, or with `frame` a list of them. `options` are the library's, such
-        as `band`, `fundamental`, `weighting` and `follow`."""
+    ) -> Talk[Distortion | list[Distortion]]:
+        """THD, SNR, SINAD, SFDR and ENOB of a record's strongest tone, as a `Distortion`; or with
+        `frame`, a list of them. The whole record is sent.
+
+        Args:
+            x, sample_rate, center_frequency, times, span: As for `find_tones`, and so are the
+                options for files.
+            harmonics: The highest harmonic to count; the fundamental is the first.
+            fold_aliases: Whether harmonics beyond the Nyquist limit are measured where they alias.
+            full_scale: The peak amplitude of a full-scale sine, to which ENOB then refers.
+            tones: 2 for a two-tone test, which gives `imd3_db` and `toi_db` as well.
+            frame, hop: As for `track_tones`.
+            band: `(low, high)` in hertz. Only noise and products in it count.
+            fundamental: The fundamental is the strongest tone near so many hertz.
+            weighting: "A" or "C", for the noise and the products.
+            follow: Whether to follow the source's drift. If not, a constant sine is fitted.
+        """
         options |= {"sample_rate": sample_rate, "harmonics": harmonics, "tones": tones}
         options |= {"fold_aliases": fold_aliases, "full_scale": full_scale}
-        return _protocol.distortion(x, options, backend)
+        return _records.distortion(x, options, backend)
 
     def _find_bank_tones(
         self, adcs: Iterable[Adc], k: int = 5, *, band: tuple[float, float]
@@ -221,6 +268,11 @@ class Calls:
     ) -> Talk[list[float]]:
         """The rates for a bank of converters."""
         return _protocol.rates({"band": band, "k": k, "max_rate": max_rate, "real": real})
+
+    def _streams(self) -> Talk[list[dict[str, Any]]]:
+        """The named streams that the server is being sent, each with its `name`, its `sample_rate`
+        and its numbers of `frames` and `viewers`."""
+        return _protocol.streams()
 
     def _health(self) -> Talk[dict[str, str]]:
         """The server's status, back end and version."""
@@ -240,11 +292,16 @@ def advance(talk: Talk[Any], reply: Any) -> tuple[bool, Any]:
 
 def with_bytes_sent(result: T, sent: int) -> T:
     for each in result if isinstance(result, list) else [result]:
-        if isinstance(each, Spectrum | Distortion):
+        if isinstance(each, Spectrum | Distortion | Tracks):
             each.bytes_sent = sent
     return result
 
 
 def named_as(call: Any, conversation: Any) -> None:
+    """Makes `help` show the call with the result that its conversation ends in."""
     update_wrapper(call, conversation)
     call.__name__ = call.__qualname__ = conversation.__name__[1:]
+    signature = inspect.signature(conversation)
+    result = get_args(signature.return_annotation)[-1]
+    call.__signature__ = signature.replace(return_annotation=result)
+    call.__annotations__ = conversation.__annotations__ | {"return": result}

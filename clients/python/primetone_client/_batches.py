@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ._errors import InputError, PrimetoneError, refusal
-from ._protocol import Options, Talk, on_backend
+from ._errors import InputError, refusal
+from ._inputs import Options, is_labelled
+from ._protocol import Talk, on_backend
 from ._results import Spectrum
 from ._wire import as_vector, counted, enveloped, given, size_of
 
@@ -15,7 +16,7 @@ _MOST_ROWS, _MOST_BYTES = 1024, 2**26  # in one request
 def is_matrix(x: Any) -> bool:
     if isinstance(x, list | tuple):
         return bool(x) and hasattr(x[0], "__len__") and not isinstance(x[0], str | bytes)
-    return len(getattr(x, "shape", ())) == 2 and not hasattr(x, "iloc")
+    return len(getattr(x, "shape", ())) == 2 and not is_labelled(x)
 
 
 def _batch(vectors: list[Any], options: Options) -> Talk[list[Any]]:
@@ -41,8 +42,9 @@ def rows(
     backend: str,
     limit: int,
     return_errors: bool,
-) -> Talk[list[Spectrum | PrimetoneError]]:
-    """`one` is the conversation for a row that is too long to send whole."""
+) -> Talk[list[Any]]:
+    """Each row's `Spectrum` or error. `one` is the conversation for a row that is too long to send
+    whole."""
     vectors = [as_vector(f"row {number}", row) for number, row in enumerate(matrix)]
     widest = max(map(size_of, vectors), default=1)
     is_long = widest > min(_LONGEST_ROW, limit)

@@ -4,20 +4,19 @@ A conversation yields a `Request` and is sent its JSON answer, or yields an `Ask
 the user's sampler returns.
 """
 
-import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ._errors import InputError, LimitError, ServerError
-from ._results import Distortion, Plan, Spectrum, grids_of
+from ._inputs import Options
+from ._results import Plan, Spectrum, Tracks, grids_of
 from ._signals import Adc, Expression, Grid, Instants, Streams, Tones
-from ._spans import Part, part_to_send, span_as_text
-from ._wire import Request, as_vector, counted, described, enveloped, sent_as, size_of, upload
+from ._spans import Part
+from ._wire import Request, as_vector, counted, described, enveloped, sent_as, size_of
 
 _SMALL = 2**16  # bytes that cost less to send than a plan costs to fetch
 _MOST_ROUNDS = 64
@@ -29,8 +28,8 @@ class Ask(NamedTuple):
 
 
 T = TypeVar("T")
+Result = TypeVar("Result", Spectrum, Tracks)
 Talk = Generator[Request | Ask, Any, T]
-Options = dict[str, Any]
 
 
 def _gather(array: Any, where: Instants) -> Any:
@@ -59,7 +58,7 @@ def _reads(grids: Iterable[Grid]) -> int:
     return sum(grid.length * max(grid.taps, 1) for grid in grids)
 
 
-def _whole(path: str, options: Options, array: Any) -> Request:
+def whole(path: str, options: Options, array: Any) -> Request:
     return enveloped(path, options | {"signal": {"kind": "samples", **counted(array)}}, [array])
 
 
@@ -69,7 +68,7 @@ def _streams(path: str, options: Options, streams: Sequence[tuple[Any, int, int]
     return enveloped(path, options | {"signal": signal}, [values for values, _, _ in streams])
 
 
-class _Source(NamedTuple):
+class Source(NamedTuple):
     """An array or a sampler, of which only planned samples are sent if that can be."""
 
     length: int
@@ -78,29 +77,29 @@ class _Source(NamedTuple):
     array: Any = None
 
     @classmethod
-    def of_array(cls, array: Any) -> "_Source":
+    def of_array(cls, array: Any) -> "Source":
         return cls(len(array), partial(_gather, array), True, array)
 
-    def cut(self, part: Part, limit: int) -> "_Source":
+    def cut(self, part: Part, limit: int) -> "Source":
         """A part that is too long to send is not sliced, which would load it from a dataset."""
         rows = part.rows
         if self.array is not None and len(rows) * sent_as(self.array.dtype).itemsize <= limit:
-            return _Source.of_array(part.of(self.array))
+            return Source.of_array(part.of(self.array))
 
         def sampler(where: Instants) -> Any:
             return self.sampler(Instants(where.indices + rows.start, self.length))
 
-        return _Source(len(rows), sampler, True)
+        return Source(len(rows), sampler, True)
 
 
-def _sparsely(
-    path: str, options: Options, plan: Options, source: _Source, limit: int
+def sparsely(
+    path: str, options: Options, plan: Options, source: Source, limit: int
 ) -> Talk[Spectrum]:
     """Sends the planned samples, then with them any that the server asks for as well."""
     array, length = source.array, source.length
     width = 16 if array is None else sent_as(array.dtype).itemsize
     if array is not None and size_of(array) <= min(_SMALL, limit):
-        return Spectrum((yield _whole(path, options, array)))
+        return Spectrum((yield whole(path, options, array)))
     planned = yield described("v1/plans", plan | {"starts": False})
     grids = grids_of(planned["grids"], length)
     if (
@@ -134,7 +133,7 @@ def _sparsely(
             if caveat.code == "spare_room":  # while the samples can still be saved
                 warnings.warn(caveat, RuntimeWarning, stacklevel=1)
     if may_send_all:
-        return Spectrum((yield _whole(path, options, array)))
+        return Spectrum((yield whole(path, options, array)))
     if found is None:
         raise LimitError(
             f"the plan needs {held * width:,} bytes of samples, over max_upload={limit:,}; lower "
@@ -181,9 +180,9 @@ def _transform(x: Any, options: Options, limit: int) -> Talk[Spectrum]:
         streams = list(zip(vectors, shifts, taps, strict=True))
         return Spectrum((yield _streams(path, options, streams)), bandwidth)
     if callable(x):
-        source = _Source(_integer("bandwidth", bandwidth), x, False)
+        source = Source(integer("bandwidth", bandwidth), x, False)
     else:
-        source = _Source.of_array(as_vector("the signal", x))
+        source = Source.of_array(as_vector("the signal", x))
         if bandwidth not in (None, source.length):
             raise InputError(
                 f"the array has {source.length:,} samples but bandwidth is {bandwidth}"
@@ -195,7 +194,7 @@ def _transform(x: Any, options: Options, limit: int) -> Talk[Spectrum]:
         "bandwidth": source.length,
         "source": "array" if source.indexed else "sampler",
     }
-    return (yield from _sparsely(path, options, plan, source, limit))
+    return (yield from sparsely(path, options, plan, source, limit))
 
 
 def _scanned(path: str, options: Options, array: Any, limit: int) -> Talk[Spectrum]:
@@ -206,10 +205,10 @@ def _scanned(path: str, options: Options, array: Any, limit: int) -> Talk[Spectr
             f"scan=True sends the whole array, {size_of(array):,} bytes, over "
             f"max_upload={limit:,}; raise max_upload"
         )
-    return Spectrum((yield _whole(path, options, array)))
+    return Spectrum((yield whole(path, options, array)))
 
 
-def _integer(name: str, value: Any) -> int:
+def integer(name: str, value: Any) -> int:
     if not isinstance(value, int | np.integer):
         raise InputError(f"{name} must be an integer, not {value!r:.60}")
     return int(value)
@@ -220,106 +219,10 @@ def transform(x: Any, options: Options, backend: str, limit: int) -> Talk[Spectr
     return on_backend(backend, found)
 
 
-def on_backend(backend: str, found: Spectrum) -> Spectrum:
+def on_backend(backend: str, found: Result) -> Result:
     if backend not in ("auto", found.backend):
         raise ServerError(f'backend is {backend!r}, but the server computes on "{found.backend}"')
     return found
-
-
-def with_rate(x: Any, options: Options) -> tuple[Any, Options]:
-    """The samples of an array or of the library's `Capture`, and options that state the rate."""
-    is_capture = hasattr(x, "samples") and hasattr(x, "sample_rate")
-    own = {"sample_rate": 1.0} | (
-        {"sample_rate": x.sample_rate, "center_frequency": x.center_frequency} if is_capture else {}
-    )
-    times = options.get("times")
-    if (times := getattr(x, "times", None) if times is None and is_capture else times) is not None:
-        options = options | {"times": np.asarray(times, float).tolist()}
-        own = own if is_capture else {}
-    stated = {name: value for name, value in own.items() if options.get(name) is None}
-    return x.samples if is_capture else x, options | stated
-
-
-_OF_FILE = ("channels", "time_column", "time_unit", "time_unit_source")
-
-
-def _file(route: str, path: Any, options: Options) -> Request:
-    return upload(route, Path(path), options | {"span": span_as_text(options.get("span"))})
-
-
-def _array(route: str, x: Any, options: Options) -> Talk[Options]:
-    array = as_vector("the signal", x)
-    part, options = part_to_send(len(array), options)
-    return part.placed((yield _whole(route, options, part.of(array))))
-
-
-def _record(route: str, x: Any, options: Options) -> Talk[Options]:
-    """The answer for a file, or for every sample of an array's span."""
-    if isinstance(x, str | os.PathLike):
-        return (yield _file(route, x, options))
-    return (yield from _array(route, *with_rate(x, options)))
-
-
-def tones(x: Any, length: int | None, options: Options, backend: str, limit: int) -> Talk[Spectrum]:
-    if isinstance(x, str | os.PathLike):
-        return on_backend(backend, Spectrum((yield _file("v1/tones", x, options))))
-    x, options = with_rate(x, options)
-    if options.get("times") is not None or options.get("damped") or options.get("trace"):
-        return on_backend(backend, Spectrum((yield from _array("v1/tones", x, options))))
-    if callable(x):
-        source = _Source(_integer("length, which a sampler needs,", length), x, True)
-    else:
-        source = _Source.of_array(as_vector("the signal", x))
-    part, options = part_to_send(source.length, options)
-    source = source if part.start is None else source.cut(part, limit)
-    plan = {
-        "task": "tones",
-        "length": source.length,
-        "k": options["k"],
-        "method": options["method"],
-    }
-    found = yield from _sparsely("v1/tones", options, plan, source, limit)
-    if part.start is not None:
-        found = Spectrum(part.placed(found.to_dict()), source.length)
-    return on_backend(backend, found)
-
-
-def _frames_of(answer: Options) -> list[Options]:
-    about = {name: answer[name] for name in (*_OF_FILE, "channel", "waterfall") if name in answer}
-    return [frame | about for frame in answer["frames"]]
-
-
-def frames(x: Any, options: Options) -> Talk[list[Spectrum]]:
-    return list(map(Spectrum, _frames_of((yield from _record("v1/tones", x, options)))))
-
-
-def channel_tones(rows: Any, options: Options, backend: str) -> Talk[list[Any]]:
-    if isinstance(rows, str | os.PathLike):
-        names = options.get("channels") or "all"
-        names = names if isinstance(names, str) else ",".join(map(str, names))
-        answer = yield _file("v1/tones", rows, options | {"channels": names})
-    else:
-        stated = [with_rate(row, options) for row in rows]
-        if any(own != stated[0][1] for _, own in stated) or not stated:
-            raise InputError("rows must be one or more channels, with one rate and one clock")
-        vectors = [as_vector(f"row {number}", row) for number, (row, _) in enumerate(stated)]
-        part, options = part_to_send(max(map(len, vectors)), stated[0][1])
-        vectors = list(map(part.of, vectors))
-        signal = {"kind": "channels", "streams": list(map(counted, vectors))}
-        answer = part.placed((yield enveloped("v1/tones", options | {"signal": signal}, vectors)))
-    about = {name: answer[name] for name in _OF_FILE if name in answer}
-    found = [
-        [on_backend(backend, Spectrum(each | about)) for each in frame["by_channel"]]
-        for frame in answer.get("frames", [answer])
-    ]
-    return found if "frames" in answer else found[0]
-
-
-def distortion(x: Any, options: Options, backend: str) -> Talk[Any]:
-    answer = yield from _record("v1/distortion", x, options)
-    found = list(map(Distortion, _frames_of(answer) if "frames" in answer else [answer]))
-    on_backend(backend, found[0].spectrum)
-    return found if "frames" in answer else found[0]
 
 
 def bank(adcs: Iterable[Adc], k: int, band: tuple[float, float]) -> Talk[Spectrum]:
@@ -343,6 +246,10 @@ def plan(options: Options) -> Talk[Plan]:
 
 def rates(options: Options) -> Talk[list[float]]:
     return (yield described("v1/plans", options | {"task": "rates"}))["rates"]
+
+
+def streams() -> Talk[list[dict[str, Any]]]:
+    return (yield Request("v1/streams"))["streams"]
 
 
 def health() -> Talk[dict[str, str]]:

@@ -13,11 +13,12 @@ import httpx
 import numpy as np
 
 from ._errors import InputError, PrimetoneError, failure, refusal
-from ._results import Spectrum
+from ._results import Distortion, Spectrum
 from ._wire import PIECE, as_vector, given, pieces_of
 
 _ALIASES = {"complex64": "cf32", "complex128": "cf64", "fc32": "cf32", "fc64": "cf64"}
 _ALIASES |= {"cfile": "cf32", "sc16": "cs16", "sc8": "cs8"}
+_SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 # Samples do not compress, and under back-pressure a ping would wait behind them.
 SOCKET = {"compression": None, "ping_interval": None, "max_size": None, "close_timeout": 1}
 
@@ -39,11 +40,32 @@ def _part_type(dtype: str) -> tuple[np.dtype[Any], int]:
     return np.dtype(f"{order}{kind}{int(named[3]) // 8}"), 1 + len(named[1])
 
 
+def _in_samples(length: Any, rate: Any) -> int | None:
+    """None for what only the server can read, or will refuse."""
+    if isinstance(length, int | np.integer):
+        return int(length)
+    timed = re.fullmatch(r"(\d{1,9}\.?\d*) ?(us|ms|s|min|h)", str(length))
+    is_known = timed and isinstance(rate, int | float | np.number) and np.isfinite(rate)
+    return round(float(timed[1]) * _SECONDS[timed[2]] * rate) if timed and is_known else None
+
+
+def socket_address(url: httpx.URL, route: str, query: dict[str, Any]) -> str:
+    return "ws" + str(url.join(route).copy_with(params=query)).removeprefix("http")
+
+
+def update_in(message: str | bytes) -> dict[str, Any]:
+    """One of /v1/watch."""
+    document: dict[str, Any] = json.loads(message)
+    if "trend" not in document:
+        raise refusal(document["status"], document)
+    return document
+
+
 class Framing:
     """Turns chunks into messages, and knows whether the server owes an answer.
 
     Without a `dtype`, the first chunk decides whether the stream is real or complex, and its
-    precision.
+    precision. If it is a matrix, its columns are channels.
     """
 
     def __init__(self, first: Any, options: dict[str, Any], timeout: float | None) -> None:
@@ -56,14 +78,25 @@ class Framing:
         name = dtype if isinstance(dtype, str) else np.dtype(dtype).name
         self._part, self._parts = _part_type(name)
         self._options: dict[str, Any] = given(options) | {"dtype": name}
+        if "reply" in self._options:
+            raise InputError("a stream of the SDK is answered frame by frame; leave reply out")
+        self._columns = (
+            () if isinstance(first, bytes | bytearray | memoryview) else np.shape(first)[1:]
+        )
+        if self._is_typed and self._parts == 2 and self._columns in ((), (2,)):
+            self._columns = (2,)  # I and Q
+        elif self._columns:
+            self._options["interleaved"] = self._columns[0]
+        frame, rate = self._options["frame"], self._options.get("sample_rate", 1)
+        self._lengths = [
+            _in_samples(each, rate) for each in (frame, self._options.get("hop", frame))
+        ]
         self._timeout = timeout
         self._sent = self._answered = 0
         self._is_sending, self._owed_since = False, 0.0
 
     def address(self, url: httpx.URL) -> str:
-        return "ws" + str(url.join("v1/stream").copy_with(params=self._options)).removeprefix(
-            "http"
-        )
+        return socket_address(url, "v1/stream", self._options)
 
     def _pieces(self, chunk: Any) -> Iterator[bytes]:
         if isinstance(chunk, bytes | bytearray | memoryview) and self._is_typed:
@@ -71,8 +104,8 @@ class Framing:
             return (bytes(data[first : first + PIECE]) for first in range(0, len(data), PIECE))
         if not np.size(chunk):
             return iter(())
-        is_paired = self._is_typed and self._parts == 2 and np.shape(chunk)[1:] == (2,)
-        values = as_vector("a chunk", np.ravel(chunk) if is_paired else chunk)
+        is_matrix = np.ndim(chunk) == 2 and np.shape(chunk)[1:] == self._columns
+        values = as_vector("a chunk", np.ravel(chunk) if is_matrix else chunk)
         kind, part = values.dtype.kind, self._part
         if kind == "c" and self._parts == 1:
             raise InputError("a chunk is complex, but the stream began as real")
@@ -89,10 +122,13 @@ class Framing:
         )
 
     def _is_owed(self) -> bool:
-        frame = self._options["frame"]
-        if not all(isinstance(self._options.get(n, 1), int | np.integer) for n in ("frame", "hop")):
-            return True  # its refusal, or its rounding
-        needed = frame + self._answered * self._options.get("hop", frame)
+        frame, hop = self._lengths
+        channels = self._options.get(
+            "interleaved", 1 + (self._options.get("channel") == "iq" and self._parts == 1)
+        )
+        if frame is None or hop is None or not isinstance(channels, int):
+            return True  # its refusal, or its own reading
+        needed = (frame + self._answered * hop) * channels
         return self._is_sending or self._sent >= needed * self._part.itemsize * self._parts
 
     def _begin_sending(self) -> None:
@@ -119,11 +155,11 @@ class Framing:
             raise TimeoutError
         return left
 
-    def answer(self, message: str | bytes) -> Spectrum:
+    def answer(self, message: str | bytes) -> Any:
         document = json.loads(message)
         if "tones" not in document:
             raise refusal(document["status"], document)
-        found = Spectrum(document)
+        found = Distortion(document) if "fundamental" in document else Spectrum(document)
         found.bytes_sent = self._sent
         self._answered += 1
         return found

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from ._errors import InputError
+from ._inputs import warned
 
 
 def _pair(span: Any) -> tuple[float | None, float | None]:
@@ -46,13 +47,13 @@ class Part(NamedTuple):
             self.placed(each)
         for points in filter(None, map(answer.get, ("waveform", "waterfall"))):
             points["times"] = [self.start + time for time in points["times"]]
-        if "tones" in answer:
+        if "time" in answer:
+            answer["time"] = [self.start + time for time in answer["time"]]
+        elif "tones" in answer:
             answer["start_time"] = self.start + (answer["start_time"] or 0)
-            if self.warning:
-                codes = answer.get("warning_codes", ["other"] * len(answer["warnings"]))
-                answer["warning_codes"] = ["span_shortened", *codes]
-                answer["warnings"] = [self.warning, *answer["warnings"]]
-        return answer
+        else:
+            return answer
+        return warned(answer, [("span_shortened", self.warning)] if self.warning else [])
 
 
 def part_to_send(count: int, options: dict[str, Any]) -> tuple[Part, dict[str, Any]]:

@@ -7,15 +7,16 @@ from functools import cached_property
 from itertools import chain
 from socket import SHUT_RDWR
 from time import monotonic, sleep
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import httpx
 
 from ._base import Calls, advance, named_as, with_bytes_sent
 from ._errors import InputError, PrimetoneError, failure
 from ._protocol import Ask, Talk
-from ._results import Spectrum
-from ._socket import SOCKET, Framing, as_chunks, connector, socket_errors
+from ._results import Distortion, Spectrum
+from ._socket import Framing, as_chunks, connector, socket_address, socket_errors, update_in
+from ._typed import ByFrames, ByRows
 from ._wire import PIECE, Request
 
 P = ParamSpec("P")
@@ -44,14 +45,20 @@ def _blocking(
 class Client(Calls):
     """A connection to a server, which threads may share. Close it, or use it in `with`."""
 
-    sfft = _blocking(Calls._sfft)
-    find_tones = _blocking(Calls._find_tones)
+    sfft = cast(ByRows[Spectrum, list[Spectrum]], _blocking(Calls._sfft))
+    find_tones = cast(ByRows[Spectrum, list[Spectrum]], _blocking(Calls._find_tones))
+    find_tracks = _blocking(Calls._find_tracks)
     track_tones = _blocking(Calls._track_tones)
-    find_channel_tones = _blocking(Calls._find_channel_tones)
-    measure_distortion = _blocking(Calls._measure_distortion)
+    find_channel_tones = cast(
+        ByFrames[list[Spectrum], list[list[Spectrum]]], _blocking(Calls._find_channel_tones)
+    )
+    measure_distortion = cast(
+        ByFrames[Distortion, list[Distortion]], _blocking(Calls._measure_distortion)
+    )
     find_bank_tones = _blocking(Calls._find_bank_tones)
     plan = _blocking(Calls._plan)
     propose_rates = _blocking(Calls._propose_rates)
+    streams = _blocking(Calls._streams)
     health = _blocking(Calls._health)
 
     @cached_property
@@ -74,20 +81,46 @@ class Client(Calls):
             attempt += 1
 
     def stream(
-        self, chunks: Iterable[Any], k: int = 5, *, frame: int, **options: Any
+        self, chunks: Iterable[Any], k: int = 5, *, frame: int | str = 4096, **options: Any
     ) -> Iterator[Spectrum]:
-        """The tones of each frame of a stream of arrays of any size, as the server finds them.
+        """A `Spectrum` for each frame of a stream, as the server finds them. A thread takes the
+        chunks as fast as the server keeps up. A broken connection is an error, since frames would
+        be lost.
 
-        `options` are `hop`, `dtype` and those of `find_tones`. With `dtype`, such as "cu8", the
-        chunks are a converter's own numbers or bytes, or a binary file. A thread takes them as fast
-        as the server keeps up. A broken connection is an error, since frames would be lost.
+        Args:
+            chunks: Arrays of any lengths; a matrix has a column for each channel. With `dtype`,
+                such as "cu8", they are a converter's own numbers or bytes, or a binary file.
+            frame, hop: In samples, or as a time such as "100ms".
+            channel: The number of the one that is read, from 0; or "iq" for the first two.
+            interleaved: How many channels take turns in vectors or bytes.
+            name: Under which others can watch the stream, on the server's page or with `watch`.
+            unit: Of the samples, such as "V".
+            sample_rate, band and so on: As for `find_tones`.
         """
+        return self._stream(chunks, options | {"k": k, "frame": frame})
+
+    stream_tones = stream
+
+    def stream_distortion(
+        self, chunks: Iterable[Any], *, frame: int | str = 4096, **options: Any
+    ) -> Iterator[Distortion]:
+        """`stream`, with a `Distortion` for each frame and the options of `measure_distortion`."""
+        return self._stream(chunks, options | {"task": "distortion", "frame": frame})
+
+    def watch(self, name: str) -> Iterator[dict[str, Any]]:
+        """Updates on a named stream until it ends, ten a second at most. Each has the `latest`
+        frame's answer, the `trend` of the frames since the last update, and their `spectrum`."""
+        connect, address = connector("sync"), socket_address(self._url, "v1/watch", {"name": name})
+        with socket_errors(self._url), connect(address, **self._socket_settings()) as socket:
+            yield from map(update_in, socket)
+
+    def _stream(self, chunks: Iterable[Any], options: dict[str, Any]) -> Iterator[Any]:
         connect, rest = connector("sync"), as_chunks(chunks)
         if (first := next(rest, None)) is None:
             return
         from websockets.exceptions import ConnectionClosed, ConnectionClosedOK
 
-        framing = Framing(first, options | {"k": k, "frame": frame}, self._timeout)
+        framing = Framing(first, options, self._timeout)
         faults = []
 
         def send_all(socket: Any) -> None:
@@ -112,8 +145,7 @@ class Client(Calls):
                 raise
 
         address = framing.address(self._url)
-        settings = {"additional_headers": self._headers, "open_timeout": self._timeout}
-        with socket_errors(self._url), connect(address, **settings, **SOCKET) as socket:
+        with socket_errors(self._url), connect(address, **self._socket_settings()) as socket:
             threading.Thread(target=send_all, args=(socket,), daemon=True).start()
             with suppress(ConnectionClosedOK):
                 while True:
