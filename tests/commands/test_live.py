@@ -95,9 +95,10 @@ def test_interleaved_channels_of_a_pipe_or_a_file(piped, run, tmp_path):
         assert first_tones(lines(out), "frequency") == pytest.approx([1000] * 5)
         assert [row["frame"] for row in lines(out)] == list(range(5))
     both = run("tones", path, *RAW[:4], "--interleaved", 2, "--channels", "all", "--json").out
-    assert first_tones(json.loads(both)["by_channel"], "amplitude") == pytest.approx(
-        [0.5, 0], abs=1e-6
-    )
+    for own, hertz in zip(json.loads(both)["by_channel"], (440, 1000), strict=True):
+        assert max(own["tones"], key=lambda tone: tone["amplitude"])["frequency"] == pytest.approx(
+            hertz
+        )
     assert "--interleaved" in piped(b"", "tones", *RAW, "--channel", 1, status=1).err
 
 
