@@ -1,5 +1,6 @@
 """Which GPU the tests meet. `pytest -m gpu` takes the real one, and all else the simulator."""
 
+import gc
 import os
 
 import pytest
@@ -63,8 +64,12 @@ def device(simulated, fresh_choice, monkeypatch):
 
     launch = CudaBackend.launch
     monkeypatch.setattr(CudaBackend, "launch", checked)
-    with simulated.installed():
-        yield simulated
+    gc.freeze()  # CuPy collects garbage whenever memory runs out, which pytest's heap makes slow
+    try:
+        with simulated.installed():
+            yield simulated
+    finally:
+        gc.unfreeze()
 
 
 @pytest.fixture(autouse=True)

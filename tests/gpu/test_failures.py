@@ -13,7 +13,7 @@ from primetone.backends import _choose
 from serving import ROOT
 from truth import assert_whole, random_tones
 
-from .simulator import entries
+from .simulator import statuses
 from .workload import LARGE, large_job, small_job
 
 
@@ -55,6 +55,16 @@ def test_a_compile_error(device, tested, monkeypatch):
     assert_unavailable(device, "NVRTC could not compile.*error", "install the cuda12 or the cuda13")
 
 
+def test_a_missing_library(device, tested, monkeypatch):
+    from cuda.pathfinder import DynamicLibNotFoundError
+
+    def missing():
+        raise DynamicLibNotFoundError('Failure finding "libnvrtc.so.13"\n  listdir: ...')
+
+    monkeypatch.setattr(device.cupy.cuda.compiler, "_get_nvrtc_version", missing)
+    assert_unavailable(device, "a library of CUDA's is missing.*libnvrtc", "cuda13 extra")
+
+
 def test_a_card_that_is_too_old_for_nvrtc(simulated):
     """In a process of its own, since CuPy remembers each GPU's capability."""
     code = """from gpu import simulator, workload
@@ -70,14 +80,14 @@ with simulator.simulator().installed(self_test=True):
     [
         (
             "cuModuleLoadData",
-            entries.NO_BINARY,
+            statuses.NO_BINARY,
             "no binary for this GPU.*7.5",
             "install the cuda13",
         ),
-        ("cuModuleLoadData", entries.NEWER_PTX, "driver.*12.4, is too old", "update the driver"),
-        ("cudaGetDeviceCount", entries.OLD_DRIVER, "driver.*12.4, is too old", "the cuda12 extra"),
-        ("cudaGetDeviceCount", entries.NO_DEVICE, "shows no GPU", "CUDA_VISIBLE_DEVICES"),
-        ("cufftMakePlan1d", entries.CUFFT_INTERNAL_ERROR, "cuFFT failed", "update the driver"),
+        ("cuModuleLoadData", statuses.NEWER_PTX, "driver.*12.4, is too old", "update the driver"),
+        ("cudaGetDeviceCount", statuses.OLD_DRIVER, "driver.*12.4, is too old", "the cuda12 extra"),
+        ("cudaGetDeviceCount", statuses.NO_DEVICE, "shows no GPU", "CUDA_VISIBLE_DEVICES"),
+        ("cufftMakePlan1d", statuses.CUFFT_INTERNAL_ERROR, "cuFFT failed", "update the driver"),
     ],
 )
 def test_each_cause_is_named_with_its_cure(device, tested, call, status, cause, cure):
@@ -115,10 +125,10 @@ def test_auto_leaves_a_gpu_that_computes_wrongly(simulated, fresh_choice, monkey
             small_job(backend="cuda")
 
 
-@pytest.mark.parametrize(("call", "statuses"), entries.SHORTAGES)
-def test_a_gpu_that_runs_out_of_memory_frees_its_caches_and_goes_on(device, call, statuses):
+@pytest.mark.parametrize(("call", "given"), statuses.SHORTAGES)
+def test_a_gpu_that_runs_out_of_memory_frees_its_caches_and_goes_on(device, call, given):
     primetone.find_tones(LARGE[:64], 1, backend="cuda")
-    device.troubles[call] = list(statuses)
+    device.troubles[call] = list(given)
     assert small_job(backend="cuda") == "cuda"
     assert not device.troubles[call]
     assert device.calls["cufftDestroy"]
@@ -149,6 +159,6 @@ def test_auto_gives_the_cpu_what_a_gpu_has_no_room_for(device, monkeypatch):
 
 def test_a_gpu_that_fails_its_probe_too_is_a_backend_error(device):
     small_job(backend="cuda")
-    device.fault = entries.ILLEGAL_ADDRESS
+    device.fault = statuses.ILLEGAL_ADDRESS
     with pytest.raises(primetone.BackendError, match=r"(?i)illegal.*restart the process"):
         small_job(backend="cuda")

@@ -10,7 +10,7 @@ import gpu_check
 import gpu_extra
 from serving import ROOT, program
 
-from .simulator.entries import ILLEGAL_ADDRESS
+from .simulator.statuses import ILLEGAL_ADDRESS
 
 SMALL = "--power", "14", "--batch-power", "13", "--batch", "3", "--k", "2", "--repeats", "1"
 QUICK_TESTS = "--tests", "tests/test_layers.py -p no:cacheprovider"

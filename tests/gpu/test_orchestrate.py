@@ -184,7 +184,7 @@ def test_a_thread_that_ends_gives_its_memory_back(device):
     for _ in range(4):
         with ThreadPoolExecutor(1) as pool:
             pool.submit(lambda: [run() for _ in range(3)]).result()
-            assert device.memory.held > 1.2 * before
+            assert device.memory.held > before + 10**5
         assert device.memory.held <= before
     assert len(device.used_streams) == 2
 

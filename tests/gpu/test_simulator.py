@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from .simulator import entries
+from .simulator import statuses
 
 
 def run(device, body, values, blocks=1):
@@ -90,6 +90,6 @@ def test_a_graph_runs_when_it_is_launched_and_a_capture_cannot_be_waited_for(dev
         with pytest.raises(cuda.runtime.CUDARuntimeError) as raised:
             stream.synchronize()
         graph = stream.end_capture()
-        assert (raised.value.status, x.get().tolist()) == (entries.NOT_IN_CAPTURE, [255] * 4)
+        assert (raised.value.status, x.get().tolist()) == (statuses.NOT_IN_CAPTURE, [255] * 4)
         graph.launch()
         assert x.get().tolist() == [7] * 4

@@ -10,7 +10,7 @@ import httpx
 import numpy as np
 import pytest
 
-from gpu.simulator.entries import ILLEGAL_ADDRESS, SHORTAGES
+from gpu.simulator.statuses import ILLEGAL_ADDRESS, SHORTAGES
 from primetone import InputError
 from primetone.backends import _choose
 from primetone.server import _run

@@ -15,10 +15,11 @@ import numpy as np
 
 from primetone.backends import _choose
 
-from . import entries
-from .building import machine
+from . import entries, fft_entries
+from .building import UnavailableError, machine
 from .linking import link
 from .queues import Memory, Stream
+from .statuses import ILLEGAL_ADDRESS
 
 _DEFAULT_STREAMS = 3  # handles under this stand for the default stream
 # These report a fault, or are called as objects are collected, so they do not return one.
@@ -33,12 +34,16 @@ class Simulator:
         self.memory, self.objects, self._handles = Memory(), {}, itertools.count(_DEFAULT_STREAMS)
         self._lock = threading.RLock()
         self.reset()
-        named = {name: f for name, f in vars(entries).items() if name.startswith("cu")}
+        members = vars(entries) | vars(fft_entries)
+        named = {name: function for name, function in members.items() if name.startswith("cu")}
         self._library = link({name: self._callback(name, f) for name, f in named.items()})
         machine()
         import cupy
 
-        major, minor = cupy.cuda.nvrtc.getVersion()
+        try:
+            major, minor = cupy.cuda.nvrtc.getVersion()
+        except RuntimeError as error:
+            raise UnavailableError(f"NVRTC cannot be loaded: {error}") from None
         self.cupy, self.runtime_version = cupy, 1000 * major + 10 * minor
 
     def reset(self):
@@ -97,7 +102,7 @@ class Simulator:
                     status = None if self.fault and can_fail else function(self, *arguments)
                 except Exception:
                     self.complaints.append(traceback.format_exc())
-                    status = self.fault = entries.ILLEGAL_ADDRESS
+                    status = self.fault = ILLEGAL_ADDRESS
                     self._abandon_work()
                 self.seconds += time.thread_time() - start
                 return (self.fault if can_fail else None) or status or 0

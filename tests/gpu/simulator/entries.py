@@ -1,4 +1,4 @@
-"""The functions of CUDA's driver, its runtime and cuFFT that CuPy calls for us.
+"""The functions of CUDA's driver and its runtime that CuPy calls for us.
 
 Each takes the `Simulator` and then CUDA's own arguments, whose annotations give their C types. It
 returns CUDA's status, or nothing for success.
@@ -6,46 +6,17 @@ returns CUDA's status, or nothing for success.
 
 import ctypes
 from ctypes import POINTER, c_char_p, c_int, c_size_t, c_uint, c_void_p
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import scipy.fft
 
 from .program import programs_in
 from .queues import Stream
+from .statuses import NOT_FOUND, NOT_IN_CAPTURE, NOT_READY, NOT_SUPPORTED, OUT_OF_MEMORY, names_of
 
 Int, Size, Handle = POINTER(c_int), POINTER(c_size_t), POINTER(c_void_p)
 
-# The driver and the runtime number these alike.
-OUT_OF_MEMORY, OLD_DRIVER, NO_DEVICE, NO_BINARY, NEWER_PTX = 2, 35, 100, 209, 222
-NOT_FOUND, NOT_READY, ILLEGAL_ADDRESS, NOT_SUPPORTED, NOT_IN_CAPTURE = 500, 600, 700, 801, 900
-_NAMES = {
-    OUT_OF_MEMORY: (b"CUDA_ERROR_OUT_OF_MEMORY", b"cudaErrorMemoryAllocation"),
-    OLD_DRIVER: (b"CUDA_ERROR_UNKNOWN", b"cudaErrorInsufficientDriver"),
-    NO_DEVICE: (b"CUDA_ERROR_NO_DEVICE", b"cudaErrorNoDevice"),
-    NO_BINARY: (b"CUDA_ERROR_NO_BINARY_FOR_GPU", b"cudaErrorNoKernelImageForDevice"),
-    NEWER_PTX: (b"CUDA_ERROR_UNSUPPORTED_PTX_VERSION", b"cudaErrorUnsupportedPtxVersion"),
-    NOT_FOUND: (b"CUDA_ERROR_NOT_FOUND", b"cudaErrorSymbolNotFound"),
-    ILLEGAL_ADDRESS: (b"CUDA_ERROR_ILLEGAL_ADDRESS", b"cudaErrorIllegalAddress"),
-    NOT_SUPPORTED: (b"CUDA_ERROR_NOT_SUPPORTED", b"cudaErrorNotSupported"),
-    NOT_IN_CAPTURE: (
-        b"CUDA_ERROR_STREAM_CAPTURE_UNSUPPORTED",
-        b"cudaErrorStreamCaptureUnsupported",
-    ),
-}
-_UNKNOWN, _WORDS = (b"CUDA_ERROR_UNKNOWN", b"cudaErrorUnknown"), b"in the simulator"
-CUFFT_ALLOC_FAILED, CUFFT_INVALID_VALUE, CUFFT_INTERNAL_ERROR, CUFFT_INVALID_SIZE = 2, 4, 5, 8
-# Each call that can fail for want of memory, with its statuses. CuPy tries some again by itself.
-SHORTAGES = [
-    ("cudaMalloc", [OUT_OF_MEMORY] * 3),
-    ("cudaHostAlloc", [OUT_OF_MEMORY] * 2),
-    ("cuLaunchKernel", [OUT_OF_MEMORY]),
-    ("cufftMakePlan1d", [CUFFT_ALLOC_FAILED] * 2),
-    ("cufftMakePlan1d", [CUFFT_INVALID_SIZE]),
-    ("cufftMakePlan1d", [CUFFT_INTERNAL_ERROR]),
-]
-_CUFFT_D2Z = 0x6A
+_WORDS = b"in the simulator"
 _MULTIPROCESSORS, _MAJOR, _MINOR = 16, 75, 76  # attributes of a device
 _MEMORY_IN_PROPERTIES = 288  # the place of totalGlobalMem, which follows the name
 
@@ -63,7 +34,7 @@ def cudaGetLastError(gpu):
 
 
 def cudaGetErrorName(gpu, status: c_int):
-    return _address(_NAMES.get(status, _UNKNOWN)[1])
+    return _address(names_of(status)[1])
 
 
 def cudaGetErrorString(gpu, status: c_int):
@@ -71,7 +42,7 @@ def cudaGetErrorString(gpu, status: c_int):
 
 
 def cuGetErrorName(gpu, status: c_int, name: Handle):
-    name[0] = _address(_NAMES.get(status, _UNKNOWN)[0])
+    name[0] = _address(names_of(status)[0])
 
 
 def cuGetErrorString(gpu, status: c_int, words: Handle):
@@ -282,76 +253,3 @@ def cuLaunchKernel(
     given = [ctypes.string_at(pointers[n], p.size) for n, p in enumerate(program.parameters)]
     gpu.used_streams.add((queue.device, stream))
     queue.put(partial(gpu.work, "launch", gpu.run, program, blocks, threads, given, queue.device))
-
-
-# cuFFT
-
-
-@dataclass
-class _Plan:
-    """Its work area is as large as its output."""
-
-    length: int = 0
-    batch: int = 0
-    is_real: bool = False
-    stream: int | None = None
-    work_area: int | None = None
-
-    @property
-    def output_bytes(self):
-        return 16 * self.batch * (self.length // 2 + 1 if self.is_real else self.length)
-
-
-def cufftGetVersion(gpu, version: Int):
-    version[0] = gpu.runtime_version - 1000
-
-
-def cufftCreate(gpu, plan: Int):
-    plan[0] = gpu.keep(_Plan())
-
-
-def cufftDestroy(gpu, plan: c_int):
-    """It frees the plan's tables, which waits for the device."""
-    gpu.finish()
-    del gpu.objects[plan]
-
-
-def cufftSetAutoAllocation(gpu):
-    pass
-
-
-def cufftMakePlan1d(gpu, plan: c_int, length: c_int, kind: c_int, batch: c_int, work: Size):
-    if length * batch > gpu.largest_fft:
-        return CUFFT_INVALID_SIZE
-    gpu.counts["plan"] += 1
-    gpu.objects[plan] = _Plan(length, batch, kind == _CUFFT_D2Z)
-    work[0] = gpu.objects[plan].output_bytes
-
-
-def cufftSetWorkArea(gpu, plan: c_int, address: c_void_p):
-    gpu.objects[plan].work_area = address
-
-
-def cufftSetStream(gpu, plan: c_int, stream: c_void_p):
-    gpu.objects[plan].stream = stream
-
-
-def cufftExecZ2Z(gpu, handle: c_int, rows: c_void_p, out: c_void_p, direction: c_int):
-    plan, view = gpu.objects[handle], gpu.memory.view
-    if rows % 16 or out % 16:
-        return CUFFT_INVALID_VALUE
-
-    def transform():
-        assert handle in gpu.objects, "a graph has outlived its plan"
-        dtype = np.dtype("f8" if plan.is_real else "c16")
-        given = view(rows, plan.batch * plan.length * dtype.itemsize).view(dtype)
-        inverse = partial(scipy.fft.ifft, norm="forward")
-        fft = scipy.fft.rfft if plan.is_real else inverse if direction > 0 else scipy.fft.fft
-        view(plan.work_area, plan.output_bytes).fill(0xFF)
-        view(out, plan.output_bytes).view("c16")[:] = fft(given.reshape(plan.batch, -1)).ravel()
-
-    gpu.stream(plan.stream).put(partial(gpu.work, "fft", transform))
-
-
-def cufftExecD2Z(gpu, plan: c_int, rows: c_void_p, out: c_void_p):
-    return cufftExecZ2Z(gpu, plan, rows, out, -1)

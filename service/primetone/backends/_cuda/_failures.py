@@ -15,6 +15,7 @@ _OLD_DRIVER = (35, 222, 804)  # for the runtime, for the PTX, or for a compatibi
 _MIXED_DRIVER = 803
 _CUFFT_ALLOC_FAILED = 2
 _OLDEST_FOR_CUDA_13 = 75  # compute capability
+_FINDER = "cuda.pathfinder"  # the package that CuPy loads libraries with
 _REPORT = "please report it, with the output of `primetone doctor`"
 
 
@@ -62,6 +63,9 @@ def _lasting_cause(error: Exception, device: int | None) -> str | None:
     status = getattr(error, "status", None)
     if isinstance(error, compiler.CompileException):
         return _not_compiled(error, device)
+    if type(error).__module__.startswith(_FINDER):
+        cause = str(error).partition("\n")[0]
+        return f"a library of CUDA's is missing ({cause}); install the cuda12 or the cuda13 extra"
     if status in _OLD_DRIVER:
         return _old_driver(error)
     if status == _NO_BINARY:
@@ -78,7 +82,7 @@ def _lasting_cause(error: Exception, device: int | None) -> str | None:
 
 def as_ours(error: BaseException | None, device: int | None) -> Exception | None:
     """For an error of CuPy's. Work that is refused is tried again with more room, or on the CPU."""
-    if not isinstance(error, Exception) or not type(error).__module__.startswith("cupy"):
+    if not isinstance(error, Exception) or not type(error).__module__.startswith(("cupy", _FINDER)):
         return None
     if cause := _lasting_cause(error, device):
         return BackendError(cause)
