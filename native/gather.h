@@ -22,11 +22,19 @@ inline void copy_elements(byte* out, const byte* first, i64 stride, i64 width, i
     }
 }
 
-// Lays end to end the `taps` elements from each start, which wrap round the array's end.
-// An element has `width` bytes. Null `starts` stand for one run from the first element.
-inline void gather_runs(i64 runs, i64 workers, const i64* starts, i64 taps, i64 address, i64 stride,
-                        i64 length, i64 width, byte* out) {
-    const byte* data = (const byte*)address;
+// Some runs of `taps` elements, which wrap round their array's end. An element has `width` bytes.
+// Null `starts` stand for one run from the first element.
+struct Gathered {
+    const i64* starts;
+    i64 runs, taps;
+    const byte* data;
+    i64 stride, length, width, position;  // where the runs go, end to end
+};
+
+inline void gather_source(const Gathered& source, i64 workers, byte* out) {
+    const i64 *starts = source.starts, runs = source.runs, taps = source.taps;
+    const i64 stride = source.stride, length = source.length, width = source.width;
+    const byte* data = source.data;
     const i64 total = runs * taps, ahead = GATHER_AHEAD * (taps < 4 ? 4 : 1);
     const i64 reach = stride > 0 && stride <= 64 ? smaller(taps, 16LL) * stride + 47 : 0;
     parallel_for((total + GATHER_TASK - 1) / GATHER_TASK, workers, [&](i64 task) {
@@ -43,5 +51,12 @@ inline void gather_runs(i64 runs, i64 workers, const i64* starts, i64 taps, i64 
                 left -= count;
             }
         }
+    });
+}
+
+inline void gather_runs(i64 count, i64 workers, const Gathered* sources, byte* out) {
+    const bool by_source = count >= 4 * workers;
+    parallel_for(count, by_source ? workers : 1, [&](i64 n) {
+        gather_source(sources[n], by_source ? 1 : workers, out + sources[n].position);
     });
 }

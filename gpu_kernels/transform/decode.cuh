@@ -31,22 +31,29 @@ DEVICE bool seconded(const Peeler& p, i64 g, i64 band, i64 line, cplx amount) {
     return false;
 }
 
-// The frequency of the one tone that explains a bin, with its coefficient; else NO_FREQUENCY.
-DEVICE i64 decode(const Peeler& p, i64 g, i64 band, i64 h, cplx& coefficient) {
+// Whether a bin is loud, and keeps its magnitude from shift to shift as one tone would.
+INLINE bool may_be_one_tone(const Peeler& p, i64 g, i64 band, i64 h) {
+    const i64 q = p.layout.modulus[g], shifts = p.layout.offsets;
+    const double energy = p.energy[cells_at(p, g, band) + h];
+    if (energy <= p.detection * p.noise[band]) return false;
+    const cplx* y = bins_of(p, g, band) + h;
+    double lengths = 0;
+    for (i64 s = 0; s < shifts; ++s) lengths += sqrt(power(y[s * q]));
+    return lengths * lengths >= (1 - p.tolerance) * (double)shifts * energy;
+}
+
+// The frequency of the one tone that explains such a bin, with its coefficient; else NO_FREQUENCY.
+INLINE i64 decode(const Peeler& p, i64 g, i64 band, i64 h, cplx& coefficient) {
     const Layout& layout = p.layout;
     const i64 q = layout.modulus[g], n = layout.bandwidth, shifts = layout.offsets;
     const cplx* y = bins_of(p, g, band) + h;
     const double bar = p.detection * p.noise[band], share = (1 - p.tolerance) * (double)shifts;
-    double energy = 0, lengths = 0;
-    for (i64 s = 0; s < shifts; ++s) energy += power(y[s * q]);
-    if (energy <= bar) return NO_FREQUENCY;
-    for (i64 s = 0; s < shifts; ++s) lengths += sqrt(power(y[s * q]));
-    if (lengths * lengths < share * energy) return NO_FREQUENCY;  // one tone keeps its magnitude
-
+    const double energy = p.energy[cells_at(p, g, band) + h];
     i64 line = 0;
     for (i64 s = 1; s < shifts; ++s) {
         const i64 shift = layout.offset[s].shift;
-        const double miss = turns_of(y[s * q] * conjugate(y[0])) - turns_at(line, shift, n);
+        const double miss =
+            turns_of(y[s * q] * conjugate(y[0])) - (s > 1 ? turns_at(line, shift, n) : 0);
         const double step = (miss - nearest(miss)) * ((double)n / (double)shift);
         line += (i64)(step + (step < 0 ? -0.5 : 0.5));
     }
@@ -74,9 +81,12 @@ OUTLINE i64 sweep(Peeler& p) {
                 const Share share = share_of(p.layout.modulus[g]);
                 byte* pending = p.pending + cells_at(p, g, band);
                 i64 end = share.begin;
-                const auto is_pending = [&](i64 h) { return pending[h] != 0; };
-                each_wanted(share.begin, 1, share.end, is_pending, [&](i64 h) {
+                const auto is_hopeful = [&](i64 h) {
+                    if (!pending[h]) return false;
                     pending[h] = 0;
+                    return may_be_one_tone(p, g, band, h);
+                };
+                each_wanted(share.begin, 1, share.end, is_hopeful, [&](i64 h) {
                     p.found[end] = decode(p, g, band, h, p.found_value[end]);
                     end += p.found[end] != NO_FREQUENCY;
                 });

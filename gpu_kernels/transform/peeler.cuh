@@ -4,6 +4,8 @@
 // by frequency * shift / bandwidth from row to row. The last prime is held out: tones are
 // subtracted from it, but it is never decoded or fitted. A view is one sub-band of one prime.
 
+constexpr int WIDEST_WAVE = 128;  // tones that are refitted at once
+
 struct Peeler {
     Layout layout;
     cplx* bins;
@@ -29,9 +31,12 @@ struct Peeler {
     i64* found;
     cplx* found_value;
     int* found_tone;
-    // For `sort_into_waves`: a tone for each bin, one for each tone's views, and two waves for
-    // each.
-    int *latest, *earlier, *wave;
+    // For `sort_into_waves`: the last wave in each bin, each tone's wave, the tones wave by wave,
+    // and where each wave of those ends.
+    int *latest, *wave, *order, *wave_end;
+    // What each view of each tone of a wave says of its coefficient.
+    cplx* pull;
+    double* weight;
 };
 
 // `work` has `words` words for each signal, as counted by transform/plan/_peel_stages.py.
@@ -64,8 +69,11 @@ INLINE Peeler peeler_for(const Layout& layout, cplx* bins, double* work, i64 wor
     p.found_value = carve<cplx>(work, capacity);
     p.found_tone = carve<int>(work, capacity);
     p.latest = carve<int>(work, cells);
-    p.earlier = carve<int>(work, capacity * p.views);
-    p.wave = carve<int>(work, 2 * capacity);
+    p.wave = carve<int>(work, capacity);
+    p.order = carve<int>(work, capacity);
+    p.wave_end = carve<int>(work, capacity + 1);
+    p.pull = carve<cplx>(work, WIDEST_WAVE * p.views);
+    p.weight = carve<double>(work, WIDEST_WAVE * p.views);
     return p;
 }
 
@@ -86,6 +94,22 @@ struct View {
 INLINE View view_of(const Peeler& p, i64 number) {
     const i64 g = number >> (p.layout.bands >> 1), band = number & (p.layout.bands - 1);
     return {number, band, p.layout.modulus[g], cells_at(p, g, band), bins_of(p, g, band)};
+}
+
+// Calls visit(a, b) for each a < `count` and b < `each`. The lanes share the pairs, since a stage
+// has too few tones at a time to give each lane one.
+template <class Visit>
+INLINE void each_pair(i64 count, i64 each, Visit visit) {
+    if (LANES > 1) {
+        const int leap = LANES / (int)each, rest = LANES % (int)each;
+        for (i64 a = (int)LANE / (int)each, b = (int)LANE % (int)each; a < count;) {
+            visit(a, b);
+            a += leap + (b + rest >= each), b = wrap_from(0, b + rest, each);
+        }
+        return;
+    }
+    for (i64 a = 0; a < count; ++a)
+        for (i64 b = 0; b < each; ++b) visit(a, b);
 }
 
 // Calls visit(view, h, i) for tone_of(i), i < count, and its bin h in each of the first `views`.
@@ -115,23 +139,34 @@ INLINE int tone_at(const Peeler& p, i64 frequency) {
     return p.slot[i];
 }
 
-// Adds a tone with no coefficient yet, and works out where it falls.
-DEVICE void enrol(const Peeler& p, i64 tone, i64 frequency) {
-    const Layout& layout = p.layout;
+// Adds a tone with no coefficient yet.
+INLINE void enrol(const Peeler& p, i64 tone, i64 frequency) {
     for (i64 i = first_slot(p, frequency); !claim(p.slot + i, (int)tone);)
         i = (i + 1) & (p.slots - 1);
     p.frequency[tone] = frequency;
     p.coefficient[tone] = {0, 0};
-    p.steering[tone * layout.offsets] = {1, 0};
-    for (i64 s = 1; s < layout.offsets; ++s)
-        p.steering[tone * layout.offsets + s] =
-            cis(turns_at(frequency, layout.offset[s].shift, layout.bandwidth));
-    for (i64 band = 0; band < layout.bands; ++band) {
-        const i64 line = line_of(layout, frequency, band);
-        p.gain[tone * layout.bands + band] = gain_of(layout, line, band);
-        for (i64 g = 0; g < layout.moduli; ++g)
-            p.bin[tone * p.views + g * layout.bands + band] = (int)mod(line, layout.modulus[g]);
-    }
+    p.steering[tone * p.layout.offsets] = {1, 0};
+}
+
+// Works out where the tones from `first` on fall.
+OUTLINE void place_tones(const Peeler& shared, i64 first) {
+    const Peeler p = shared;
+    const Layout& layout = p.layout;
+    const i64 count = p.count - first;
+    SYNC();
+    each_pair(count, layout.offsets - 1, [&](i64 i, i64 s) {
+        p.steering[(first + i) * layout.offsets + s + 1] =
+            cis(turns_at(p.frequency[first + i], layout.offset[s + 1].shift, layout.bandwidth));
+    });
+    each_pair(count, layout.bands, [&](i64 i, i64 band) {
+        p.gain[(first + i) * layout.bands + band] =
+            gain_of(layout, line_of(layout, p.frequency[first + i], band), band);
+    });
+    each_pair(count, p.views, [&](i64 i, i64 number) {
+        const View view = view_of(p, number);
+        p.bin[(first + i) * p.views + number] =
+            (int)mod(line_of(layout, p.frequency[first + i], view.band), view.q);
+    });
 }
 
 // Takes a change of a tone's coefficient from its bin in one view.
@@ -184,6 +219,7 @@ OUTLINE i64 admit(Peeler& p, Share mine) {
         p.change[place++] = p.found_value[i];
     }
     p.count += added;
+    if (added) place_tones(p, p.count - added);
     subtract(p, scan.total / ONE_KNOWN + added);
     return scan.total / ONE_KNOWN + added;
 }

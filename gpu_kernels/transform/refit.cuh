@@ -32,78 +32,103 @@ OUTLINE void count_tenants(const Peeler& p) {
     SYNC();
 }
 
-// Numbers each tone's wave, from 1, as the first after those of the earlier tones that share a bin
-// with it. To refit wave after wave is then to refit the tones in order. Returns the last wave.
+// Gives each tone the first wave after those of the earlier tones that share a bin with it. To
+// refit wave after wave is then to refit the tones in order. Returns how many waves there are.
+// One lane does this in one pass, since tones that share a bin would need a pass each.
 OUTLINE int sort_into_waves(const Peeler& p) {
-    int *now = p.wave, *next = p.wave + p.capacity;
-    EACH(cell, p.layout.start[p.layout.moduli] * p.layout.bands) p.latest[cell] = -1;
-    EACH(tone, p.count) now[tone] = 0;
+    SHARED int waves;
+    EACH(cell, p.layout.start[p.layout.moduli] * p.layout.bands) p.latest[cell] = 0;
+    EACH(wave, p.count + 1) p.wave_end[wave] = 0;
     SYNC();
-    each_by_bin(
-        p, p.views, p.count, [](i64 tone) { return tone; },
-        [&](const View& view, i64 h, i64 tone) {
-            p.earlier[tone * p.views + view.number] = p.latest[view.cells + h];
-            p.latest[view.cells + h] = (int)tone;
-        });
-    SYNC();
-    for (int wave = 1;; ++wave) {
-        bool any = false;
-        EACH(tone, p.count) {
-            bool is_due = now[tone] == 0;
-            for (i64 view = 0; view < p.views && is_due; ++view) {
-                const int other = p.earlier[tone * p.views + view];
-                is_due = other < 0 || now[other] > 0;
-            }
-            next[tone] = is_due ? wave : now[tone];
-            any |= is_due;
+    if (LANE == 0) {
+        waves = 0;
+        for (i64 tone = 0; tone < p.count; ++tone) {
+            const auto latest = [&](i64 number) -> int& {
+                return p.latest[view_of(p, number).cells + p.bin[tone * p.views + number]];
+            };
+            int wave = 0;
+            for (i64 number = 0; number < p.views; ++number) wave = larger(wave, latest(number));
+            for (i64 number = 0; number < p.views; ++number) latest(number) = wave + 1;
+            p.wave[tone] = wave, ++p.wave_end[wave + 1];
+            waves = larger(waves, wave + 1);
         }
-        if (!team_any(any)) return wave - 1;
-        int* const written = next;
-        next = now;
-        now = written;
+        for (int wave = 1; wave < waves; ++wave) p.wave_end[wave] += p.wave_end[wave - 1];
+        for (i64 tone = 0; tone < p.count; ++tone) p.order[p.wave_end[p.wave[tone]]++] = (int)tone;
     }
+    SYNC();
+    return waves;
+}
+
+INLINE bool is_due(const Peeler& p, i64 tone) {
+    return !is_zero(p.coefficient[tone]) && (!p.crowded || has_marked_bin(p, tone));
 }
 
 // A bin counts for less the more is unexplained in it, so tones not yet found do not spoil those
-// that share a bin with them. Tells whether the coefficient moved by more than the noise.
-INLINE bool refit_tone(const Peeler& p, i64 tone) {
-    if (is_zero(p.coefficient[tone]) || (p.crowded && !has_marked_bin(p, tone))) return false;
-    const i64 bands = p.layout.bands, shifts = p.layout.offsets;
-    cplx pull = {0, 0};
-    double weights = 0, noise;
-    for (i64 number = 0; number < p.views - bands; ++number) {
-        const View view = view_of(p, number);
-        const i64 h = p.bin[tone * p.views + number];
-        cplx sum = {0, 0};
-        for (i64 s = 0; s < shifts; ++s)
-            sum = sum + view.bins[s * view.q + h] * conjugate(p.steering[tone * shifts + s]);
-        const double gain = p.gain[tone * bands + view.band], tenants = p.tenants[view.cells + h];
-        const double least = 2 * (double)shifts * p.noise[view.band] * tenants * tenants;
-        const double weight = gain / larger(p.energy[view.cells + h], least);
-        pull = pull + sum * weight;
-        weights += weight * gain * (double)shifts;
+// that share a bin with them.
+INLINE void consult_bin(const Peeler& p, i64 tone, i64 number, cplx& pull, double& weight) {
+    const View view = view_of(p, number);
+    const i64 shifts = p.layout.offsets, h = p.bin[tone * p.views + number];
+    cplx sum = view.bins[h];
+    for (i64 s = 1; s < shifts; ++s)
+        sum = sum + view.bins[s * view.q + h] * conjugate(p.steering[tone * shifts + s]);
+    const double gain = p.gain[tone * p.layout.bands + view.band];
+    const double tenants = p.tenants[view.cells + h];
+    const double least = 2 * (double)shifts * p.noise[view.band] * tenants * tenants;
+    const double share = gain / larger(p.energy[view.cells + h], least);
+    pull = sum * share, weight = share * gain;
+}
+
+// Refits tones that share no bin. Tells whether one of this lane's moved by more than the noise.
+template <class ToneOf>
+INLINE bool refit_wave(const Peeler& p, i64 count, ToneOf tone_of) {
+    const i64 fitted = p.views - p.layout.bands;
+    each_pair(count, fitted, [&](i64 i, i64 number) {
+        if (LANES == 1 || is_due(p, tone_of(i)))
+            consult_bin(p, tone_of(i), number, p.pull[i * fitted + number],
+                        p.weight[i * fitted + number]);
+    });
+    SYNC();
+    bool moving = false;
+    EACH(i, count) {
+        const i64 tone = tone_of(i);
+        cplx pull = p.change[i] = {0, 0};
+        if (LANES > 1 && !is_due(p, tone)) continue;
+        double weights = 0, noise;
+        for (i64 at = i * fitted; at < (i + 1) * fitted; ++at)
+            pull = pull + p.pull[at], weights += p.weight[at];
+        weights *= (double)p.layout.offsets;
+        pull = pull * (1 / weights);
+        const double moved = home_power(p, tone, pull, noise);
+        if (moved < 0.01 * noise) continue;
+        p.change[i] = pull;
+        p.coefficient[tone] = p.coefficient[tone] + pull;
+        moving |= moved > noise && (!p.crowded || power(pull) * weights > WORTH_A_ROUND);
     }
-    pull = pull * (1 / weights);
-    const double moved = home_power(p, tone, pull, noise);
-    if (moved < 0.01 * noise) return false;
-    for (i64 number = 0; number < p.views; ++number)
-        take_from_bin(p, view_of(p, number), p.bin[tone * p.views + number], tone, pull);
-    p.coefficient[tone] = p.coefficient[tone] + pull;
-    return moved > noise && (!p.crowded || power(pull) * weights > WORTH_A_ROUND);
+    SYNC();
+    each_pair(count, p.views, [&](i64 i, i64 number) {
+        const i64 tone = tone_of(i);
+        if (!is_zero(p.change[i]))
+            take_from_bin(p, view_of(p, number), p.bin[tone * p.views + number], tone, p.change[i]);
+    });
+    SYNC();
+    return moving;
 }
 
 OUTLINE void refit(const Peeler& shared) {
     count_tenants(shared);
-    const int waves = LANES > 1 ? sort_into_waves(shared) : 1;  // one lane keeps the order anyway
+    const int waves = LANES > 1 ? sort_into_waves(shared) : 0;
     const Peeler p = shared;
     bool moving = true;
     for (int round = 0; round < MAX_REFITS && moving; ++round) {
         moving = false;
-        for (int wave = 1; wave <= waves; ++wave) {
-            each_wanted(
-                LANE, LANES, p.count, [&](i64 tone) { return LANES == 1 || p.wave[tone] == wave; },
-                [&](i64 tone) { moving |= refit_tone(p, tone); });
-            moving = team_any(moving);
+        // One lane keeps the order anyway, so for it each tone that is due is a wave.
+        for (i64 tone = 0; LANES == 1 && tone < p.count; ++tone)
+            if (is_due(p, tone)) moving |= refit_wave(p, 1, [&](i64) { return tone; });
+        for (int wave = 0, first = 0; wave < waves;) {
+            const int count = smaller(p.wave_end[wave] - first, WIDEST_WAVE);
+            moving |= refit_wave(p, count, [&](i64 i) { return (i64)p.order[first + i]; });
+            first += count, wave += first == p.wave_end[wave];
         }
+        moving = team_any(moving);
     }
 }

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import primetone
-from primetone import Expression, Plan, Streams, Tones, sfft
+from primetone import Capture, Expression, Plan, Streams, Tones, sfft
 
 ONES = np.ones(64)
 
@@ -123,3 +123,17 @@ def test_the_public_names():
         for name, value in vars(primetone).items()
         if name[0] != "_" and not hasattr(value, "__path__")
     )
+
+
+def test_a_file_is_transformed_as_its_samples_are(tmp_path):
+    x = np.cos(2 * np.pi * 7 * np.arange(64) / 64)
+    np.save(bare := tmp_path / "bare.npy", x)
+    for name, times in (("even", np.arange(64)), ("uneven", np.arange(64) ** 1.5)):
+        np.savetxt(tmp_path / f"{name}.csv", np.c_[times, x], delimiter=",", header="time (s),x")
+    for source in (bare, str(bare), tmp_path / "even.csv"):
+        assert sfft(source, 2).frequencies.tolist() == [-7, 7]
+    assert sfft(Capture(x, 5.0, warnings=("It was mended.",)), 2).warnings == ("It was mended.",)
+    with pytest.raises(ValueError, match="not evenly spaced"):
+        sfft(tmp_path / "uneven.csv", 2)
+    with pytest.raises(ValueError, match="names no file"):
+        sfft("sin(t)", 2)

@@ -56,4 +56,4 @@ def as_rows(signals: Any) -> Iterable[Any]:
         return on_host(signals) if is_packed else signals
     if found.ndim != 2:
         raise InputError(f"a batch on a GPU must be two-dimensional, not of shape {found.shape}")
-    return [found[row] for row in range(len(found))]
+    return found.rows()

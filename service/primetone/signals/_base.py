@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caveats import Caveat
 from .._errors import InputError
 from ..grids._grid import Grid
 from ..grids._layout import Layout
@@ -46,6 +47,7 @@ class Signal:
     _traits: Traits
     _length: int | None = None  # the bandwidth, where the signal itself fixes it
     _effort = 5.0  # nanoseconds of kernel time for each instant
+    _warnings: tuple[Caveat, ...] = ()  # on how the samples were read from a file
     _is_formula = False  # whether a kernel makes the samples
 
     def _feed(self, layout: Layout, in_place: bool) -> Feed:

@@ -1,5 +1,6 @@
 """Samples that lie in a GPU's memory."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,15 @@ class DeviceSamples:
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     def __len__(self) -> int:
         return self.shape[0]
+
+    def rows(self) -> list["DeviceSamples"]:
+        shape, (stride, *strides), offset = self.shape[1:], self.strides, self.offset
+        own = self.owner, self.device, self.dtype, shape, tuple(strides)
+        return [DeviceSamples(*own, offset + row * stride) for row in range(self.shape[0])]
 
     def __getitem__(self, index: int | slice) -> "DeviceSamples":
         """Along the first axis."""

@@ -2,17 +2,21 @@
 
 import json
 import math
+import os
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 from typing import Any, Literal, cast, overload
 
 import numpy as np
 
+from .._caveats import as_caveats
 from .._errors import InputError, flag, one_of
 from .._result import Spectrum
 from ..backends._choose import Choice, choose_backend
 from ..backends._driver import Job, Steps, run_all, run_one
 from ..backends._foreign import as_rows, as_samples
+from ..captures._capture import Capture
+from ..captures._read import read_capture
 from ..grids._grid import Grid
 from ..signals._array import Array
 from ..signals._base import Signal
@@ -33,13 +37,29 @@ def _cached_settings(adaptive: bool, dynamic_range: Any, *given: Any) -> Setting
     return checked_settings(*given, **later)
 
 
+def _captured(source: Any) -> Signal:
+    try:
+        capture = source if isinstance(source, Capture) else read_capture(source, uneven=True)
+    except InputError:  # a file need state no rate, since frequencies are in cycles per record
+        capture = read_capture(source, sample_rate=1.0, uneven=True)
+    if capture.times is not None:
+        raise InputError("the samples are not evenly spaced, as sfft needs; use find_tones")
+    signal = Array(as_samples(capture.samples))
+    signal._warnings = as_caveats(capture.warnings)
+    return signal
+
+
 def _as_signal(signal: Any) -> Signal:
     if type(signal) is np.ndarray:
         return Array(signal)
     if isinstance(signal, Signal):
         return signal
-    if isinstance(signal, str):
-        raise InputError("the signal is text; wrap a formula in primetone.Expression")
+    if isinstance(signal, str) and not os.path.isfile(signal):
+        raise InputError(
+            "the signal is text that names no file; wrap a formula in primetone.Expression"
+        )
+    if isinstance(signal, str | os.PathLike | Capture):
+        return _captured(signal)
     return Sampler(signal) if callable(signal) else Array(as_samples(signal))
 
 
@@ -51,12 +71,18 @@ def _normed(spectrum: Spectrum, norm: str, bandwidth: int) -> Spectrum:
     return spectrum
 
 
+def _with_warnings(signal: Signal, recovery: Steps[Spectrum]) -> Steps[Spectrum]:
+    found = yield from recovery
+    found.warnings = signal._warnings + found.warnings
+    return found
+
+
 def _recovery(
     settings: Settings, planned: Outline | None, scan: bool, signal: Signal
 ) -> Steps[Spectrum]:
-    if scan is not False and flag("scan", scan):
-        return scanned(settings, signal)
-    return recover(settings, signal, planned)
+    is_scanned = scan is not False and flag("scan", scan)
+    steps = scanned(settings, signal) if is_scanned else recover(settings, signal, planned)
+    return _with_warnings(signal, steps) if signal._warnings else steps
 
 
 def _run(
@@ -93,7 +119,7 @@ def sfft(
 
     Args:
         x: A one-dimensional array, memmap or GPU array; a function `sampler(grid)` that returns
-            `grid.length` values; or `Tones`, `Expression` or `Streams`.
+            `grid.length` values; `Tones`, `Expression` or `Streams`; or a path or a `Capture`.
         k: How many tones to return at most.
         bandwidth: N, up to 2**53. An array's is its length.
         method: "auto", "peel", "majority" (the paper's), "randomized" or "dense".

@@ -11,25 +11,31 @@ import cupy
 import numpy as np
 from numpy.typing import NDArray
 
-from ...grids._layout import Layout
+from ...grids._layout import TILE, Layout
 from ...signals._base import Signal
 from ...signals._rows import Cut
 from .._base import Backend, Buffer, Launches
 from .._bluestein import Padding
 from .._cpu import CpuBackend
 from .._device_memory import CHUNK_BINS, TABLE_BYTES
+from .._native import routines
+from .._recording import Recorder
 from ._cache import Cache
 from ._device import part_of
 from ._failures import device_errors
 from ._kernels import Kernels, block_of
 from ._lane import Lane, Lanes
 from ._parcels import aligned, parcels_of
-from ._script import Script, filter_script, script_for
+from ._script import LONGEST_ITEM_NANOSECONDS, Script, filter_script, script_for
 from ._spans import WIDEN_TILE, spans_of
 
 # A display's watchdog ends a launch after a few seconds, and a consumer card's FP64 may be no
 # quicker than a few CPU cores. So a launch is cut where one core would take this long.
 _LONGEST_NANOSECONDS, _FEWEST_BLOCKS = 2e8, 64
+
+
+def _sampling(step: Recorder, layout: Layout, count: int) -> tuple[Buffer]:
+    return (step.sample(layout, count),)
 
 
 class CudaBackend(Backend):
@@ -118,6 +124,21 @@ class CudaBackend(Backend):
             for first in range(0, items, most):
                 function((min(most, items - first),), block, (first, *arguments))
 
+    def launch_on_host(self, kernel: str, items: int, nanoseconds: float, *arguments: Any) -> None:
+        copies: dict[int, NDArray[Any]] = {}
+        written: dict[int, Buffer] = {}
+        given = list(arguments)
+        for place, kind in enumerate(routines()[kernel].kinds):
+            if kind in "rw":
+                if (address := (buffer := given[place]).data.ptr) not in copies:
+                    copies[address] = cupy.asnumpy(buffer)
+                given[place] = copies[address]
+                if kind == "w":
+                    written[address] = buffer
+        self._cpu.launch(kernel, items, nanoseconds, *given)
+        for address, buffer in written.items():
+            buffer.set(copies[address])
+
     def rows(self, cuts: Sequence[Cut]) -> Buffer:
         parts = 1 + (cuts[0].values.dtype.kind == "c")
         count = sum(len(cut.firsts) * cut.length for cut in cuts)
@@ -135,13 +156,19 @@ class CudaBackend(Backend):
         return out
 
     def _sample(self, layout: Layout, signals: Sequence[Signal], samples: Buffer) -> None:
+        effort = signals[0]._effort
+        if signals[0]._is_formula and TILE * layout.offsets * effort > LONGEST_ITEM_NANOSECONDS:
+            (rows,) = self._cpu.replay(_sampling, (layout, len(signals)), signals)
+            with self._working():
+                samples.set(rows)
+            return
         table, polynomials, done = self.table(layout.table), self.table(layout.polynomials), 0
         feeds = (signal._feed(layout, False) for signal in signals)
         first = next(feeds)
 
         def sample(count: int, memory: Buffer, where: Buffer) -> None:
             out = part_of(samples, "c16", 16 * done * layout.bins, count * layout.bins)
-            cost = count * layout.points * signals[0]._effort
+            cost = count * layout.points * effort
             self.launch(
                 first[0], count * layout.tiles, cost, table, memory, where, polynomials, out
             )
@@ -175,7 +202,7 @@ class CudaBackend(Backend):
         for layout, samples in script.samplings:  # a sampler runs on its caller's device and stream
             self._sample(layout, signals, memories[samples.memory])
         with self._working() as lane:
-            staging.play(self, memories)
+            staging.play(self, lane.stream, memories)
             lane.borrowed += staging.tables
             lane.stagings.give_back(script, staging)
         return [memories[slot.memory] for slot in script.returned]

@@ -1,18 +1,20 @@
 """Samples on their way to a GPU. While kernels read one parcel, the host fills the other, and a
 stream of its own carries it over."""
 
+import struct
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import cupy
 import cupyx
-import numpy as np
 
 from ...signals._base import Runs
 from ...signals._device import DeviceSamples
 from .._base import Buffer
 from .._cpu import CpuBackend
 from .._device_memory import KEPT_PARCEL_BYTES, PARCEL_BYTES
+from .._native import native_kernels
 from ._device import part_of
 
 _RUN_NANOSECONDS, _BYTE_NANOSECONDS = 40, 0.1  # to gather
@@ -27,7 +29,9 @@ class Parcel:
 
     def __init__(self) -> None:
         self.where: list[int] = []
-        self.parts: list[tuple[int, Any]] = []
+        self.sources: list[int] = []  # a `Gathered` of native/gather.h for each part on the host
+        self.held: list[Any] = []  # what they point to
+        self.nanoseconds = 0.0  # to gather them
         self.rows = self.size = 0
         self.base: Buffer = None  # that positions count from, where the samples are on the GPU
 
@@ -39,14 +43,21 @@ class Parcel:
                 self.base = part.owner if self.base is None else self.base
                 self.where.append(part.owner.data.ptr + part.offset - self.base.data.ptr)
                 continue
-            self.parts.append((self.size, part))
             if type(part) is Runs:
-                width, layout = part.values.itemsize, part.layout
-                self.where += [self.size + width * place for place in layout.grid_places]
-                self.size += aligned(width * layout.points * layout.kernel.taps)
+                (values, layout), size, width = part, self.size, part.values.itemsize
+                self.where += [size + width * place for place in layout.grid_places]
+                self._take(values, layout.starts, layout.points, layout.kernel.taps)
             else:
                 self.where.append(self.size)
-                self.size += aligned(part.nbytes)
+                self._take(part, None, 1, len(part))
+
+    def _take(self, values: Any, starts: Any, runs: int, taps: int) -> None:
+        address, width = native_kernels().address, values.itemsize
+        self.held += values, starts
+        self.sources += address(starts), runs, taps, address(values), values.strides[0]
+        self.sources += len(values), width, self.size
+        self.nanoseconds += runs * (_RUN_NANOSECONDS + taps * width * _BYTE_NANOSECONDS)
+        self.size += aligned(runs * taps * width)
 
 
 def parcels_of(rows: Iterable[tuple[Sequence[int], Sequence[Any]]]) -> Iterator[Parcel]:
@@ -58,17 +69,6 @@ def parcels_of(rows: Iterable[tuple[Sequence[int], Sequence[Any]]]) -> Iterator[
             parcel = Parcel()
     if parcel.rows:
         yield parcel
-
-
-def _gather(cpu: CpuBackend, part: Any, out: Any) -> None:
-    values, starts, runs, taps = part, None, 1, len(part)
-    if type(part) is Runs:
-        values, layout = part
-        starts, runs, taps = layout.starts, layout.points, layout.kernel.taps
-    width = values.itemsize
-    cost = runs * (_RUN_NANOSECONDS + taps * width * _BYTE_NANOSECONDS)
-    place = cpu.kernels.address(values), values.strides[0], len(values)
-    cpu.launch("gather", runs, cost, starts, taps, *place, width, out)
 
 
 class _Slot:
@@ -104,10 +104,11 @@ class Courier:
         """Calls `launch(memory, where)`, whose kernel alone may read them."""
         size = parcel.size + 8 * len(parcel.where)
         slot = self._slot_for(size)
-        for position, part in parcel.parts:
-            _gather(cpu, part, slot.pinned[position:])
-        slot.pinned[parcel.size : size].view(np.int64)[:] = parcel.where
-        slot.memory.data.copy_from_host_async(slot.pinned.ctypes.data, size, self._carrier)
+        if parcel.held:
+            sources = array("q", parcel.sources)
+            cpu.launch("gather", len(parcel.held) // 2, parcel.nanoseconds, sources, slot.pinned)
+        struct.pack_into(f"{len(parcel.where)}q", slot.pinned, parcel.size, *parcel.where)
+        slot.memory.data.copy_from_host_async(cpu.kernels.address(slot.pinned), size, self._carrier)
         slot.arrived.record(self._carrier)
         self._stream.wait_event(slot.arrived)
         try:

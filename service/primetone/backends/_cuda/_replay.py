@@ -1,6 +1,9 @@
-"""Replays a script on one thread's stream."""
+"""Replays a script on one thread's stream: at first launch by launch, and then as a graph."""
 
+import gc
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Protocol
 
 import cupy
@@ -12,9 +15,15 @@ from .._recording import Slot
 from ._cache import Cache
 from ._device import part_of
 from ._fft import Plans, run_plan
-from ._script import CUFFT, Script, Transform
+from ._script import CUFFT, ON_HOST, Script, Transform
 
 REPLAY_BYTES, MOST_REPLAYS = 2**27, 64  # that each thread's stagings may hold on to
+_MOST_GRAPHS = 8  # of one script. A pool that is asked for the same again has few places to give.
+
+
+def _may_capture() -> bool:
+    """While any stream is captured, CUDA refuses every thread that waits for the whole device."""
+    return threading.active_count() == 1
 
 
 class Gpu(Protocol):
@@ -23,6 +32,10 @@ class Gpu(Protocol):
     def filters(self, padding: Padding) -> Buffer: ...
 
     def launch(self, kernel: str, items: int, nanoseconds: float, *arguments: object) -> None: ...
+
+    def launch_on_host(
+        self, kernel: str, items: int, nanoseconds: float, *arguments: Any
+    ) -> None: ...
 
 
 class Staging:
@@ -38,7 +51,10 @@ class Staging:
                 own[slot.memory] = cupy.empty(slot.size, slot.dtype)
         transforms = (Transform(*call.arguments) for call in script.calls if call.name == CUFFT)
         self._plans = {each: plans.plan_for(each.rows, each.length) for each in transforms}
-        self._own = own
+        self._own, self._moving = own, [slot.memory for slot in (*script.inputs, *script.returned)]
+        # A graph has addresses built in, so it serves where the other buffers lie as they did.
+        self._graphs: dict[tuple[int, ...], Any] = {}
+        self._is_capturable = all(call.name != ON_HOST for call in script.calls)
         areas = {id(plan): plan.work_area.mem.size for plan in self._plans.values()}
         self.nbytes = sum(buffer.nbytes for buffer in own.values()) + sum(areas.values())
 
@@ -53,7 +69,35 @@ class Staging:
             memories[slot.memory] = buffer
         return memories
 
-    def play(self, gpu: Gpu, memories: dict[int, Buffer]) -> None:
+    def play(self, gpu: Gpu, stream: Any, memories: dict[int, Buffer]) -> None:
+        places = tuple([memories[memory].data.ptr for memory in self._moving])
+        has_come, graph = places in self._graphs, self._graphs.pop(places, None)
+        if graph is None and has_come and self._is_capturable and _may_capture():
+            graph = self._captured(gpu, stream, memories)
+        self._graphs[places] = graph
+        if len(self._graphs) > _MOST_GRAPHS:
+            del self._graphs[next(iter(self._graphs))]
+        if graph is None:
+            self._launch_all(gpu, memories)
+        else:
+            graph.launch(stream)
+
+    def _captured(self, gpu: Gpu, stream: Any, memories: dict[int, Buffer]) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()  # freeing a plan or an array would wait for the device
+        try:
+            stream.begin_capture()
+            self._launch_all(gpu, memories)
+            return stream.end_capture()
+        except BaseException:
+            with suppress(Exception):
+                stream.end_capture()
+            raise
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    def _launch_all(self, gpu: Gpu, memories: dict[int, Buffer]) -> None:
         def bound(value: Any) -> Any:
             if type(value) is not Slot:
                 return value
@@ -63,6 +107,8 @@ class Staging:
             if name == CUFFT:
                 call = Transform(*arguments)
                 run_plan(self._plans[call], bound(call.rows), bound(call.out), call.inverse)
+            elif name == ON_HOST:
+                gpu.launch_on_host(arguments[0], items, nanoseconds, *map(bound, arguments[1:]))
             else:
                 gpu.launch(name, items, nanoseconds, *map(bound, arguments))
 

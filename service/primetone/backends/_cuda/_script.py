@@ -9,7 +9,10 @@ from .._base import Launches
 from .._bluestein import PADDED_TILE, Padding, filter_values, paddings, slab_rows
 from .._recording import Recorder, Slot
 
-CUFFT = "cufft"  # in place of a kernel's name
+CUFFT, ON_HOST = "cufft", "on the host"  # in place of a kernel's name
+# For one item, on one CPU core. A block of a consumer card takes two to fifteen times as long, so
+# beyond this the host is the quicker even with the copies, and no launch nears 0.2 s.
+LONGEST_ITEM_NANOSECONDS = 1e7
 
 
 class Transform(NamedTuple):
@@ -32,6 +35,13 @@ class Script(Recorder):
 
     def cufft(self, rows: Slot, out: Slot, length: int, inverse: bool = False) -> None:
         self.launch(CUFFT, 1, 0, *Transform(rows, out, length, inverse))
+
+    def launch_serial(
+        self, kernel: str, items: int, nanoseconds: float, *arguments: object
+    ) -> None:
+        if nanoseconds > items * LONGEST_ITEM_NANOSECONDS:
+            kernel, arguments = ON_HOST, (kernel, *arguments)
+        self.launch(kernel, items, nanoseconds, *arguments)
 
     def _transform_rows(self, layout: Layout, count: int, table: Slot, bins: Slot) -> None:
         for padding in paddings(layout):

@@ -15,6 +15,7 @@ NOISY_RATIO = 8
 FAINT_RATIO = 4
 
 NOISY, CROWDED, FIXED = range(3)  # as `Mode` in gpu_kernels/transform/peel.cu
+_WIDEST_WAVE = 128  # as in gpu_kernels/transform/peeler.cuh
 
 _SENSITIVITY = 512  # the largest prime, in units of the sparsity
 
@@ -67,12 +68,13 @@ class Stage:
         layout, tones = self.layout, self.capacity
         bands = layout.kernel.bands
         cells, placed = layout.span * bands, tones * len(layout.moduli) * bands
+        consulted = _WIDEST_WAVE * len(layout.moduli) * bands
         slots = 1 << (2 * tones - 1).bit_length()
         sizes = (
             *(32, 8 * layout.tiles, 8 * cells, cells, cells),
             *(8 * tones, 16 * tones, 16 * tones * layout.offsets, 8 * tones * bands),
             *(4 * placed, 4 * slots, 8 * tones, 16 * tones, 8 * tones, 16 * tones, 4 * tones),
-            *(4 * cells, 4 * placed, 8 * tones),
+            *(4 * cells, 4 * tones, 4 * tones, 4 * tones + 4, 16 * consulted, 8 * consulted),
         )
         return sum(-(-size // 16) * 2 for size in sizes)
 

@@ -22,9 +22,29 @@ from ._tone_list import NOT_FINITE, Report, pack, report_words, unpack
 
 CLEARANCE = 1.5  # a checked tone exceeds the largest bin left by this factor
 TAIL_CLEARANCE = 16  # and by this where weaker tones are left, since they add up in other bins
+_TONE_NANOSECONDS = 10  # to take one from a grid
 
 
-def take_fits(
+def take_from_bins(
+    step: Recorder,
+    chunk: Layout,
+    bins: Buffer,
+    work: Buffer,
+    reports: Buffer,
+    capacity: int,
+    first: int,
+    grids: int,
+    precision: float,
+) -> None:
+    """Adds to the reports what their tones leave on a chunk's grids, from number `first` on."""
+    items = bins.size // chunk.bins * len(chunk.moduli)
+    step.launch_serial(
+        *("measure_residual", items, 4 * bins.size + items * capacity * _TONE_NANOSECONDS),
+        *(step.table(chunk.table), bins, work, reports, capacity, first, grids, precision),
+    )
+
+
+def _taking(
     step: Recorder,
     count: int,
     chunk: Layout,
@@ -32,18 +52,11 @@ def take_fits(
     first: int,
     grids: int,
     precision: float,
-    reports: Buffer = None,
 ) -> tuple[()]:
-    """Adds the levels of a chunk's grids, from number `first` on, to the reports.
-
-    Those are given, unless the step has made them.
-    """
-    reports = reports or step.given(count * report_words(capacity, grids), "f8")
-    step.launch(
-        *("measure_residual", count * len(chunk.moduli), 4 * count * chunk.bins),
-        *(*step.measure(chunk, count), step.empty(count * chunk.bins, "f8"), reports),
-        *(capacity, first, grids, precision),
-    )
+    reports = step.given(count * report_words(capacity, grids), "f8")
+    _, bins = step.measure(chunk, count)
+    work = step.empty(bins.size, "f8")
+    take_from_bins(step, chunk, bins, work, reports, capacity, first, grids, precision)
     return ()
 
 
@@ -53,7 +66,7 @@ def _measure(batch: Batch, layout: Layout, capacity: int, precision: float) -> l
     for first, chunk in chunks(layout, backend.chunk_bins):
         batch.poll()
         settings = count, chunk, capacity, first, grids, precision
-        backend.replay(take_fits, settings, batch.signals, reports)
+        backend.replay(_taking, settings, batch.signals, reports)
     return unpack(backend.download(reports), count, capacity)
 
 

@@ -67,7 +67,7 @@ def _choosing(
     words += words % 2
     tables = stage.layout.table, first.layout.table, second.layout.table
     choices = step.empty(count * _CHOICE_WORDS, "i8")
-    step.launch(
+    step.launch_serial(
         *("choose_grids", count, count * capacity * _TONE_NANOSECONDS),
         *map(step.table, tables),
         *_given(step, count, stage),
@@ -85,7 +85,7 @@ def _judging(step: Recorder, count: int, stage: Stage, layout: Layout) -> tuple[
     else:
         table, bins = step.table(layout.table), step.empty(1, "c16")
     judgements = step.empty(count * _JUDGEMENT_WORDS, "f8")
-    step.launch(
+    step.launch_serial(
         *("count_fit", count, count * (capacity * _TONE_NANOSECONDS + 2 * layout.bins)),
         *(table, bins, step.table(stage.layout.table), *_given(step, count, stage)),
         *(step.empty(count * words, "f8"), judgements, capacity, words),

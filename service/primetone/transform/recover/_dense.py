@@ -33,8 +33,8 @@ def _ranking(
         step.empty(count * words, "f8") for words in (blocks, 7 * room, report_words(k + k % 2))
     )
     step.launch("block_tops", count * tiles, count * length, bins, tops, length, stored, blocks)
-    step.launch(
-        *("rank_bins", count, count * 20 * (blocks + room), bins, tops, reports, work),
+    step.launch_serial(
+        *("rank_bins", count, count * (blocks + 20 * room), bins, tops, reports, work),
         *(length, stored, blocks, room, k, least, DOUBLE_PRECISION),
     )
     return (reports,)

@@ -11,7 +11,7 @@ from ...grids._layout import Layout, chunks
 from ..plan._majority_grids import Election
 from ._budget import Tally
 from ._certify import certified, grids_for
-from ._check_residual import Residual, bin_precision, certify, check, residual_on
+from ._check_residual import Residual, bin_precision, certify, check, residual_on, take_from_bins
 from ._tone_list import Report, report_words, unpack
 
 _VOTE_TILE = 128  # as in gpu_kernels/transform/majority.cu
@@ -48,9 +48,11 @@ def _cast(
     items, work = count * len(chunk.moduli) * bands, count * chunk.span * bands
     given = step.table(chunk.table), step.table(vote.kept.table), bins
     choice = ballots.claims, ballots.chosen, first, width
-    step.launch("select_bins", items, 15 * work, *given, ballots.kept, ballots.strength, *choice)
+    step.launch_serial(
+        "select_bins", items, 15 * work, *given, ballots.kept, ballots.strength, *choice
+    )
     work = items * width * chunk.offsets * 200
-    step.launch("identify_bins", items, work, *given, *choice, int(sketch))
+    step.launch_serial("identify_bins", items, work, *given, *choice, int(sketch))
 
 
 def _count(
@@ -86,15 +88,12 @@ def _estimate(
     estimates, work = empty(items, "c16"), empty(items * (2 * grids + 3), "f8")
     reports, seats = empty(count * report_words(capacity, grids), "f8"), items // count
     launch("take_medians", items, items * grids * 60, table, kept, elected, estimates, work, seats)
-    launch(
-        *("rank_tones", count, items * 100, elected, estimates, reports, work),
+    step.launch_serial(
+        *("rank_tones", count, items * 200, elected, estimates, reports, work),
         *(seats, vote.sparsity, capacity, grids, vote.kept.bandwidth),
         4 * precision / vote.kept.kernel.edge,
     )
-    launch(
-        *("measure_residual", count * grids, 4 * count * vote.kept.bins),
-        *(table, kept, scratch, reports, capacity, 0, grids, precision),
-    )
+    take_from_bins(step, vote.kept, kept, scratch, reports, capacity, 0, grids, precision)
     return (reports,)
 
 
@@ -158,7 +157,7 @@ def majority(tally: Tally) -> Steps[Spectrum]:
 def _joining(step: Recorder, count: int, vote: Election, precision: float) -> tuple[Buffer]:
     table, bins = step.measure(vote.layout, count)
     elected, scratch = step.empty(count, "i8"), step.empty(bins.size, "f8")
-    step.launch("join_peaks", count, 3 * bins.size, table, bins, elected)
+    step.launch_serial("join_peaks", count, 3 * bins.size, table, bins, elected)
     return _estimate(step, count, vote, bins, scratch, elected, precision)
 
 

@@ -5,8 +5,9 @@ from ...backends._driver import Batch
 from ...backends._recording import Recorder
 from ...grids._layout import Layout
 from ...signals._base import Traits
+from ..plan._cost import tones_cost
 from ..plan._peel_stages import FIXED, Stage
-from ._check_residual import take_fits
+from ._check_residual import take_from_bins
 from ._tone_list import Report, pack, report_words, unpack
 
 
@@ -38,8 +39,9 @@ def peel_bins(
         *("weigh_bins", count * layout.tiles, count * layout.bins),
         *(table, bins, work, stage.words, capacity),
     )
-    step.launch(
-        *("peel", count, count * (10 * layout.bins + 1000 * k), table, bins),
+    cost = 10 * layout.bins + tones_cost(stage, min(most, capacity))
+    step.launch_serial(
+        *("peel", count, count * cost, table, bins),
         *(known, reports, work, stage.words, capacity, grids, min(most, capacity), k, int(resume)),
         *(int(traits.real), mode, precision, stage.detection, stage.quiet, stage.tolerance),
     )
@@ -62,7 +64,9 @@ def _peeling(
     (reports,) = peel_bins(step, count, traits, stage, k, resume, mode, most, bins, grids)
     if guard:
         precision = guard.kernel.leak + traits.precision
-        take_fits(step, count, guard, stage.capacity, 0, grids, precision, reports)
+        _, bins = step.measure(guard, count)
+        work = step.empty(bins.size, "f8")
+        take_from_bins(step, guard, bins, work, reports, stage.capacity, 0, grids, precision)
     return (reports,)
 
 
