@@ -20,18 +20,21 @@ DEVICE i64 team_pick(i64* picked, i64 room, i64 count, Wanted wanted) {
 // As `team_pick`, where few are wanted. `may_be` has no branches, and holds wherever `wanted` does.
 template <class MayBe, class Wanted>
 DEVICE i64 team_pick_rare(i64* picked, i64 room, i64 count, MayBe may_be, Wanted wanted) {
-    if (LANES > 1)
-        return team_pick(picked, room, count, [&](i64 i) { return may_be(i) && wanted(i); });
-    constexpr i64 RUN = 64;
+    constexpr i64 RUN = 64 * LANES;
     i64 next = 0;
-    for (i64 first = 0; first < count; first += RUN) {
-        const i64 end = smaller(first + RUN, count);
-        i64 hopeful = 0;
+    SYNC();
+    for (i64 first = 0; first < count && next < room; first += RUN) {
+        const int run = (int)smaller(count - first, RUN);
+        int hopeful = 0;
         VECTOR_REDUCE(+, hopeful)
-        for (i64 i = first; i < end; ++i) hopeful += may_be(i);
-        for (i64 i = first; hopeful && i < end && next < room; ++i)
-            if (may_be(i) && wanted(i)) picked[next++] = i;
+        for (int i = (int)LANE; i < run; i += TEAM) hopeful += may_be(first + i);
+        if (!team_any(hopeful)) continue;
+        const i64 found = team_pick(picked + next, room - next, run,
+                                    [&](i64 i) { return may_be(first + i) && wanted(first + i); });
+        EACH(i, found) picked[next + i] += first;
+        next += found;
     }
+    SYNC();
     return next;
 }
 
@@ -97,6 +100,21 @@ INLINE double value_at(i64 ordinal) {
     double value;
     memcpy(&value, &bits, 8);
     return value;
+}
+
+// The index below `count` with the largest positive `value`, or -1. Values that differ in their
+// lowest bits only count as equal, since the index rides there.
+template <class Value>
+INLINE i64 team_best(i64 count, Value value) {
+    i64 span = 1, best = -1;
+    while (span < count) span *= 2;
+    VECTOR_REDUCE(max, best)
+    EACH(i, count) {
+        const i64 bits = (i64)bits_of(value(i));
+        best = larger(best, bits > 0 ? (bits & -span) + i : -1);
+    }
+    best = team_max(best);
+    return best < 0 ? -1 : best & (span - 1);
 }
 
 // The `place`-th largest value, counted from 1, by bisection: it moves no data and vectorises.

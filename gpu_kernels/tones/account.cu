@@ -94,8 +94,7 @@ KERNEL(mark_patches, const double* table, const cplx* bins, double* work, double
     mark_humps(query, record, record.cells, account.weakest, account.residual);
     if (account.residual > 2 * account.noise)
         mark_humps(query, record, record.tapered, account.weakest, LARGEST);
-    for (i64 i = 0; i < smaller(account.lines, query.k + SPARE_LINES); ++i)
-        mark_line(query, record, record.ranked[i]);
+    mark_lines(query, record, smaller(account.lines, query.k + SPARE_LINES));
     const Marked marked = state.patches > state.past ? choose_patches(query, record) : Marked{};
     SYNC();
     if (LANE != 0) return;
@@ -240,7 +239,7 @@ KERNEL(report_tones, const double* table, double* work, double* reports) {
 // reported lines leave in the tile.
 KERNEL(weigh_residual, const double* table, const cplx* bins, double* work, const i64* chosen,
        const double* store, double* shares) {
-    SHARED double re[WIDEST_TILE], im[WIDEST_TILE];
+    alignas(64) SHARED double re[WIDEST_TILE], im[WIDEST_TILE];
     const Query& query = query_of(table);
     const Record record = record_at(query, work, bins, chosen[ITEM / query.tiles]);
     const RecordState& state = *record.state;

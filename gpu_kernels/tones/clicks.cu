@@ -28,47 +28,63 @@ INLINE cplx line_at(const Query& query, const Line& line, i64 n) {
     return line.size * cis(turns) * (1 + (double)query.real);
 }
 
-// One item for each tile of each chosen record. Writes the power of each sample less the lines.
+// What the lines leave of a tile of samples.
+struct Leavings {
+    float magnitudes, total, highest, unused;
+    float power[SAMPLE_TILE];
+};
+
+// One item for each tile of each chosen record.
 KERNEL(subtract_tones, const double* table, const double* samples, double* work, const i64* chosen,
-       double* powers) {
-    SHARED double re[SAMPLE_TILE / 4], im[SAMPLE_TILE / 4], turn_re[RUN], turn_im[RUN];
+       double* leavings) {
+    constexpr int PART = SAMPLE_TILE / 4;
+    alignas(64) SHARED double left[2][PART], turn_re[RUN], turn_im[RUN];
     const Query& query = query_of(table);
-    const i64 which = ITEM / query.sample_tiles, number = chosen[which];
+    const i64 number = chosen[ITEM / query.sample_tiles];
     const Record record = record_at(query, work, nullptr, number);
     const i64 begin = ITEM % query.sample_tiles * SAMPLE_TILE, parts = 2 - query.real;
-    const i64 end = smaller(begin + SAMPLE_TILE, query.length);
-    const double unit = record.state->unit, iq = (double)(1 - query.real);
-    for (i64 first = begin; first < end; first += SAMPLE_TILE / 4) {
-        const int count = (int)smaller(end - first, (i64)SAMPLE_TILE / 4);
-        const double* values = samples + parts * (number * query.length + first);
-        SYNC();
-        EACH(j, SAMPLE_TILE / 4) {
-            re[j] = j < count ? values[parts * j] * unit : 0;
-            im[j] = j < count ? values[parts * j + parts - 1] * unit : 0;
-        }
+    const int size = (int)smaller((i64)SAMPLE_TILE, query.length - begin);
+    const double unit = record.state->unit;
+    Leavings& out = ((Leavings*)leavings)[ITEM];
+    float magnitudes = 0, total = 0;
+    for (int done = 0; done < size; done += PART) {
+        const int count = smaller(size - done, PART), filled = (count + RUN - 1) / RUN * RUN;
+        const double* values = samples + parts * (number * query.length + begin + done);
+        ACROSS(j, filled) left[0][j] = left[1][j] = 0;
+        if (query.real)
+            ACROSS(j, count) left[0][j] = values[j] * unit;
+        else
+            ACROSS(j, count)
+                left[0][j] = values[2 * j] * unit, left[1][j] = values[2 * j + 1] * unit;
         for (i64 i = 0; i < smaller(record.state->lines, (i64)MOST_SYNTHESISED); ++i) {
-            const Line line = record.line[i];
-            const double step = line.at / (double)query.length;
-            SYNC();
+            const double step = record.line[i].at / (double)query.length;
             ACROSS(j, RUN) {
                 const cplx turn = cis(step * j);
                 turn_re[j] = turn.re;
                 turn_im[j] = turn.im;
             }
             SYNC();
-            const cplx leap = cis(step * RUN);
-            cplx start = line_at(query, line, first);
-            for (int run = 0; run < count; run += RUN, start = start * leap) {
-                ACROSS(j, RUN) {
-                    re[run + j] -= start.re * turn_re[j] - start.im * turn_im[j];
-                    im[run + j] -= start.re * turn_im[j] + start.im * turn_re[j];
+            const cplx leap = cis(step * RUN), first = line_at(query, record.line[i], begin + done);
+            for (int part = 0; part < parts; ++part) {
+                cplx start = part ? first * cplx{0, -1} : first;
+                for (double* run = left[part]; run < left[part] + count; run += RUN) {
+                    ACROSS(j, RUN) run[j] -= start.re * turn_re[j] - start.im * turn_im[j];
+                    start = start * leap;
                 }
             }
+            SYNC();
+        }
+        VECTOR_SUMS(magnitudes, total)
+        EACH(j, count) {
+            const float re = (float)left[0][j], im = (float)left[1][j];
+            total += out.power[done + j] = re * re + im * im;
+            magnitudes += sqrtf(re * re + im * im);
         }
         SYNC();
-        double* out = powers + which * query.length + first;
-        ACROSS(j, count) out[j] = re[j] * re[j] + iq * im[j] * im[j];
     }
+    magnitudes = team_sum(magnitudes), total = team_sum(total);
+    const float highest = (float)team_largest(out.power, size);
+    if (LANE == 0) out.magnitudes = magnitudes, out.total = total, out.highest = highest;
 }
 
 // As tones/_engine.py reads it.
@@ -96,29 +112,32 @@ DEVICE i64 count_clicks(const i64* place, i64 count) {
 }
 
 // One item for each chosen record.
-KERNEL(find_clicks, const double* table, double* work, const i64* chosen, const double* powers,
+KERNEL(find_clicks, const double* table, double* work, const i64* chosen, const double* leavings,
        double* reports) {
     const Query& query = query_of(table);
     const Record record = record_at(query, work, nullptr, chosen[ITEM]);
     Clicks& clicks = ((Clicks*)reports)[ITEM];
-    powers += ITEM * query.length;
+    const Leavings* tile = (const Leavings*)leavings + ITEM * query.sample_tiles;
     double magnitudes = 0, total = 0, in_clicks = 0;
-    VECTOR_SUMS(magnitudes, total)
-    EACH(n, query.length) {
-        magnitudes += sqrt(powers[n]);
-        total += powers[n];
+    EACH(t, query.sample_tiles) magnitudes += tile[t].magnitudes, total += tile[t].total;
+    const double mean = team_sum(magnitudes) / (double)query.length;
+    const float bar = (float)(CLICK * CLICK * mean * mean);
+    i64 count = 0, spikes = 0;
+    for (i64 t = 0; t < query.sample_tiles && count < MOST_CLICK_SAMPLES; ++t) {
+        if (tile[t].highest <= bar / 3) continue;
+        const float* power = tile[t].power;
+        const i64 size = smaller((i64)SAMPLE_TILE, query.length - t * SAMPLE_TILE);
+        VECTOR_REDUCE(+, spikes)
+        EACH(j, size) spikes += power[j] > bar / 3;
+        i64* place = clicks.place + count;
+        const i64 found = team_pick_rare(
+            place, MOST_CLICK_SAMPLES - count, size, [=](i64 j) { return power[j] > bar; },
+            [](i64) { return true; });
+        EACH(i, found) in_clicks += power[place[i]], place[i] += t * SAMPLE_TILE;
+        count += found;
     }
-    const double mean = team_sum(magnitudes) / (double)query.length,
-                 bar = CLICK * CLICK * mean * mean;
-    const i64 count = team_pick(clicks.place, MOST_CLICK_SAMPLES, query.length,
-                                [&](i64 n) { return powers[n] > bar; });
-    EACH(i, count) in_clicks += powers[clicks.place[i]];
-    i64 spikes = 0;
-    VECTOR_REDUCE(+, spikes)
-    EACH(n, query.length) spikes += powers[n] > bar / 3;
     // Gaussian noise reaches that level once in 250,000 samples.
-    const bool stand_apart =
-        team_sum((double)spikes) <= (1 + ALSO_RANS) * count + 2 + 1e-5 * query.length;
+    const bool stand_apart = team_sum(spikes) <= (1 + ALSO_RANS) * count + 2 + 1e-5 * query.length;
     const bool bury = team_sum(in_clicks) > BURYING * team_sum(total);
     const bool are_few = count < MOST_CLICK_SAMPLES && count <= MOST_CLICK_SHARE * query.length;
     const i64 events =

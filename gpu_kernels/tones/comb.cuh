@@ -10,13 +10,14 @@ struct LowPower {
     int count;
 };
 
+INLINE double power_below(const LowPower& low, double bin) {
+    const double place = smaller(bin + 0.5, low.count - 1e-9);
+    const int whole = (int)place;
+    return low.below[whole] + (place - whole) * (low.below[whole + 1] - low.below[whole]);
+}
+
 INLINE double power_between(const LowPower& low, double from, double to) {
-    const auto below = [&](double bin) {
-        const double place = smaller(bin + 0.5, low.count - 1e-9);
-        const int whole = (int)place;
-        return low.below[whole] + (place - whole) * (low.below[whole + 1] - low.below[whole]);
-    };
-    return below(to) - below(from) + 1e-15 * low.below[low.count];
+    return power_below(low, to) - power_below(low, from) + 1e-15 * low.below[low.count];
 }
 
 // The middle half of a tooth, and the louder of the gaps beside it.
@@ -35,28 +36,30 @@ INLINE int teeth_in(const LowPower& low, double spacing) {
 // clear teeth, none of which holds nearly all.
 OUTLINE double comb_spacing(const Query& query, const LowPower& low) {
     const int steps = (int)(log((double)PIECE / (4.75 * CLOSEST_TEETH)) / log(COMB_STEP));
-    double best = 0;
-    EACH(step, steps) {
-        const double spacing = CLOSEST_TEETH * exp2((double)step * log2(COMB_STEP));
-        double contrast = 1, all = 0, most = 0;
-        int clear = 0;
-        for (int tooth = 1; tooth <= smaller(TEETH, teeth_in(low, spacing)); ++tooth) {
+    SHARED double spacings[PIECE / 2], gains[PIECE / 2];
+    for (int step = 0; step < steps && LANE == 0; ++step)
+        spacings[step] = step ? spacings[step - 1] * COMB_STEP : CLOSEST_TEETH;
+    SYNC();
+    ACROSS(step, steps) {
+        const double spacing = spacings[step];
+        const int teeth = teeth_in(low, spacing);
+        double contrast = 1, all = 0, most = 0, clear = 0;
+        CPU_UNROLL
+        for (int tooth = 1; tooth <= TEETH; ++tooth) {
             const cplx seen = tooth_of(low, spacing, tooth);
-            if (seen.re <= seen.im) continue;
-            contrast *= (seen.re + seen.im) * (seen.re + seen.im) / (4 * seen.re * seen.im);
-            clear += seen.re > AT_NOISE * seen.im;
-            all += seen.re;
-            most = larger(most, seen.re);
+            const double own = (tooth <= teeth) & (seen.re > seen.im) ? seen.re : 0;
+            contrast *= own > 0 ? (own + seen.im) * (own + seen.im) / (4 * own * seen.im) : 1;
+            clear += own > AT_NOISE * seen.im ? 1 : 0;
+            all += own;
+            most = larger(most, own);
         }
-        if (clear < 3 || most > (1 - DISTURBING) * all ||
-            3 * all < power_between(low, spacing / 2, (TEETH + 0.5) * spacing))
-            continue;
-        const double gain = spacing / 2 * log(contrast);
-        if (gain > query.rarity) best = larger(best, value_at((ordinal_of(gain) & -PIECE) + step));
+        const bool is_comb = (clear >= 3) & (most <= (1 - DISTURBING) * all) &
+                             (3 * all >= power_between(low, spacing / 2, (TEETH + 0.5) * spacing));
+        gains[step] = is_comb ? contrast : 0;
     }
-    best = team_max(best);
-    return best > 0 ? CLOSEST_TEETH * exp2((double)(ordinal_of(best) % PIECE) * log2(COMB_STEP))
-                    : 0;
+    EACH(step, steps) gains[step] = gains[step] > 1 ? spacings[step] / 2 * log(gains[step]) : 0;
+    const i64 best = team_best(steps, [&](i64 step) { return gains[step]; });
+    return best >= 0 && gains[best] > query.rarity ? spacings[best] : 0;
 }
 
 // Whether the residual near DC is far from flat, and a fair part of the record.

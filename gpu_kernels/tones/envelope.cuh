@@ -90,10 +90,12 @@ OUTLINE void add_side(const Query& query, const Envelope& envelope, i64 mirror, 
     }
 }
 
-// A side that adds less than the power `negligible` to each of the bins is left out.
-DEVICE void add_envelope(const Query& query, const Envelope& envelope, double weight, i64 first,
+// A side that adds less than the power `negligible` to each of the bins is left out. False if all
+// are.
+DEVICE bool add_envelope(const Query& query, const Envelope& envelope, double weight, i64 first,
                          i64 count, double* re, double* im, double negligible = 0) {
     const double centre = envelope.first + 0.5 * envelope.count;
+    bool is_added = false;
     for (i64 mirror = 1; mirror >= 1 - 2 * query.real; mirror -= 2) {
         const double gap = fabs(gap_between(query, mirror * centre, first + 0.5 * count)) -
                            0.5 * (count + envelope.count) - 1;
@@ -103,7 +105,9 @@ DEVICE void add_envelope(const Query& query, const Envelope& envelope, double we
             const cplx* term = envelope.edge[i].term;
             tail += q * (extent(term[0]) + q * (extent(term[1]) + 2 * q * extent(term[2])));
         }
-        if (gap < 0 || tail * tail > negligible)
-            add_side(query, envelope, mirror, weight, first, count, re, im);
+        if (gap >= 0 && tail * tail <= negligible) continue;
+        add_side(query, envelope, mirror, weight, first, count, re, im);
+        is_added = true;
     }
+    return is_added;
 }

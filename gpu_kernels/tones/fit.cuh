@@ -10,6 +10,8 @@ constexpr double LONGEST_STEP = 0.35;  // bins; beyond it a line's shape is far 
 constexpr double SHORT_STEP = 0.02;    // bins; a fit that moves further has not ended
 // A fit has ended when the linear step is wrong by less than this share of the noise in one bin.
 constexpr double CONVERGED = 0.02;
+// A fit in a search need not go on for less than this gain, in the same unit. A line must gain 25.
+constexpr double ROUGH = 1;
 // A line weaker than this many times the noise says nothing of its frequency, and is held still.
 constexpr double MOVABLE = 3;
 constexpr double SLOWEST = 0.25;      // cycles; a slower line cannot be told from DC and a ramp
@@ -32,7 +34,7 @@ struct Fit {
     double wide, least, misfit;
     Line line[MOST_NEAR];
     i64 place[MOST_NEAR];                            // in the record's list, or -1 for a new line
-    alignas(32) double data[2][SPAN];                // real parts, then imaginary parts
+    alignas(64) double data[2][SPAN];                // real parts, then imaginary parts
     double column[2 * MOST_NEAR + 1][2][SPAN];       // the shapes, the slopes, then the residual
     double shares[2][MOST_NEAR][2 * MOST_NEAR + 1];  // of each shape in each later column
     double norms[2][MOST_NEAR];
@@ -217,7 +219,8 @@ INLINE void move_line(const Query& query, Line& line, double to) {
 }
 
 // Leaves the best lines, their residual and its power in `fit`. With no rounds, only sizes change.
-OUTLINE void refit(const Query& query, Fit& fit, Weighing weighing, int rounds = MOST_ROUNDS) {
+OUTLINE void refit(const Query& query, Fit& fit, Weighing weighing, int rounds = MOST_ROUNDS,
+                   double enough = CONVERGED) {
     SHARED cplx size_steps[MOST_NEAR];
     SHARED double start[MOST_NEAR];
     double best = LARGEST, stride = 0;
@@ -226,7 +229,7 @@ OUTLINE void refit(const Query& query, Fit& fit, Weighing weighing, int rounds =
         fit_sizes(fit);
         const double misfit = fit.misfit;
         // A step that gains less than this has reached the bottom, or a bound.
-        const double slight = CONVERGED * larger(misfit / fit.count, fit.least);
+        const double slight = enough * larger(misfit / fit.count, fit.least);
         SYNC();
         if (rounds == 0) return;
         const bool overshot = misfit > best + slight && round < rounds;
@@ -235,7 +238,9 @@ OUTLINE void refit(const Query& query, Fit& fit, Weighing weighing, int rounds =
         } else {
             fit_steps(fit, size_steps);
             const double noise = larger(fit.misfit / fit.count, fit.least);
-            const bool ends = fit.longest_step < SHORT_STEP && fit.step_error < CONVERGED * noise;
+            const bool is_short =
+                fit.longest_step < (misfit - fit.misfit < slight ? LONGEST_STEP : SHORT_STEP);
+            const bool ends = is_short && fit.step_error < larger(enough / 4, CONVERGED) * noise;
             const bool stuck = round >= rounds || misfit > best - slight;
             stride = smaller(1.0, LONGEST_STEP / larger(fit.longest_step, 1e-300));
             SYNC();

@@ -28,7 +28,7 @@ INLINE i64 follower_words(const Patch& patch) {
     const i64 size = patch.window,
               fixed = (sizeof(Rivals) + 2 * (MOST_UNKNOWNS + 2) * sizeof(SolverRow)) / 8;
     if (!size) return fixed + 2 * stored_bins(patch) + 4;
-    return fixed + 2 * MOST_UNKNOWNS + envelope_words(size) +
+    return fixed + 8 + 2 * MOST_UNKNOWNS + envelope_words(size) +
            (72 + 2 * most_unknowns_in(size)) * size;
 }
 
@@ -41,6 +41,7 @@ OUTLINE void carve_window(Window& window, double* work) {
     window.first = smaller(larger(centre - size / 2, patch.last - size), patch.first);
     window.bins = (double)(patch.last - patch.first);
     window.most_unknowns = most_unknowns_in(size) - LEAK_COLUMNS;
+    work += -(u64)work % 64 / 8;  // onto a cache line
     const auto arrays = [&](i64 count) { return carve<double>(work, count * size); };
     window.data = arrays(2), window.raw = arrays(2), window.left = arrays(2),
     window.kept = arrays(2);
@@ -48,12 +49,12 @@ OUTLINE void carve_window(Window& window, double* work) {
     window.twiddles = arrays(window.stages), window.reversed = arrays(1), window.spare = arrays(6);
     window.wave = arrays(2), window.level = arrays(1), window.phase = arrays(1);
     window.basis = arrays(MOST_DEGREE + 1);
+    window.solver.columns = arrays(2 * most_unknowns_in(size) + 2);
     window.drawn = (Envelope*)carve<double>(work, envelope_words(size));
     window.solver.length = 2 * (int)size;
     window.solver.gram = carve<SolverRow>(work, MOST_UNKNOWNS + 2);
     window.solver.factor = carve<SolverRow>(work, MOST_UNKNOWNS + 2);
     window.solver.solution = carve<double>(work, MOST_UNKNOWNS);
-    window.solver.columns = work;
 }
 
 // A line's frequency among a patch's bins, which go from 1 to the length.
@@ -293,14 +294,22 @@ KERNEL(adopt_outcomes, const double* table, double* work, const i64* chosen, con
     const Query& query = query_of(table);
     const Record record = record_at(query, work, nullptr, chosen[ITEM]);
     RecordState& state = *record.state;
+    const Patch* patch = record.patch + state.past;
+    const i64 count = state.patches - state.past;
+    EACH(i, state.lines) record.order[i] = false;
+    for (i64 p = 0; p < count; ++p) {
+        SYNC();
+        each_line_in(record, patch[p].first, patch[p].last, [&](i64 i) {
+            record.order[i] |= is_taken_over(query, patch[p], record.line[i]);
+        });
+    }
+    SYNC();
     if (LANE != 0) return;
+    for (i64 i = state.lines - 1; i >= 0; --i)
+        if (record.order[i]) record.line[i] = record.line[--state.lines];
     state.subtracted = state.followed;
-    for (; state.past < state.patches; ++state.past) {
-        const Patch& patch = record.patch[state.past];
-        const Outcome& outcome = *(const Outcome*)(store + places[ITEM] + patch.outcome);
-        for (i64 i = state.lines - 1; i >= 0; --i)
-            if (is_taken_over(query, patch, record.line[i]))
-                record.line[i] = record.line[--state.lines];
+    for (i64 p = 0; p < count; ++p) {
+        const Outcome& outcome = *(const Outcome*)(store + places[ITEM] + patch[p].outcome);
         for (i64 i = 0; i < outcome.count && state.lines < query.capacity; ++i) {
             if (state.followed == most_followed(query)) break;
             Line& line = record.line[state.lines++] = outcome.line[i];
@@ -308,6 +317,7 @@ KERNEL(adopt_outcomes, const double* table, double* work, const i64* chosen, con
             if (line.flags & FOLLOWED) record.followed[state.followed++] = outcome.tone[i];
         }
     }
+    state.past = state.patches;
     state.changed = NEW_BINS;
     state.due = MARKING;
     ++state.round;
@@ -316,17 +326,19 @@ KERNEL(adopt_outcomes, const double* table, double* work, const i64* chosen, con
 // One item for each tile of each chosen record. Takes the round's envelopes out of its bins.
 KERNEL(subtract_envelopes, const double* table, cplx* bins, double* work, const i64* chosen,
        const double* store, i64 sent) {
-    SHARED double re[WIDEST_TILE], im[WIDEST_TILE];
+    alignas(64) SHARED double re[WIDEST_TILE], im[WIDEST_TILE];
     const Query& query = query_of(table);
     const i64 number = chosen[ITEM / query.tiles];
     const Record record = record_at(query, work, bins, number);
     const BinTile tile = tile_of(query, ITEM % query.tiles);
-    const double negligible = NEGLIGIBLE_IN_FIT * lowest_floor(record, tile);
+    const double negligible = NEGLIGIBLE_IN_SURVEY * lowest_floor(record, tile);
     EACH(j, tile.count) re[j] = im[j] = 0;
+    bool is_reached = false;
     for (i64 i = record.state->subtracted; i < record.state->followed; ++i)
         if (const i64 place = record.followed[i].stored_at)
-            add_envelope(query, *(const Envelope*)(store + (place - sent)), 1, tile.first,
-                         tile.count, re, im, negligible);
+            is_reached |= add_envelope(query, *(const Envelope*)(store + (place - sent)), 1,
+                                       tile.first, tile.count, re, im, negligible);
+    if (!is_reached) return;
     SYNC();
     const cplx start =
         cis(0.5 * (double)tile.first / (double)query.length) * (1 / record.state->unit);

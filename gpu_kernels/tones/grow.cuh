@@ -9,6 +9,7 @@ constexpr double TRIAL_SHARE = 0.5;
 // The most power that a steady line has around it, relative to its own.
 constexpr double STEADY_SPREAD = 0.2;
 constexpr double FEWEST_FREE_BINS = 4;
+constexpr int ROUNDS_IN_SEARCH = 3;  // past a failure, where each further line refits the others
 
 struct Kept {
     Line line[MOST_NEAR];
@@ -55,7 +56,7 @@ OUTLINE bool grow(const Query& query, Fit& fit, int start, bool may_search, doub
         if (is_taken(query, fit, at)) break;
         const double before = fit.misfit;
         add_line(query, fit, at);
-        refit(query, fit, DETRENDED);
+        refit(query, fit, DETRENDED, failures ? ROUNDS_IN_SEARCH : MOST_ROUNDS, ROUGH);
         // Whether close lines are one that moves is left to the rivals of their patch.
         if (is_crowded(query, fit) && !is_at_noise(query, fit) && before < CLIFF * fit.misfit)
             break;

@@ -6,7 +6,9 @@ constexpr int TRIALS_FOR_EACH_LINE = 4;  // of the capacity; the rest of the can
 constexpr int OUT_OF_BAND_LINES = 24;    // the strongest are fitted, so that they do not leak in
 constexpr int FAILED_SEARCHES = 3;       // each costs as much as twenty lines
 constexpr double TAIL_ERROR = 1e-8;      // of a moving line's power, in the bins beyond its patch
-constexpr int MOST_SWEEPS = 8;
+constexpr int MOST_SWEEPS = 12;
+constexpr double SETTLING =
+    0.7;  // a fit that lowers its misfit to this share disturbs its neighbours
 constexpr int MOST_HARMONICS = 40;
 constexpr double STRONG_HARMONIC = 1e-3;  // of the record's power
 // A record is tried for a period if its lowest SPAN bins hold this many times their share of its
@@ -63,7 +65,7 @@ DEVICE i64 lines_over(const Query& query, const Record& record, double level) {
 OUTLINE void try_candidate(const Query& query, const Record& record, Fit& fit, i64 bin, double peak,
                            bool is_wanted) {
     open_fit(query, record, fit, (double)bin, -1);
-    refit(query, fit, DETRENDED);
+    refit(query, fit, DETRENDED, fit.lines ? MOST_ROUNDS : 0, ROUGH);
     const int place = (int)(bin - fit.first);
     // Lines that were fitted since the survey may have taken it.
     if (tapered_power(fit, place) < 0.1 * peak) return;
@@ -93,17 +95,16 @@ DEVICE bool is_in_contention(const Query& query, const Record& record, double bi
 
 // Whether something of this power, from `begin` to `end`, may be what a followed patch has left.
 // Its rivals had the bins of its flanks to explain, and its tails are drawn a little wrong beyond.
-DEVICE bool is_leftover(const Query& query, const Record& record, double begin, double end,
-                        double held, double share_in_flanks) {
+DEVICE bool is_leftover(const Query& query, const Record& record, i64 begin, i64 end, double held,
+                        double share_in_flanks) {
     bool found = false;
     EACH(i, record.state->past) {
         const Patch& patch = record.patch[i];
-        const double half = 0.5 * (double)(patch.last - patch.first);
-        const double gap = fabs(gap_between(query, (begin + end) / 2, (double)patch.first + half)) -
-                           (end - begin) / 2;
-        const double skirt = query.rarity * patch.floor * (end - begin + 1);
-        found |= gap < 3 * half &&
-                 held < larger(skirt, patch.power * (gap < half ? share_in_flanks : TAIL_ERROR));
+        const i64 gap = smaller(larger(patch.first - end, begin - patch.last),
+                                query.length - larger(patch.last - begin, end - patch.first));
+        if (gap >= patch.last - patch.first) continue;
+        const double skirt = query.rarity * patch.floor * (double)(end - begin + 1);
+        found |= held < larger(skirt, patch.power * (gap < 0 ? share_in_flanks : TAIL_ERROR));
     }
     return team_any(found);
 }
@@ -127,7 +128,7 @@ DEVICE void try_candidates(const Query& query, const Record& record, const Zone&
             SYNC();
             continue;
         }
-        if (is_leftover(query, record, (double)bin, (double)bin, peak, LARGEST)) continue;
+        if (is_leftover(query, record, bin, bin, peak, LARGEST)) continue;
         const i64 stronger = lines_over(query, record, peak);
         if (stronger >= query.k + SPARE_LINES) {
             if (lines_over(query, record, peak / DISTURBING) >= query.k) break;
@@ -154,11 +155,16 @@ INLINE bool has_faded(const Query& query, const Record& record, const Fit& fit) 
     return is_weak && own < bar * local_floor(query, fit);
 }
 
-DEVICE void remove_line(const Record& record, i64 i) {
-    if (LANE == 0) {
-        record.line[i] = record.line[--record.state->lines];
-        record.state->changed = NEW_LINES;
+// A change of this power at `at` makes the lines that it reaches due for another fit.
+DEVICE void disturb(const Query& query, const Record& record, double at, double change) {
+    const Line cause = {{sqrt(change), 0}, at};
+    EACH(i, record.state->lines) {
+        Line& line = record.line[i];
+        const Rest bins = {(i64)line.at - SPAN / 2, SPAN};
+        if (at == 0 || reaches(query, cause, bins, DISTURBING * line.misfit, true))
+            line.flags &= ~SETTLED;
     }
+    if (LANE == 0) record.state->changed = NEW_LINES;
     SYNC();
 }
 
@@ -169,18 +175,22 @@ DEVICE void settle_lines(const Query& query, const Record& record, Fit& fit) {
     for (int sweep = 0, gained = 1; gained && sweep < MOST_SWEEPS; ++sweep) {
         gained = 0;
         for (i64 i = record.state->lines - 1; i >= 0; --i) {
-            const double at = record.line[i].at, before = record.line[i].misfit;
-            if (record.line[i].flags & (FOLLOWED | FOREIGN)) continue;
-            if (before < noise && power(record.line[i].size) > query.rarity * before) continue;
-            open_fit(query, record, fit, at, i);
-            refit(query, fit, DETRENDED);
+            const Line line = record.line[i];
+            if (line.flags & (FOLLOWED | FOREIGN | SETTLED)) continue;
+            if (line.misfit < noise && power(line.size) > query.rarity * line.misfit) continue;
+            open_fit(query, record, fit, line.at, i);
+            refit(query, fit, DETRENDED, MOST_ROUNDS, ROUGH);
             const double floor = local_floor(query, fit);
             const bool faded = has_faded(query, record, fit);
-            gained |= floor < before / 2 && (i > 0 || fit.lines > 1);
-            close_fit(query, record, fit, at, floor);
-            if (faded) remove_line(record, i);
+            const bool gains = floor < SETTLING * line.misfit && (i > 0 || fit.lines > 1);
+            close_fit(query, record, fit, line.at, floor);
+            if (gains || faded)
+                disturb(query, record, line.at, smaller(line.misfit, power(line.size)) * SPAN);
+            if (LANE == 0 && faded) record.line[i] = record.line[--record.state->lines];
+            else if (LANE == 0) record.line[i].flags |= SETTLED;
+            gained |= gains;
+            SYNC();
         }
-        if (gained && LANE == 0) record.state->changed = NEW_LINES;
     }
 }
 

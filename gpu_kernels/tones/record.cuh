@@ -12,7 +12,7 @@ constexpr int PEAK_BLOCK = 16;     // bins that put forward one candidate, which
 constexpr int STRETCH = 128;       // bins that share one wide floor, known to 0.6 dB
 constexpr int TILE_STRETCHES = 4;  // in one work item of the survey
 constexpr int WIDEST_TILE = (TILE_STRETCHES + 1) * STRETCH;  // the last takes what is left over
-constexpr int TABLED = WIDEST_TILE + 4;                      // bins that the tables of sines serve
+constexpr int TABLED = WIDEST_TILE + 8;                      // bins that the tables of sines serve
 constexpr int SAMPLE_TILE = 4096;  // samples in one work item of the kernels that read samples
 constexpr int TREND_TERMS = 3;     // what leaks in from afar is a parabola over a fit's bins
 constexpr int SCALES = 40;         // of cells, each twice as wide as the last
@@ -27,12 +27,12 @@ struct Query {
     i64 length, real, stored;  // a real record stores its non-negative bins only
     i64 k, capacity;           // tones to report, and lines to fit
     i64 stretches, tiles, sample_tiles, zones, words;
-    double rarity;                  // noise passes one test with probability exp(-rarity)
-    double precision;               // of a sample, relative to the largest
-    double low, high;               // the band that counts towards k
-    double hertz;                   // of one bin
-    double least_amplitude, depth;  // min_amplitude, and dynamic_range as a ratio; or 0
-    double hump_bars[SCALES];
+    double rarity;                    // noise passes one test with probability exp(-rarity)
+    double precision;                 // of a sample, relative to the largest
+    double low, high;                 // the band that counts towards k
+    double hertz;                     // of one bin
+    double least_amplitude, depth;    // min_amplitude, and dynamic_range as a ratio; or 0
+    double hump_bars[SCALES + 7];     // after which the tables lie on whole cache lines
     double trend[TREND_TERMS][SPAN];  // orthonormal polynomials, or zeros if there are few bins
     double cosines[TABLED], sines[TABLED];     // of pi j / length
     double tangents[TABLED], secants[TABLED];  // of pi (j - TABLED / 2) / length
@@ -48,6 +48,7 @@ enum LineFlag {
     OWN =
         16,  // in a zone's copy of the lines: it was known before the search, and lies in the zone
     FOREIGN = 32,  // likewise, but it lies in another
+    SETTLED = 64,  // within a search: nothing near it has changed since it was fitted
 };
 
 // x[n] = size * exp(2 pi i at (n - middle) / length), plus its conjugate in a real record. A moving
@@ -143,6 +144,8 @@ struct Record {
     float* tapered;  // likewise, under a Hann window
     i64* cuts;       // the first bin of each zone
     i64 *order, *ranked;
+    i64* placed;  // the lines by frequency, between searches: each one's bin, then its place
+    double* spare;
     const cplx* bins;
 };
 
@@ -171,6 +174,8 @@ INLINE Record record_at(const Query& query, double* work, const cplx* bins, i64 
     record.cuts = carve<i64>(work, query.zones + 1);
     record.order = carve<i64>(work, larger(blocks_of(query), query.zones * query.capacity));
     record.ranked = carve<i64>(work, query.capacity + query.k);
+    record.placed = carve<i64>(work, query.capacity);
+    record.spare = carve<double>(work, 2 * query.capacity);
     record.patch = carve<Patch>(work, most_followed(query));
     record.followed = carve<Measured>(work, most_followed(query));
     record.bins = bins + number * query.stored;
@@ -220,18 +225,17 @@ INLINE double wide_floor(const Query& query, const Record& record, double at) {
 
 // The sum of a[j] * b[j] over a fit's bins.
 INLINE double dot(const double* a, const double* b) {
-    double sums[4] = {0, 0, 0, 0}, others[4] = {0, 0, 0, 0};
+    double sums[8], halves[4];
+    SHORT_VECTOR
+    for (int i = 0; i < 8; ++i) sums[i] = a[i] * b[i];
     CPU_UNROLL
-    for (int j = 0; j < SPAN; j += 8) {
+    for (int j = 8; j < SPAN; j += 8) {
         SHORT_VECTOR
-        for (int i = 0; i < 4; ++i) {
-            sums[i] += a[j + i] * b[j + i];
-            others[i] += a[j + i + 4] * b[j + i + 4];
-        }
+        for (int i = 0; i < 8; ++i) sums[i] += a[j + i] * b[j + i];
     }
     SHORT_VECTOR
-    for (int i = 0; i < 4; ++i) sums[i] += others[i];
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    for (int i = 0; i < 4; ++i) halves[i] = sums[i] + sums[i + 4];
+    return (halves[0] + halves[2]) + (halves[1] + halves[3]);
 }
 
 // a -= weight * b, over a fit's bins.

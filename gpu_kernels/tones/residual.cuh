@@ -9,9 +9,9 @@
 
 constexpr int HAND = 32;  // lines that are prepared side by side
 // A line is far at this many times the bins' reach from their centre. Each term is then a third of
-// the last at most, and the last is 240 dB under the line.
-constexpr int FAR = 3, MOST_TERMS = 22;
-constexpr double LAST_TERM = 1e-4;  // of the power that is negligible in one line
+// the last at most, and the last is 260 dB under the line.
+constexpr int FAR = 3, MOST_TERMS = 24;
+constexpr double LAST_TERM = 1e-3;  // of the power that is negligible in one line
 
 struct Rest {
     i64 first, count;
@@ -85,7 +85,7 @@ OUTLINE void subtract_line(const Query& query, cplx size, double at, const Rest&
 struct Hand {
     bool is_wanted[HAND];
     Poles poles[HAND];                                               // of those that are near
-    alignas(32) double re[2 * HAND], im[2 * HAND], ratio[2 * HAND];  // of the others, and images
+    alignas(64) double re[2 * HAND], im[2 * HAND], ratio[2 * HAND];  // of the others, and images
     cplx term[MOST_TERMS];  // of the polynomial, for a variable that is 1 at the first bin
 };
 
@@ -144,19 +144,29 @@ OUTLINE int play_hand(const Query& query, const Line* line, int held, const Rest
     return terms;
 }
 
-// By Horner's rule, a few terms to each pass over the bins.
-OUTLINE void subtract_terms(const Query& query, const cplx* term, int terms, const Rest& piece) {
+template <int TERMS>
+INLINE void subtract_polynomial(const Query& query, const cplx* term, const Rest& piece) {
     const int count = (int)piece.count, first = TABLED / 2 - count / 2;
     const double *tangents = query.tangents + first, *secants = query.secants + first;
     const double scale = 1 / tangents[0];
     double* __restrict__ re = piece.re, * __restrict__ im = piece.im;
     ACROSS(j, count) {
         const double variable = tangents[j] * scale;
-        cplx sum = term[terms - 1];
-        for (int n = terms - 2; n >= 0; --n) sum = sum * variable + term[n];
+        cplx sum = term[TERMS - 1];
+        CPU_UNROLL
+        for (int n = TERMS - 2; n >= 0; --n) sum = sum * variable + term[n];
         re[j] -= sum.re * secants[j];
         im[j] -= sum.im * secants[j];
     }
+}
+
+// A loop of a fixed length vectorises.
+OUTLINE void subtract_terms(const Query& query, cplx* term, int terms, const Rest& piece) {
+    EACH(n, MOST_TERMS - terms) term[terms + n] = {0, 0};
+    SYNC();
+    if (terms <= 4) subtract_polynomial<4>(query, term, piece);
+    else if (terms <= 10) subtract_polynomial<10>(query, term, piece);
+    else subtract_polynomial<MOST_TERMS>(query, term, piece);
 }
 
 // Loads bins less those of some lines for which `is_wanted(i)`, to within the power `negligible`.

@@ -4,12 +4,8 @@
 // The frequency and the power of the strongest line that the residual may hold, or zeros.
 OUTLINE cplx residual_peak(const Window& window, const Model& model) {
     const auto bin = [&](i64 j) { return value_of(window, window.left, j); };
-    double most = 0;
-    EACH(j, window.size - 2) {
-        const i64 bits = ordinal_of(power(bin(j + 1)));
-        most = larger(most, value_at(bits - bits % window.size + j + 1));
-    }
-    const i64 j = larger(ordinal_of(team_max(most)) % window.size, 1LL);
+    const i64 j =
+        1 + larger(team_best(window.size - 2, [&](i64 i) { return power(bin(i + 1)); }), 0LL);
     const double peak = power(bin(j)) + larger(power(bin(j - 1)), power(bin(j + 1)));
     const double noise = noise_left(window, model.misfit, unknowns_of(model));
     if (peak < LINE_SHARE * model.misfit || peak < TRIAL_SHARE * window.query->rarity * noise)

@@ -52,18 +52,18 @@ INLINE double sine_at(const Query& query, const Pole& pole, int j) {
 }
 
 // dK/df, given 1 / sine_at(j).
-INLINE double slope_at(const Query& query, const Pole& pole, int j, double cosecant) {
+INLINE double slope_at(const Query& query, const Pole& pole, int j, double cosecant, double step) {
     const double cosine = pole.start.re * query.cosines[j] + pole.start.im * query.sines[j];
-    const double step = 1 / (double)query.length;
     return 0.5 * TWO_PI * (pole.lift_slope - pole.lift * step * cosine * cosecant) * cosecant;
 }
 
 // The shape of a line and its slope by frequency, for the real parts and for the imaginary ones.
 // Each lane writes its own bins, and zeros after `count`.
-INLINE void lay_shape(const Query& query, const Line& line, const Poles& poles, int count,
+INLINE void lay_shape(const Query& query, const Line& line, const Poles poles, int count,
                       double (*__restrict__ shape)[SPAN], double (*__restrict__ slope)[SPAN]) {
     const bool pinned = line.flags & PINNED;
     const double mirrored = (double)query.real, moves = pinned ? 0 : 1;
+    const double step = 1 / (double)query.length;
     // A real record's line at zero or at the Nyquist limit has one part only.
     const bool is_sine = line.at != 0 && query.length % 2 == 0, halved = pinned && query.real;
     const double has_re = halved && is_sine ? 0 : 1, has_im = halved && !is_sine ? 0 : 1;
@@ -73,8 +73,8 @@ INLINE void lay_shape(const Query& query, const Line& line, const Poles& poles, 
         const double both = (j < count ? 1 : 0) / (below * above);
         const double direct = above * both, reflected = mirrored * below * both;
         const double value = poles.line.lift * direct, image = poles.image.lift * reflected;
-        const double rise = moves * slope_at(query, poles.line, j, direct);
-        const double fall = moves * slope_at(query, poles.image, j, reflected);
+        const double rise = moves * slope_at(query, poles.line, j, direct, step);
+        const double fall = moves * slope_at(query, poles.image, j, reflected, step);
         shape[0][j] = has_re * (value + image);
         shape[1][j] = has_im * (value - image);
         slope[0][j] = rise - fall;

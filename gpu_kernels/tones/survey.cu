@@ -23,9 +23,9 @@ constexpr int LAG_BINS = 256;
 // Lines are subtracted in double precision. Single is enough for what they leave, since its
 // rounding error is 140 dB under each bin, and a Hann window leaks more than that.
 struct TileBins {
-    alignas(32) double re[TABLED], im[TABLED];  // with two more on each side
-    alignas(32) float along[TABLED], across[TABLED];
-    alignas(32) float powers[WIDEST_TILE], tapered[WIDEST_TILE + 2];  // one more on each side
+    alignas(64) double re[TABLED], im[TABLED];  // with two more on each side
+    alignas(64) float along[TABLED + 8], across[TABLED + 8];
+    alignas(64) float powers[WIDEST_TILE], tapered[WIDEST_TILE + 2];  // one more on each side
     float highest[WIDEST_TILE / CELL];                                // of `tapered`, in each cell
     int logarithms[WIDEST_TILE / CELL];                               // and the sum of their bits
     float level[WIDEST_TILE / PEAK_BLOCK];  // each block's mean log2 of `tapered`

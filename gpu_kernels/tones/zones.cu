@@ -14,9 +14,15 @@ INLINE i64 candidate_bin(const Record& record, i64 block) {
     return block * PEAK_BLOCK + place_of(record.peaks[block]);
 }
 
+INLINE i64 bin_of(const Query& query, const Line& line) {
+    return mod((i64)nearest(line.at), query.length);
+}
+
 INLINE bool is_in_zone(const Query& query, const Zone& zone, i64 bin, i64 margin) {
-    return zone.width == query.length ||
-           mod(bin - zone.first + margin, query.length) < zone.width + 2 * margin;
+    i64 place = bin - zone.first + margin;
+    while (place < 0) place += query.length;
+    while (place >= query.length) place -= query.length;
+    return zone.width == query.length || place < zone.width + 2 * margin;
 }
 
 // Gives each zone about as many of the lines and of the `candidates` that are likely to be tried.
@@ -31,7 +37,7 @@ DEVICE i64 cut_zones(const Query& query, const Record& record, i64 candidates) {
     if (zones == 1) return 1;
     EACH(i, count) {
         marks[i] = i < likely ? candidate_bin(record, record.order[marks[i]])
-                              : mod((i64)nearest(record.line[i - likely].at), query.length);
+                              : bin_of(query, record.line[i - likely]);
     }
     team_sort(marks, count, [](i64 a, i64 b) { return a < b; });
     const auto mark = [&](i64 i) { return i < 0 ? marks[count - 1] - query.length : marks[i]; };
@@ -68,10 +74,27 @@ DEVICE void leave_zone(const Query& query, const Record& copy, const Zone& zone)
         Line line = copy.line[i];
         if (line.flags & FOREIGN) continue;
         if (!(line.flags & OWN) && !is_in_zone(query, zone, (i64)nearest(line.at), -1)) continue;
-        line.flags &= ~OWN;
+        line.flags &= ~(OWN | SETTLED);
         copy.line[kept++] = line;
     }
     if (LANE == 0) copy.state->lines = kept;
+}
+
+constexpr int PLACE_BITS = 16;  // of a line's place in the list, under its bin
+
+// Calls `visit(i)` for each line that is nearest to a bin from `begin` to before `end`. The lanes
+// share them, or with `step` 1 the calling lane takes all.
+template <class Visit>
+INLINE void each_line_in(const Record& record, i64 begin, i64 end, Visit visit, int step = TEAM) {
+    const i64 *placed = record.placed, count = record.state->lines;
+    i64 low = 0;
+    for (i64 high = count; low < high;) {
+        const i64 middle = (low + high) / 2;
+        if (placed[middle] >> PLACE_BITS < begin) low = middle + 1;
+        else high = middle;
+    }
+    for (i64 i = low + LANE % step; i < count && placed[i] >> PLACE_BITS < end; i += step)
+        visit(placed[i] % (1 << PLACE_BITS));
 }
 
 // One item for each record. Its lines become those of its zones: DC, then the strongest.
@@ -96,6 +119,10 @@ KERNEL(gather_lines, const double* table, double* work) {
     });
     // Where the zones have found too many, room is left for the lines of patches.
     if (count > query.capacity) count = query.capacity - SPAN;
-    EACH(i, count) record.line[i] = line[record.order[i]];
+    EACH(i, count) {
+        record.line[i] = line[record.order[i]];
+        record.placed[i] = (bin_of(query, record.line[i]) << PLACE_BITS) + i;
+    }
+    team_sort(record.placed, count, [](i64 a, i64 b) { return a < b; });
     if (LANE == 0) state.lines = count, state.changed = changed, state.searches = searches;
 }

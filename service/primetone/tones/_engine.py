@@ -16,7 +16,7 @@ from ._spectra import FINDINGS, RMS, UNEVEN, Route, report_words, spectra_of
 # A large click spoils the fit that stands in for it, but each mending makes it far smaller.
 _MENDINGS = 6
 _CLICK_SAMPLES = 128  # as MOST_CLICK_SAMPLES in gpu_kernels/tones/clicks.cu
-_CLICK_WORDS = 2 + 3 * _CLICK_SAMPLES
+_CLICK_WORDS, _LEAVINGS_WORDS = 2 + 3 * _CLICK_SAMPLES, 2 + 4096 // 2
 NANOSECONDS = 12  # for each sample, with all launches
 
 
@@ -48,13 +48,13 @@ def _mend_clicks(
     query = batch.query
     count, cost = len(chosen), 4 * len(chosen) * query.length * SAMPLE_NANOSECONDS
     (numbers,) = backend.upload(chosen)
-    powers = backend.empty(count * query.length, "f8")
+    powers = backend.empty(count * query.sample_tiles * _LEAVINGS_WORDS, "f8")
     found = backend.empty(count * _CLICK_WORDS, "f8")
     backend.launch(
         *("subtract_tones", count * query.sample_tiles, cost),
         *(batch.table, batch.samples, batch.work, numbers, powers),
     )
-    backend.launch("find_clicks", count, cost, batch.table, batch.work, numbers, powers, found)
+    backend.launch("find_clicks", count, cost / 8, batch.table, batch.work, numbers, powers, found)
     clicks = backend.download(found).view(np.int64).reshape(count, -1)
     (clicked,) = clicks[:, 0].nonzero()
     if not len(clicked):

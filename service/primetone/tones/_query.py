@@ -91,9 +91,9 @@ def _tables(length: int, stored: int) -> tuple[float, bytes]:
     # A scale has a test for each of its cells, and all scales together get the false alarms of one.
     bars = [
         _hump_bar(2 * _CELL << scale, math.log(2 * stored / _CELL / FALSE_ALARMS))
-        for scale in range(_SCALES)
+        for scale in range(_SCALES + 7)
     ]
-    tabled = (_TILE_STRETCHES + 1) * _STRETCH + 4
+    tabled = (_TILE_STRETCHES + 1) * _STRETCH + 8
     angles = np.arange(tabled) * (math.pi / length)
     centred = (np.arange(tabled) - tabled // 2) * (math.pi / length)
     turns = np.cos(angles), np.sin(angles), np.tan(centred), 1 / np.cos(centred)
@@ -110,9 +110,17 @@ def _scratch_words(
     parts = (
         *(_STATE_WORDS * (1 + zones), 6 * ((1 + zones) * capacity + k), MEASURED_WORDS * (k + 14)),
         *(8 * samples, 3 * tiles, stretches, -(-blocks // 2), sums, sums, zones + 1),
-        *(max(blocks, zones * capacity), capacity + k, (8 + MEASURED_WORDS) * (capacity - _SPAN)),
+        *(max(blocks, zones * capacity), capacity + k, 3 * capacity),
+        (8 + MEASURED_WORDS) * (capacity - _SPAN),
     )
     return sum(words + words % 2 for words in parts)
+
+
+def _on_cache_lines(table: bytes) -> NDArray[np.float64]:
+    memory = np.empty(len(table) // 8 + 8)
+    aligned = memory[-memory.ctypes.data % 64 // 8 :][: len(table) // 8]
+    aligned[:] = np.frombuffer(table)
+    return aligned
 
 
 @lru_cache(maxsize=256)
@@ -132,4 +140,4 @@ def query_for(length: int, real: bool, precision: float, asked: Asked) -> Query:
         *(edge * length for edge in asked.cycles),
         *(asked.sample_rate / length, asked.min_amplitude or 0, asked.depth),
     )
-    return Query(np.frombuffer(head + arrays), length, asked.k, tiles, sample_tiles, zones, words)
+    return Query(_on_cache_lines(head + arrays), length, asked.k, tiles, sample_tiles, zones, words)
