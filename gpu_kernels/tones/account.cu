@@ -83,8 +83,8 @@ KERNEL(mark_patches, const double* table, const cplx* bins, double* work, double
     const ToneReport report = tone_report_at(reports, ITEM, query.k);
     RecordState& state = *record.state;
     if (state.due != MARKING) return;
+    write_tones(report, record.tones, 0, query.k, record.order, 0, 0);
     if (state.lines == 0) {
-        write_tones(report, record.tones, 0, query.k, record.order, 0, 0);
         if (LANE == 0) *report.summary = {0, NOT_FINITE}, state.due = NOTHING;
         return;
     }
@@ -254,13 +254,13 @@ KERNEL(weigh_residual, const double* table, const cplx* bins, double* work, cons
             add_envelope(query, *(const Envelope*)(store + place), 1, tile.first, tile.count, re,
                          im, negligible);
     SYNC();
-    double sum = 0;
+    // DC does not count, and a real record stores half of the other bins but that on its limit.
+    const bool has_limit = query.real && 2 * (tile.first + tile.count - 1) == query.length;
+    if (LANE == 0 && tile.first == 0) re[0] = im[0] = 0;
+    double sum =
+        LANE == 0 && has_limit ? -0.5 * power({re[tile.count - 1], im[tile.count - 1]}) : 0;
     VECTOR_SUMS(sum)
-    for (int j = (int)LANE; j < tile.count; j += TEAM) {
-        const i64 bin = tile.first + j;
-        const double copies = bin == 0 ? 0 : query.real && 2 * bin < query.length ? 2 : 1;
-        sum += copies * (re[j] * re[j] + im[j] * im[j]);
-    }
+    for (int j = (int)LANE; j < tile.count; j += TEAM) sum += re[j] * re[j] + im[j] * im[j];
     sum = team_sum(sum);
-    if (LANE == 0) shares[ITEM] = sum / state.total;
+    if (LANE == 0) shares[ITEM] = (double)(1 + query.real) * sum / state.total;
 }

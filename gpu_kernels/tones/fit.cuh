@@ -11,7 +11,7 @@ constexpr double SHORT_STEP = 0.02;    // bins; a fit that moves further has not
 // A fit has ended when the linear step is wrong by less than this share of the noise in one bin.
 constexpr double CONVERGED = 0.02;
 // A fit in a search need not go on for less than this gain, in the same unit. A line must gain 25.
-constexpr double ROUGH = 1;
+constexpr double SEARCH_GAIN = 1;
 // A line weaker than this many times the noise says nothing of its frequency, and is held still.
 constexpr double MOVABLE = 3;
 constexpr double SLOWEST = 0.25;      // cycles; a slower line cannot be told from DC and a ramp

@@ -264,12 +264,12 @@ struct Task {
 // Each item has `words` of scratch memory, and takes every `items`-th task. The host is sent the
 // store after `sent` other words.
 KERNEL(follow_patches, const double* table, const double* nodes, const cplx* bins, double* work,
-       const i64* tasks, i64 count, double* scratch, i64 words, i64 items, double* store,
+       const i64* tasks, i64 first, i64 end, double* scratch, i64 words, i64 items, double* store,
        i64 sent) {
     const Query& query = query_of(table);
     SHARED Writer writer;
     SHARED Window window;
-    for (i64 i = ITEM; i < count; i += items) {
+    for (i64 i = first + ITEM; i < end; i += items) {
         const Task task = ((const Task*)tasks)[i];
         const Record record = record_at(query, work, bins, task.record);
         Patch& patch = record.patch[record.state->past + task.patch];
@@ -287,12 +287,13 @@ KERNEL(follow_patches, const double* table, const double* nodes, const cplx* bin
     }
 }
 
-// One item for each chosen record, with the place of its words in the store. The patches' lines
+// One item for each record with patches, whose first task is in `firsts`. The patches' lines
 // replace those that they took over.
-KERNEL(adopt_outcomes, const double* table, double* work, const i64* chosen, const i64* places,
+KERNEL(adopt_outcomes, const double* table, double* work, const i64* tasks, const i64* firsts,
        const double* store) {
     const Query& query = query_of(table);
-    const Record record = record_at(query, work, nullptr, chosen[ITEM]);
+    const Task& task = ((const Task*)tasks)[firsts[ITEM]];
+    const Record record = record_at(query, work, nullptr, task.record);
     RecordState& state = *record.state;
     const Patch* patch = record.patch + state.past;
     const i64 count = state.patches - state.past;
@@ -309,7 +310,7 @@ KERNEL(adopt_outcomes, const double* table, double* work, const i64* chosen, con
         if (record.order[i]) record.line[i] = record.line[--state.lines];
     state.subtracted = state.followed;
     for (i64 p = 0; p < count; ++p) {
-        const Outcome& outcome = *(const Outcome*)(store + places[ITEM] + patch[p].outcome);
+        const Outcome& outcome = *(const Outcome*)(store + task.store + patch[p].outcome);
         for (i64 i = 0; i < outcome.count && state.lines < query.capacity; ++i) {
             if (state.followed == most_followed(query)) break;
             Line& line = record.line[state.lines++] = outcome.line[i];
@@ -323,12 +324,12 @@ KERNEL(adopt_outcomes, const double* table, double* work, const i64* chosen, con
     ++state.round;
 }
 
-// One item for each tile of each chosen record. Takes the round's envelopes out of its bins.
-KERNEL(subtract_envelopes, const double* table, cplx* bins, double* work, const i64* chosen,
-       const double* store, i64 sent) {
+// One item for each tile of those records. Takes the round's envelopes out of its bins.
+KERNEL(subtract_envelopes, const double* table, cplx* bins, double* work, const i64* tasks,
+       const i64* firsts, const double* store, i64 sent) {
     alignas(64) SHARED double re[WIDEST_TILE], im[WIDEST_TILE];
     const Query& query = query_of(table);
-    const i64 number = chosen[ITEM / query.tiles];
+    const i64 number = ((const Task*)tasks)[firsts[ITEM / query.tiles]].record;
     const Record record = record_at(query, work, bins, number);
     const BinTile tile = tile_of(query, ITEM % query.tiles);
     const double negligible = NEGLIGIBLE_IN_SURVEY * lowest_floor(record, tile);

@@ -56,7 +56,7 @@ OUTLINE bool grow(const Query& query, Fit& fit, int start, bool may_search, doub
         if (is_taken(query, fit, at)) break;
         const double before = fit.misfit;
         add_line(query, fit, at);
-        refit(query, fit, DETRENDED, failures ? ROUNDS_IN_SEARCH : MOST_ROUNDS, ROUGH);
+        refit(query, fit, DETRENDED, failures ? ROUNDS_IN_SEARCH : MOST_ROUNDS, SEARCH_GAIN);
         // Whether close lines are one that moves is left to the rivals of their patch.
         if (is_crowded(query, fit) && !is_at_noise(query, fit) && before < CLIFF * fit.misfit)
             break;

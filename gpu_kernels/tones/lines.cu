@@ -7,7 +7,7 @@ constexpr int OUT_OF_BAND_LINES = 24;    // the strongest are fitted, so that th
 constexpr int FAILED_SEARCHES = 3;       // each costs as much as twenty lines
 constexpr double TAIL_ERROR = 1e-8;      // of a moving line's power, in the bins beyond its patch
 constexpr int MOST_SWEEPS = 12;
-constexpr double SETTLING =
+constexpr double IMPROVED =
     0.7;  // a fit that lowers its misfit to this share disturbs its neighbours
 constexpr int MOST_HARMONICS = 40;
 constexpr double STRONG_HARMONIC = 1e-3;  // of the record's power
@@ -65,7 +65,7 @@ DEVICE i64 lines_over(const Query& query, const Record& record, double level) {
 OUTLINE void try_candidate(const Query& query, const Record& record, Fit& fit, i64 bin, double peak,
                            bool is_wanted) {
     open_fit(query, record, fit, (double)bin, -1);
-    refit(query, fit, DETRENDED, fit.lines ? MOST_ROUNDS : 0, ROUGH);
+    refit(query, fit, DETRENDED, fit.lines ? MOST_ROUNDS : 0, SEARCH_GAIN);
     const int place = (int)(bin - fit.first);
     // Lines that were fitted since the survey may have taken it.
     if (tapered_power(fit, place) < 0.1 * peak) return;
@@ -179,10 +179,10 @@ DEVICE void settle_lines(const Query& query, const Record& record, Fit& fit) {
             if (line.flags & (FOLLOWED | FOREIGN | SETTLED)) continue;
             if (line.misfit < noise && power(line.size) > query.rarity * line.misfit) continue;
             open_fit(query, record, fit, line.at, i);
-            refit(query, fit, DETRENDED, MOST_ROUNDS, ROUGH);
+            refit(query, fit, DETRENDED, MOST_ROUNDS, SEARCH_GAIN);
             const double floor = local_floor(query, fit);
             const bool faded = has_faded(query, record, fit);
-            const bool gains = floor < SETTLING * line.misfit && (i > 0 || fit.lines > 1);
+            const bool gains = floor < IMPROVED * line.misfit && (i > 0 || fit.lines > 1);
             close_fit(query, record, fit, line.at, floor);
             if (gains || faded)
                 disturb(query, record, line.at, smaller(line.misfit, power(line.size)) * SPAN);

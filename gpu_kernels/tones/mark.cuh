@@ -91,7 +91,8 @@ OUTLINE void mark_humps(const Query& query, const Record& record, float* finest,
         const auto may_be = [=](i64 i) {
             const float band = cells[i] + cells[i + 1];
             const float flank = larger(cells[i - 2] + cells[i - 1], cells[i + 2] + cells[i + 3]);
-            return (band > least) & ((band > bar * flank) | (i < 3) | (i + 5 > last));
+            return (band > least) &
+                   ((band > bar * flank) | ((int)i < 3) | ((int)i + 5 > (int)last));
         };
         const i64 count = team_pick_rare(
             record.order, larger(query.capacity, blocks_of(query)), last, may_be, [&](i64 i) {

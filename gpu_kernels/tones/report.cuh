@@ -11,6 +11,8 @@ enum Finding {
     DECAYING = 128,   // some line is a ring-down; its `steady` is -1
 };
 
+constexpr double RIVAL = 0.5;  // of the strongest amplitude, as in tones/_spectra.py
+
 struct Summary {
     double count, findings, floor, explained;
     cplx offset;
@@ -49,13 +51,12 @@ INLINE void write_tone(const ToneReport& report, i64 place, const Measured& tone
     report.steady[place] = tone.decays ? -1 : tone.steady;
 }
 
-// The findings on lines beyond the k that were written, of which the strongest has this power. It
-// rivals them with half the amplitude of the first.
+// The findings on lines beyond the k that were written, of which the strongest has this power.
 INLINE i64 findings_beyond(const Measured* tones, const i64* order, i64 count, i64 k,
                            double left_out) {
     if (count > k) left_out = larger(left_out, power(tones[order[k]].coefficient));
     if (left_out == 0 || count < k) return 0;
-    return MORE_LINES + (4 * left_out > power(tones[order[0]].coefficient)) * RIVALLED;
+    return MORE_LINES + (left_out > RIVAL * RIVAL * power(tones[order[0]].coefficient)) * RIVALLED;
 }
 
 // Sorts `order`, which has the places of `count` tones, strongest first, and writes the first `k`.

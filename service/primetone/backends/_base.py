@@ -58,6 +58,7 @@ def _transforming(step: "Recorder", size: int, dtype: str, length: int) -> tuple
 class Backend(Launcher):
     name: str
     chunk_bins: int  # the memory budget: a larger layout is worked through in chunks of this size
+    teams: int  # items that are enough to keep it busy
 
     def helped_by(self, cpu: Any) -> "Backend":
         """The same device, with the threads of a CPU back end for the host's share."""

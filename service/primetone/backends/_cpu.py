@@ -23,6 +23,7 @@ class CpuBackend(Backend):
     def __init__(self, workers: int) -> None:
         self.workers = workers
         self.chunk_bins = 2**18 * min(workers, 32)
+        self.teams = 2 * workers
         self.kernels = native_kernels()
 
     def describe(self) -> str:

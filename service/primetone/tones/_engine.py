@@ -11,7 +11,7 @@ from ..backends._base import Backend, Buffer
 from ..backends._recording import Recorder
 from ._following import SAMPLE_NANOSECONDS, Launched, download_reports, finish, survey_and_report
 from ._query import Asked, Query, query_for
-from ._spectra import FINDINGS, RMS, UNEVEN, Route, report_words, spectra_of
+from ._spectra import FINDINGS, PATCHES, RMS, UNEVEN, UNWEIGHED, Route, report_words, spectra_of
 
 # A large click spoils the fit that stands in for it, but each mending makes it far smaller.
 _MENDINGS = 6
@@ -91,6 +91,8 @@ def settled(
         if uneven and mendings
         else ({}, None)
     )
+    if clicks:  # those records are asked again
+        reports[list(clicks), PATCHES : UNWEIGHED + 1] = 0
     return batch, *finish(backend, batch, reports, meanwhile), clicks, mended
 
 

@@ -55,6 +55,8 @@ class Asked(NamedTuple):
 class Query:
     table: NDArray[np.float64]
     length: int
+    real: bool
+    stored: int  # bins
     k: int
     tiles: int
     sample_tiles: int
@@ -140,4 +142,14 @@ def query_for(length: int, real: bool, precision: float, asked: Asked) -> Query:
         *(edge * length for edge in asked.cycles),
         *(asked.sample_rate / length, asked.min_amplitude or 0, asked.depth),
     )
-    return Query(_on_cache_lines(head + arrays), length, asked.k, tiles, sample_tiles, zones, words)
+    return Query(
+        _on_cache_lines(head + arrays),
+        length,
+        real,
+        stored,
+        asked.k,
+        tiles,
+        sample_tiles,
+        zones,
+        words,
+    )

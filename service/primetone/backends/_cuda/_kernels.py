@@ -16,7 +16,7 @@ _LANES, _WARP = 128, 32  # as in gpu_kernels/common/team.cuh
 # These fit a few bins at a time, so further warps could only repeat the first one's work.
 _ONE_WARP = {
     *("open_record", "plan_search", "find_lines", "gather_lines", "measure_lines", "report_tones"),
-    *("follow_patches", "adopt_outcomes", "fit_peaks", "subtract_tones"),
+    *("follow_patches", "adopt_outcomes", "subtract_envelopes", "fit_peaks", "subtract_tones"),
 }
 _KERNEL = re.compile(r"^KERNEL\((\w+).*?^}\n", re.MULTILINE | re.DOTALL)
 _SILENT_SECONDS = 3  # longer than loading them all from CuPy's cache should take
