@@ -88,11 +88,14 @@ OUTLINE void add_clear_peaks(const Query& query, const Record& record, const Pat
         const double shift = (double)side * (2 * ratio - 1) / (ratio + 1) + OFF_BIN_FOR_SLOPES;
         const double shape =
             (bin % 2 ? -2 : 2) * cis(shift / 2).im / (TWO_PI * shift * (1 - shift * shift));
-        add_source(known, tapered_at(bins, bin) * (1 / shape), (double)bin + shift);
-        if (LANE == 0) known.source[known.count - 1].doubt = TAPERED_SIZE_VARIANCE;
-        SYNC();
+        add_source(known, tapered_at(bins, bin) * (1 / shape), (double)bin + shift,
+                   TAPERED_SIZE_VARIANCE);
     }
 }
+
+// Two lines a gap apart are told from one that changes by the cubic term of their beat. So the
+// variance of their sizes is this over the gap's sixth power: 2800 / ((2/3)^2 pi^6).
+constexpr double PAIR_VARIANCE = 6.55;
 
 // Loads bins less all the record's lines but the patch's own, of which the first make the model.
 OUTLINE void load_patch(const Query& query, const Record& record, const Patch& patch,
@@ -110,6 +113,11 @@ OUTLINE void load_patch(const Query& query, const Record& record, const Patch& p
         const double at = place_among(query, patch, line[own[i]].at);
         const bool flips = at != line[own[i]].at && query.length % 2 == 0;
         make_steady(known.source[i], line[own[i]].size * (flips ? -1.0 : 1.0), at);
+        for (int other = 0; other < count; ++other) {
+            const double gap = gap_between(query, line[own[other]].at, line[own[i]].at);
+            const double cube = larger(fabs(gap * gap * gap), 1e-100);
+            if (other != i) known.source[i].doubt += PAIR_VARIANCE / (cube * cube);
+        }
     }
     if (LANE == 0) known.count = (int)count;
     SYNC();

@@ -41,9 +41,12 @@ OUTLINE void drop_source(Model& model, int i) {
     SYNC();
 }
 
-OUTLINE void add_source(Model& model, cplx size, double at) {
+OUTLINE void add_source(Model& model, cplx size, double at, double doubt = 1) {
     SYNC();
-    if (LANE == 0) make_steady(model.source[model.count++], size, at);
+    if (LANE == 0) {
+        make_steady(model.source[model.count], size, at);
+        model.source[model.count++].doubt = doubt;
+    }
     SYNC();
 }
 
@@ -216,7 +219,7 @@ OUTLINE void restore_known(const Window& window, Rivals& rivals) {
         bool is_there = false;
         for (int j = 0; j < own; ++j) is_there |= room_between(known, best.source[j]) < 2 * CLOSE;
         if (!is_there && best.count < MOST_SOURCES && unknowns_of(best) + 3 <= window.most_unknowns)
-            add_source(best, known.size, known.at);
+            add_source(best, known.size, known.at, known.doubt);
     }
 }
 
