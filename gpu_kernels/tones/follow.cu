@@ -177,7 +177,8 @@ OUTLINE Envelope& next_envelope(const Query& query, Writer& writer, i64 first, i
 OUTLINE void write_line(const Query& query, const Patch& patch, const Writer& writer, Measured tone,
                         cplx size, const Envelope* envelope, double floor) {
     const i64 flags = envelope ? FOLLOWED | MOVING : is_in_core(patch, tone.bins) ? FOLLOWED : 0;
-    const Line line = {envelope ? cplx{sqrt(tone.held), 0} : size, tone.bins, LARGEST, 0, flags};
+    if (envelope) size = {sqrt(tone.held), 0};  // within the braces below, it crashes NVRTC 12.9
+    const Line line = {size, tone.bins, LARGEST, 0, flags};
     tone.bins = signed_bins(query, tone.bins);
     tone.snr_db = snr_of(query, tone, floor);
     tone.decays = envelope && !tone.steady && rings_down(*envelope);
