@@ -111,7 +111,7 @@ def check(system: System, installation: Installation, tests: list[str], truth: T
         verdicts.append(compare(tones_of(installation, os.environ["PRIMETONE_CAPTURES"]), truth))
     is_like_ours = installation.is_slow or system.kernel == "Linux"
     tests = tests or [*KERNEL_TESTS, *(() if is_like_ours else SYSTEM_TESTS)]
-    pytest = ("-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not gpu")
+    pytest = ("-m", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", "-m", "not gpu")
     output_of(installation, *pytest, *tests, echo=True)
     return all(verdicts)
 

@@ -79,6 +79,7 @@ def test_sigmf_pairs_and_archives(tmp_path, server):
     for sent in ({"files": pair}, {"content": (tmp_path / "b.sigmf").read_bytes()}):
         (tone,) = server.http.post("/v1/tones?k=1", **sent).json()["tones"]
         assert tone["absolute_frequency"] == pytest.approx(915e6 + 0.3e6 / (2 * np.pi), abs=0.1)
+    del recording  # which has mapped the file
     data.unlink()
     with pytest.raises(InputError, match="sigmf-data"):
         read_capture(tmp_path / "a.sigmf-meta")

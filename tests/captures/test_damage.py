@@ -36,6 +36,7 @@ def boastful_comtrade():
 
 
 BOASTS = {
+    "a.csv": lambda: b"1\n" * (LIMIT // 7),
     "a.gz": lambda: gzip.compress(bytes(8 * LIMIT)),
     "a.xz": lambda: lzma.compress(bytes(8 * LIMIT), preset=0),
     "a.zip": lambda: zip_of({"a.csv": bytes(8 * LIMIT)}),

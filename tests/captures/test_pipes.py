@@ -13,11 +13,12 @@ from primetone import InputError, read_capture
 
 from .specimens import HZ, SPECIMENS, VOLTS
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs named pipes")
 TONES = [sys.executable, "-m", "primetone", "tones", "-", "-k", "1", "--backend", "cpu"]
 
 
 def through_a_pipe(data, folder, **options):
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("needs named pipes")
     os.mkfifo(pipe := folder / "pipe")
     writer = threading.Thread(target=pipe.write_bytes, args=(data,))
     writer.start()

@@ -94,6 +94,7 @@ def _without_brackets(data: bytes) -> bytes:
 def text_of(path: Path, wanted: Wanted) -> bytes:
     require_room(wanted, path.stat().st_size)
     data = as_utf8(path.read_bytes(), wanted.encoding)
+    require_room(wanted, 8 * data.count(b"\n"))  # a column of doubles
     data = _without_brackets(_without_arrows(data))
     is_short = data.count(b"\n", 0, LONGEST_LINE) <= 4 * _FEWEST_IN_A_ROW
     return _upright(data, wanted) if is_short else data
