@@ -6,8 +6,10 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
+import pytest
+
 from ..signatures import signatures
-from ..simulator.building import compiled
+from ..simulator.building import UnavailableError, compiled
 
 HERE = Path(__file__).parent
 
@@ -37,10 +39,14 @@ def replay(folder, sanitizer, source, launches):
     names = " ".join(f"X({name})" for name in signatures(source))
     generated = {"kernels.inc": f"{source}\n#define KERNEL_NAMES(X) {names}\n"}
     private = "-shared", "-fPIC", "-fvisibility=hidden"
+    try:
+        program = compiled(HERE / "replay.cpp", *flags)
+    except UnavailableError as reason:
+        pytest.skip(f"no sanitizer: {reason}")
     library = compiled(
         HERE / "block.cpp", *flags, *private, included=[HERE / "fibres.h"], generated=generated
     )
-    command = [compiled(HERE / "replay.cpp", *flags), library, shutil.copy(library, folder)]
+    command = [program, library, shutil.copy(library, folder)]
     # Older sanitizers cannot cope with a widely randomised layout.
     if shutil.which("setarch") and not subprocess.run(["setarch", "-R", "true"]).returncode:
         command[:0] = "setarch", "-R"

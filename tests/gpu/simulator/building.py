@@ -14,7 +14,7 @@ CACHE = Path(os.environ.get("PRIMETONE_TEST_CACHE") or HERE.parents[2] / "build"
 
 
 class UnavailableError(Exception):
-    """Why the simulator cannot run here."""
+    """Why the simulator cannot be built or run here."""
 
 
 def digest(*parts):
@@ -59,7 +59,8 @@ def compiled(main, *flags, included=(), generated=None):
         command = [compiler, "-std=c++20", "-fno-strict-aliasing", "-I.", *flags, main, "-o", path]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         shutil.rmtree(folder)
-        assert not done.returncode, done.stderr[:4000]
+        if done.returncode:
+            raise UnavailableError(f"{compiler} cannot build {main.name}: {done.stderr[:2000]}")
 
     return cached(f"{main.stem}-{key}", make)
 

@@ -16,7 +16,7 @@ import numpy as np
 from primetone.backends import _choose
 
 from . import entries, fft_entries
-from .building import UnavailableError, machine
+from .building import UnavailableError
 from .linking import link
 from .queues import Memory, Stream
 from .statuses import ILLEGAL_ADDRESS
@@ -37,7 +37,6 @@ class Simulator:
         members = vars(entries) | vars(fft_entries)
         named = {name: function for name, function in members.items() if name.startswith("cu")}
         self._library = link({name: self._callback(name, f) for name, f in named.items()})
-        machine()
         import cupy
 
         try:

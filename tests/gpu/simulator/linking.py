@@ -13,7 +13,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .building import CACHE, HERE, UnavailableError, compiled
+from .building import CACHE, HERE, UnavailableError, compiled, machine
 
 _CUFFT_VERSIONS = {"cupy-cuda12x": 11, "cupy-cuda13x": 12}
 _alive = []  # C holds these functions only by their addresses
@@ -95,6 +95,7 @@ def link(functions):
         raise UnavailableError("nm, of binutils, is not installed")
     if "cupy" in sys.modules:
         raise UnavailableError("CuPy was imported before the simulator")
+    machine()  # before anything is changed, since it may not build
     library = _load_as("libcuda.so.1", functions)
     wanted = _symbols(_extension("cupy", "cuda/cufft.*.so"), "-Du")
     names = [name.partition("@")[0] for name, *_ in wanted if name.startswith("cufft")]
