@@ -89,6 +89,16 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: .ci/run
 
+  cuda12:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make test-cuda12
+
   images:
     runs-on: ubuntu-24.04
     timeout-minutes: 45
