@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "batched_fft.h"
+#include "chirp_fft.h"
 #include "dense_fft.h"
 #include "gather.h"
 #include "link_tracks.h"
@@ -82,6 +83,7 @@ static const Routine ROUTINES[] = {
     KERNEL_NAMES(KERNEL_ROUTINE)  // each with its comma
     OWN_ROUTINE("fft", batched_fft::transform),
     OWN_ROUTINE("dense_fft", dense_fft::transform),
+    OWN_ROUTINE("chirp_fft", chirp_fft::transform),
     OWN_ROUTINE("whole_fft", whole_fft::transform),
     OWN_ROUTINE("gather", gather_runs),
     OWN_ROUTINE("link_tracks", tracks::link),

@@ -1,4 +1,4 @@
-// The FFT of a signal whose length makes no matrix for dense_fft.h, divided by its length.
+// The FFT of a signal that is short, or real and of odd length, divided by its length.
 #pragma once
 
 #include "lanes.h"
@@ -11,8 +11,7 @@ template <class Fft>
 struct Tables {
     const Fft fft;
 
-    // A chirped length has the most: its chirp, its filter, and the roots of twice the length.
-    size_t bytes() const { return 5 * fft.length() * sizeof(cplx); }
+    size_t bytes() const { return fft.length() * sizeof(cplx); }
 
     explicit Tables(i64 length) : fft(length) {}
 };

@@ -22,7 +22,9 @@ def test_the_batched_fft_at_every_small_length_and_some_large(lengths):
 
 
 @pytest.mark.parametrize("real", [False, True])
-@pytest.mark.parametrize("lengths", [range(1, 700), [2**16, 10**5, 16 * 4099, 2 * 211 * 223]])
+@pytest.mark.parametrize(
+    "lengths", [range(1, 700), [2**16, 10**5, 16 * 4099, 2 * 211 * 223, 3 * 17471]]
+)
 def test_the_dense_fft_at_every_small_length_and_some_large(lengths, real):
     for length in lengths:
         rows = complex_noise(3 * length, 1, length)

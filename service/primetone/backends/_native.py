@@ -1,7 +1,6 @@
 """The kernels as compiled into the wheel, and a step as native/replay.h reads it."""
 
 import importlib
-import math
 import os
 import struct
 from collections.abc import Hashable, Sequence
@@ -13,6 +12,7 @@ import numpy as np
 from .._errors import BackendError
 from ..grids._layout import Layout
 from ._base import Launches
+from ._fft_routes import fft_route
 from ._recording import Recorder, Slot
 
 THREAD_NANOSECONDS = 300e3  # less work than this does not repay starting a thread
@@ -42,16 +42,6 @@ def routines() -> dict[str, Routine]:
     return {name: Routine(number, kinds) for number, (name, kinds) in listed}
 
 
-@lru_cache(maxsize=256)
-def _matrix_for(length: int, real: bool) -> tuple[int, int] | None:
-    """The squarest shape for native/dense_fft.h, if there is one that fills the SIMD lanes."""
-    if real and length % 2:
-        return None
-    size = length >> real
-    heights = range(math.isqrt(size), 7, -1)
-    return next(((height, size // height) for height in heights if size % height == 0), None)
-
-
 class _CpuRecorder(Recorder):
     def _transform_rows(self, layout: Layout, count: int, table: Slot, bins: Slot) -> None:
         self.launch("fft", count, bins.size * _FFT_NANOSECONDS, table, bins, layout.reused)
@@ -59,9 +49,8 @@ class _CpuRecorder(Recorder):
     def dense(self, rows: Slot, length: int) -> Slot:
         real, count = rows.dtype.kind != "c", rows.size // length
         bins = self.empty(count * (length // 2 + 1 if real else length), "c16")
-        matrix, cost = _matrix_for(length, real), rows.size * _DENSE_NANOSECONDS
-        name, shape = ("dense_fft", matrix) if matrix else ("whole_fft", (length,))
-        self.launch(name, count, cost, rows, bins, *shape, real)
+        name, *shape = fft_route(length, real)
+        self.launch(name, count, rows.size * _DENSE_NANOSECONDS, rows, bins, *shape, real)
         return bins
 
 
