@@ -45,8 +45,7 @@ INLINE double* column_at(const Laying& to, int number) { return to.columns + num
 template <class Visit>
 INLINE void each_place(const Laying& to, Visit visit) {
     for (int part = 0; part < to.parts; ++part) {
-        VECTOR
-        for (int j = (int)LANE; j < to.count; j += LANES) visit(j, part * to.count + j);
+        ACROSS(j, to.count) visit(j, part * to.count + j);
     }
 }
 
@@ -67,8 +66,7 @@ INLINE void multiply_column(const Laying& to, int target, int source, const doub
 INLINE void lay_tracks(const Fitting& head, const double* knots, i64 piece, const Laying& to) {
     Chunk& chunk = to.chunk;
     const double pieces = (double)head.pieces, start = (double)piece;
-    VECTOR
-    for (int j = (int)LANE; j < to.count; j += LANES) {
+    ACROSS(j, to.count) {
         UNROLL
         for (int side = 0; side < 2; ++side) {
             const double place = chunk.time[j] * pieces - start, u = side ? place : 1 - place;
@@ -83,8 +81,7 @@ INLINE void lay_tracks(const Fitting& head, const double* knots, i64 piece, cons
     const int tracks = tracks_of(head);
     for (int track = 0; track < tracks; ++track) {
         const double* own = knots + piece * tracks + track;
-        VECTOR
-        for (int j = (int)LANE; j < to.count; j += LANES) {
+        ACROSS(j, to.count) {
             double value = 0;
             UNROLL
             for (int term = 0; term < SPLINE_TERMS; ++term)
@@ -101,8 +98,7 @@ INLINE void lay_line(const Fitting& head, const Wave& wave, const cplx* shapes, 
     const double at = bins_of(wave);
     double *re = chunk.re, *im = chunk.im;
     const auto each = [&](auto visit) {
-        VECTOR
-        for (int j = (int)LANE; j < to.count; j += LANES) visit(j);
+        ACROSS(j, to.count) visit(j);
     };
     const auto store = [=](int j, cplx value) { re[j] = value.re, im[j] = value.im; };
     each([&](int j) { re[j] = at * chunk.time[j] - nearest(at * chunk.time[j]); });
@@ -132,8 +128,7 @@ INLINE void ride(const Fitting& head, const Wave& wave, cplx size, const Laying&
     for (int tone = 0; tone < tones; ++tone) {
         const double share = fabs(wave.order[tone]) / orders, *own = to.chunk.track[tones + tone];
         add_line(to, tones + tone, column, size * share);
-        VECTOR
-        for (int j = (int)LANE; j < to.count; j += LANES) level[j] += share * own[j];
+        ACROSS(j, to.count) level[j] += share * own[j];
     }
     multiply_column(to, column, column, level);
     multiply_column(to, column + 1, column + 1, level);

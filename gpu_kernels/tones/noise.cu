@@ -86,8 +86,7 @@ KERNEL(survey_noise, const double* table, const double* band, const double* fits
     const auto signed_at = [=](int j) {
         return start + j - (2 * (start + j) >= length ? (1 - twice) * length : 0);
     };
-    VECTOR
-    for (int j = (int)LANE; j < count; j += LANES) {
+    ACROSS(j, count) {
         const double at = signed_at(j), sides = at > 0 && 2 * at < length ? 1 + twice : 1;
         powers[j] = power(cplx{parts[2 * j], parts[2 * j + 1]} * scale) * effective;
         shares[j] = powers[j] * sides * (1 / length);

@@ -152,9 +152,7 @@ OUTLINE void lay_closed(const Fitting& head, const Joint& fit, const Workshop& s
         const int used = TILE_TOTALS + 4 * lines;
         EACH(i, used) totals[i] = 0;
         for (i64 tile = 0; tile < head.parts; ++tile, sums += words) {
-            VECTOR
-            for (int i = (int)LANE; i < used; i += LANES)
-                totals[i] = i == 2 ? larger(totals[i], sums[i]) : totals[i] + sums[i];
+            ACROSS(i, used) totals[i] = i == 2 ? larger(totals[i], sums[i]) : totals[i] + sums[i];
         }
         SYNC();
         EACH(part, 2 * lines) {

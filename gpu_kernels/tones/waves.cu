@@ -2,6 +2,7 @@
 
 constexpr int WAVE_PERIOD = 128, WAVE_RUNS = 8;  // a period is a whole number of teams
 constexpr int WAVE_TILE = WAVE_PERIOD * WAVE_RUNS;
+constexpr int COARSE = 24;      // the place of the first period's start among a line's factors
 constexpr int TILE_TOTALS = 4;  // words before the lines' sums
 
 // A line over a tile is the product of its values over the first period and at each period's start.
@@ -16,16 +17,11 @@ struct WaveTile {
     Factors factors;
 };
 
-INLINE cplx coarse_factor(const Factors& line, int run) {
-    return {line.re[24 + run], line.im[24 + run]};
-}
-
 // Each lane writes its own part of the period.
 INLINE void lay_factors(const Wave& wave, Factors& line) {
     const double at = bins_of(wave);
     SYNC();
-    VECTOR
-    for (int j = (int)LANE; j < 32; j += LANES) {
+    ACROSS(j, 32) {
         const cplx value = cis(at * line.time[j]);
         line.re[j] = value.re;
         line.im[j] = value.im;
@@ -46,14 +42,15 @@ INLINE void lay_factors(const Wave& wave, Factors& line) {
 template <bool REAL>
 INLINE void subtract_wave(cplx size, WaveTile& tile) {
     const Factors& line = tile.factors;
-    VECTOR
-    for (int j = (int)LANE; j < WAVE_PERIOD; j += LANES) {
-        const cplx fine = size * cplx{line.fine_re[j], line.fine_im[j]};
+    ACROSS(j, WAVE_PERIOD) {
+        const double re = size.re * line.fine_re[j] - size.im * line.fine_im[j];
+        const double im = size.re * line.fine_im[j] + size.im * line.fine_re[j];
         UNROLL
         for (int run = 0; run < WAVE_RUNS; ++run) {
-            const cplx value = fine * coarse_factor(line, run);
-            tile.re[run * WAVE_PERIOD + j] -= value.re;
-            if (!REAL) tile.im[run * WAVE_PERIOD + j] -= value.im;
+            const double cosine = line.re[COARSE + run], sine = line.im[COARSE + run];
+            const int place = run * WAVE_PERIOD + j;
+            tile.re[place] = tile.re[place] - re * cosine + im * sine;
+            if (!REAL) tile.im[place] = tile.im[place] - re * sine - im * cosine;
         }
     }
 }
@@ -65,20 +62,20 @@ INLINE void sum_against(const WaveTile& tile, double start, double tick, double*
     double a = 0, b = 0, c = 0, d = 0;
     VECTOR_SUMS(a, b, c, d)
     for (int j = (int)LANE; j < WAVE_PERIOD; j += LANES) {
-        double re = 0, im = 0, late_re = 0, late_im = 0;
+        double re = 0, im = 0, late_re = 0, late_im = 0;  // the last two count each run's number
         UNROLL
         for (int run = WAVE_RUNS - 1; run >= 0; --run) {
-            const cplx back = conjugate(coarse_factor(line, run));
+            const double cosine = line.re[COARSE + run], sine = line.im[COARSE + run];
             const int place = run * WAVE_PERIOD + j;
-            const cplx value =
-                REAL ? back * tile.re[place] : back * cplx{tile.re[place], tile.im[place]};
             late_re += re, late_im += im;
-            re += value.re, im += value.im;
+            re += tile.re[place] * cosine, im -= tile.re[place] * sine;
+            if (!REAL) re += tile.im[place] * sine, im += tile.im[place] * cosine;
         }
-        const cplx fine = {line.fine_re[j], -line.fine_im[j]}, plain = cplx{re, im} * fine;
-        const cplx timed =
-            plain * (start + tick * j) + cplx{late_re, late_im} * fine * (tick * WAVE_PERIOD);
-        a += plain.re, b += plain.im, c += timed.re, d += timed.im;
+        const double time = start + tick * j, cosine = line.fine_re[j], sine = line.fine_im[j];
+        late_re = re * time + late_re * (tick * WAVE_PERIOD);
+        late_im = im * time + late_im * (tick * WAVE_PERIOD);
+        a += re * cosine + im * sine, b += im * cosine - re * sine;
+        c += late_re * cosine + late_im * sine, d += late_im * cosine - late_re * sine;
     }
     a = team_sum(a), b = team_sum(b), c = team_sum(c), d = team_sum(d);
     if (LANE == 0) sums[0] = a, sums[1] = b, sums[2] = c, sums[3] = d;
@@ -93,15 +90,16 @@ INLINE void sum_tile(const Fitting& head, const Joint& fit, i64 row, i64 first,
     const double unit = fit.row[row].unit, back = 1 / unit, tick = 1 / head.length;
     const i64 lines = fit.progress->lines;
     EACH(j, 32) {
-        const i64 place = j < 16 ? j : j < 24 ? 16 * (j - 16) : first + WAVE_PERIOD * (j - 24);
+        const i64 place = j < 16       ? j
+                          : j < COARSE ? 16 * (j - 16)
+                                       : first + WAVE_PERIOD * (j - COARSE);
         tile.factors.time[j] = smaller((double)place / head.length, 1.0);
     }
     const auto clear_rest = [&] {
         for (int j = count / LANES * LANES + (int)LANE; j < WAVE_TILE; j += LANES)
             if (j >= count) tile.re[j] = tile.im[j] = 0;
     };
-    VECTOR
-    for (int j = (int)LANE; j < count; j += LANES) {
+    ACROSS(j, count) {
         tile.re[j] = samples[PARTS * j] * unit;
         if (!REAL) tile.im[j] = samples[PARTS * j + 1] * unit;
     }
@@ -159,12 +157,18 @@ struct TimeMoments {
     cplx of[3];
 };
 
-// The sums over 2n samples follow from those over n. Unlike the geometric series, that does not
-// cancel where z is small.
+// A geometric series cancels where z is small. There the sums over 2n samples follow from those
+// over n.
 INLINE TimeMoments even_moments(cplx z, i64 count) {
     const double tick = 1 / (double)count, growth = z.re == 0 ? 0 : rise_of(z.re * tick);
     const cplx half = cis(z.im * tick * (0.5 / TWO_PI)), one = {1, 0};
     const cplx step = cplx{-half.im, half.re} * (2 * half.im * (1 + growth)) + one * growth;
+    if (power(step) > tick * tick) {
+        const cplx end = cis(z.im * (1 / TWO_PI)) * (z.re == 0 ? 1 : 1 + rise_of(z.re));
+        const cplx over = conjugate(step) * (1 / power(step)), next = (one + step) * tick;
+        const cplx plain = (end - one) * over, timed = (end - next * plain) * over;
+        return {{plain, timed, (end - next * (timed * 2 + plain * tick)) * over}};
+    }
     cplx plain = one, timed = {0, 0}, twice = {0, 0}, rise = step;
     double time = tick;
     i64 bit = 1;

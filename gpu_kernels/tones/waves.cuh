@@ -103,8 +103,7 @@ INLINE double rise_of(double x) {
 // Multiplies `count` values by a decay at their times. Each lane changes its own.
 INLINE void fade(double rate, const double* time, int count, double* re, double* im) {
     if (rate == 0) return;
-    VECTOR
-    for (int j = (int)LANE; j < count; j += LANES) {
+    ACROSS(j, count) {
         const double left = 1 + rise_of(rate * time[j]);
         re[j] *= left;
         im[j] *= left;

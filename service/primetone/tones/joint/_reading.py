@@ -183,25 +183,26 @@ def _two_tones(lines: Sequence[Line], level_db: float) -> tuple[float | None, fl
     return worst, sum(points) / len(points)
 
 
+def _lines(products: Sequence[Product], tables: Reals) -> list[Line]:
+    """Whole columns are read at once, since frames are many."""
+    labels, *figures, detected = tables[2:8].tolist()
+    names = map([*(each.name for each in products), "spur"].__getitem__, map(int, labels))
+    rows = zip(names, *figures, map(bool, detected), strict=True)
+    return list(map(tuple.__new__, repeat(Line), rows))
+
+
 def _readings(record: Record, test: _Test, readings: Reals, folds: Any) -> Iterator[Reading]:
-    wanted, products, real = test.wanted, test.products, record.real
-    names = [*(product.name for product in products), "spur"]
+    wanted, products, real, end = test.wanted, test.products, record.real, 0
     tables = readings[:, _HEADER:].reshape(len(readings), -1, _LINE_WORDS)
-    sizes, columns = tables[..., :2].view(complex)[..., 0], tables.swapaxes(1, 2)
-    rows = readings[:, :_HEADER].tolist(), columns[:, 2:8].tolist(), folds.tolist()
-    for head, listed, folded, table, coefficients in zip(*rows, columns, sizes, strict=True):
+    tables = tables[np.arange(tables.shape[1]) < readings[:, :1]]
+    sizes, every = tables[:, :2].view(complex)[:, 0], _lines(products, tables := tables.T)
+    for head, folded in zip(readings[:, :_HEADER].tolist(), folds.tolist(), strict=True):
         count, doubts, strongest = map(int, head[:3])
         level_db, signal, floor, explained, re, im, thd, mixed, rest, sfdr_db = head[3:13]
-        labels, *figures, detected = listed
-        named = [names[int(label)] for label in labels[:count]]
-        lines = tuple(
-            map(
-                tuple.__new__, repeat(Line), zip(named, *figures, map(bool, detected), strict=False)
-            )
-        )
-        table = table[:, :count]
+        own = slice(end, end := end + count)
+        lines, table = tuple(every[own]), tables[:, own]
         spectrum = Spectrum(
-            *(table[3], coefficients[:count], "exact", math.inf, record.count, "dense"),
+            *(table[3], sizes[own], "exact", math.inf, record.count, "dense"),
             floor=floor,
             offset=re if real else complex(re, im),
             snr_db=table[8],
