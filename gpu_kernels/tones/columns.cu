@@ -169,10 +169,10 @@ INLINE void lay_residual(const Fitting& head, const Joint& fit, const Columns& a
 
 // Adds to the products of these columns with those up to them.
 INLINE void add_products(const Laying& to, int first, int end, int width, double* products) {
-    const int across = end / ABREAST, length = to.parts * to.count, pitch = to.pitch;
+    const int down = (end - first) / 2, length = to.parts * to.count, pitch = to.pitch;
     SYNC();
-    EACH(block, (end - first) / 2 * across) {
-        const int row = first + (int)block / across * 2, column = (int)block % across * ABREAST;
+    EACH(block, end / ABREAST * down) {
+        const int row = first + (int)block % down * 2, column = (int)block / down * ABREAST;
         if (column > row) continue;
         const double *ours = column_at(to, row), *theirs = column_at(to, column);
         double a = 0, b = 0, c = 0, d = 0, e = 0, f = 0, g = 0, h = 0;

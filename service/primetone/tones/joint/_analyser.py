@@ -16,7 +16,7 @@ from ..._synthesis import Reals
 from ._course import Course, Ride
 from ._distortion import Distortion
 from ._doubts import of_record
-from ._follow import FEWEST_CYCLES, followed
+from ._follow import FEWEST_CYCLES, Followed, followed
 from ._products import products_of
 from ._reading import DRIFTS, HAS_BASELINE, HAS_BREAKS, IS_COLOURED, WANDERS, Reading, read
 from ._record import Record
@@ -52,39 +52,36 @@ def _orders(record: Record, wanted: Wanted, reading: Reading) -> Reals:
     return np.array([products[n].orders for n in reading.labels if n < len(products)], float)
 
 
-def _steadied(record: Record, wanted: Wanted, source: Source, first: Reading) -> _Steadied:
-    """A steady record with no baseline stays as it is."""
-    if not (_follows(record, source, wanted) and (_moves(source) or first.doubts & HAS_BASELINE)):
-        return _Steadied(record, source, first)
-    record, course, wander = followed(record, source, _orders(record, wanted, first))
-    tones = source.tones
+def _read_steadied(
+    following: Followed, wanted: Wanted, source: Source, is_tapered: bool
+) -> _Steadied:
+    """The search is made again, since the skirts of the tones no longer hide any spur."""
+    record, course, tones = following.steadied(is_tapered), following.course, source.tones
     if course is not None:
         tones = [(at * record.hertz, *tone[1:]) for at, tone in zip(course.at, tones, strict=True)]
-    source = sources_in(record, wanted._replace(fundamental=None, tones=1))[0]._replace(tones=tones)
-    reading = _read_one(record, wanted, source)
-    reading.found.wander_db = 10 * math.log10(wander) if wander else -math.inf
-    return _Steadied(record, source, reading, course)
+    (source,) = sources_in(record, wanted._replace(fundamental=None, tones=1))
+    record, source = record.tapered() if is_tapered else record, source._replace(tones=tones)
+    return _Steadied(record, source, _read_one(record, wanted, source), course)
 
 
-def _without_leakage(record: Record, wanted: Wanted, source: Source, first: Reading) -> _Steadied:
-    """Under a taper, if strong noise may reach the lines or the band through the record's ends."""
-    done, is_counted = _steadied(record, wanted, source, first), any(wanted.counted)
-    has_skirts = _moves(source) and done.course is None
-    if not done.reading.doubts & IS_COLOURED or (has_skirts and not is_counted):
-        return done
-    tapered = _read_one(done.record.tapered(), wanted, done.source)
-    products = min(len(tapered.floors), len(done.reading.floors)) - 1
-    if not (
-        is_counted or (done.reading.floors[:products] > _LEAKING * tapered.floors[:products]).any()
-    ):
-        return done
-    record = record.tapered()
-    return _steadied(
-        record,
-        wanted,
-        source,
-        tapered if done.reading is first else _read_one(record, wanted, source),
-    )
+def _steadied(record: Record, wanted: Wanted, source: Source, first: Reading) -> _Steadied:
+    """Followed, unless it is steady and has no baseline; and under a taper, if strong noise may
+    reach the lines or the band through the record's ends."""
+    done, following, is_counted = _Steadied(record, source, first), None, any(wanted.counted)
+    if _follows(record, source, wanted) and (_moves(source) or first.doubts & HAS_BASELINE):
+        following = followed(record, source, _orders(record, wanted, first))
+        done = _read_steadied(following, wanted, source, False)
+    has_skirts = _moves(source) and not following
+    if done.reading.doubts & IS_COLOURED and is_counted and following:
+        done = _read_steadied(following, wanted, source, True)
+    elif done.reading.doubts & IS_COLOURED and (is_counted or not has_skirts):
+        tapered = _read_one(done.record.tapered(), wanted, done.source)
+        floors = zip(done.reading.floors[:-1], tapered.floors, strict=False)
+        if is_counted or any(plain > _LEAKING * under for plain, under in floors):
+            done = done._replace(reading=tapered)
+    if following and following.wander:
+        done.reading.found.wander_db = 10 * math.log10(following.wander)
+    return done
 
 
 def _described(
@@ -117,7 +114,7 @@ def _set_in_time(
             Ride(course, own, start, record.hertz, m)
             for own, m in zip(orders, mirrored, strict=True)
         ]
-        np.asarray(spectrum.widths)[: len(rides)] = [ride.width() for ride in rides]
+        np.asarray(spectrum.widths)[: len(rides)] = course.widths(orders) * record.hertz
         rides += [None] * (len(found.lines) - len(rides))
     spectrum._timeline = whole.timeline._replace(envelopes=rides)
 
@@ -139,7 +136,7 @@ def _taken_further(whole: Record, wanted: Wanted, source: Source, first: Reading
         ):
             record, source, start, faults = settled, again, part.start / whole.rate, told
             first = _read_one(record, wanted, source)
-    done = _without_leakage(record, wanted, source, first)
+    done = _steadied(record, wanted, source, first)
     found = _described(record, wanted, source, done.reading, done.course is not None)
     found.spectrum.warnings = (*faults, *found.warnings)
     _set_in_time(found, whole, done, _orders(record, wanted, done.reading), start)

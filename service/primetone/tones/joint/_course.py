@@ -1,6 +1,5 @@
 """The slow course of some tones' phases and levels, as splines of equal pieces."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,11 @@ _AVERAGED = 4096  # instants at least, which give a course's means to a part in 
 
 def _edges(pieces: int) -> Reals:
     return np.arange(-DEGREE, pieces + DEGREE + 1) / pieces
+
+
+def shares_of(orders: Reals) -> Reals:
+    """Of each tone's level in that of a line with these orders."""
+    return abs(orders) / np.maximum(abs(orders).sum(axis=-1, keepdims=True), 1)
 
 
 class Course(NamedTuple):
@@ -35,7 +39,9 @@ class Course(NamedTuple):
     def tracks(self, times: Reals, derivative: int = 0) -> Any:
         from scipy.interpolate import BSpline
 
-        return BSpline(_edges(self.pieces), self.knots.T, DEGREE)(times, derivative).T
+        return BSpline.construct_fast(_edges(self.pieces), self.knots.T.copy(), DEGREE)(
+            times, derivative
+        ).T
 
     def cut_into(self, pieces: int) -> "Course":
         times = np.linspace(0, 1, 4 * (pieces + DEGREE))
@@ -56,6 +62,13 @@ class Course(NamedTuple):
         knots = np.vstack([turning - starts - slopes * middles, (1 + swelling) / sizes - 1])
         return Course(self.at + slopes[:, 0] / (2 * np.pi), knots), starts[:, 0], sizes[:, 0] - 1
 
+    def widths(self, orders: Reals) -> Reals:
+        """The RMS spread in bins of products with these orders."""
+        times = np.linspace(0, 1, 16 * self.knots.shape[1])
+        (_, levels), (turning, swelling) = (np.split(self.tracks(times, n), 2) for n in (0, 1))
+        level, swelling = 1 + shares_of(orders) @ levels, shares_of(orders) @ swelling
+        return np.sqrt(np.mean((level * (orders @ turning)) ** 2 + swelling**2, 1)) / (2 * np.pi)
+
 
 class Ride(NamedTuple):
     """The envelope of a product on a course, as `synthesize` takes it."""
@@ -69,14 +82,5 @@ class Ride(NamedTuple):
     def at(self, times: Reals) -> Complexes:
         places = ((times - self.start) * self.hertz).clip(0, 1)
         phases, levels = np.split(self.course.tracks(places), 2)
-        level = 1 + abs(self.orders) @ levels / abs(self.orders).sum()
+        level = 1 + shares_of(self.orders) @ levels
         return level * np.exp((-1j if self.is_mirrored else 1j) * (self.orders @ phases))
-
-    def width(self) -> float:
-        """The RMS spread in hertz."""
-        times = np.linspace(0, 1, 16 * self.course.knots.shape[1])
-        level = abs(self.at(self.start + times / self.hertz))
-        turning, swelling = np.split(self.course.tracks(times, 1), 2)
-        swelling = abs(self.orders) @ swelling / abs(self.orders).sum()
-        spread = np.mean((level * (self.orders @ turning)) ** 2 + swelling**2)
-        return math.sqrt(spread) * self.hertz / (2 * np.pi)

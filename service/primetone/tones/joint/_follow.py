@@ -8,14 +8,17 @@ import numpy as np
 from ..._synthesis import Complexes, Reals
 from .._fit import Fit, Model, rest_of, steady
 from .._waves import taper_of
-from ._course import DEGREE, Course
+from ._course import DEGREE, Course, shares_of
 from ._noise import powers_of
 from ._record import Record
 from ._source import APART, Source
 
 FEWEST_CYCLES = 8  # in fewer, wander and a baseline cannot be told from harmonics
 _CYCLES_IN_A_PIECE = 4  # at least; what moves faster is noise, and no drift
-_MOST_PIECES = 512  # each halving takes passes over the whole record
+_MOST_PIECES, _MOST_PRODUCTS = 2048, 2**21  # each piece holds the products of all pairs of lines
+_DRAWN_TO = 1e-3  # radians, as `Envelope.at` draws them
+_POINTS = 16  # of an envelope, for each piece of a course through it
+_BENT = 64  # bins; the search may have misplaced a line that is nearer to a tone
 _LINEAR = 0.3  # radians RMS; from a phase that is further off, the steps may not converge
 _CHANCE = 20  # floors, which noise does not gain beyond twice the number of new unknowns
 _FLOOR_BINS = 48  # on each side of a tone, at least, whose median is its floor
@@ -24,44 +27,70 @@ _MOST_OTHERS = 8  # lines that are no products
 
 
 class Followed(NamedTuple):
-    record: Record  # with steady lines in place of those that moved, and no baseline
-    course: Course | None
-    wander: float  # the power that following took out, over the tones'
+    record: Record
+    fit: Fit
+    still: Model  # the steady lines that stand for all but the baseline
+    course: Course | None = None
+    wander: float = 0.0  # the power that following took out, over the tones'
+
+    def steadied(self, is_tapered: bool = False) -> Record:
+        """With steady lines in place of those that moved, and no baseline. A taper keeps strong
+        noise from bending the course, but leaves the record's ends unfitted."""
+        record, fit = self.record, self.fit
+        if is_tapered:
+            fit = Fit(record.tapered().waves, fit.model, 1, fit.units)
+        opposite = self.still._replace(sizes=-self.still.sizes)
+        rows = rest_of(record.waves.of_rows(fit.residual()), opposite, fit.units)
+        mean = np.average(record.samples - rows, 1, fit.waves.instants.weights)
+        return record.with_rows(rows + mean)
 
 
-def _first_model(record: Record, source: Source, at: Reals, orders: Reals) -> tuple[Model, int]:
-    """Of the baseline, which has so many lines; the products; and the other lines, which the
-    course would otherwise take in. One that moves rides on the nearest multiple of a tone."""
-    rates = 2.0 ** np.arange(-1, math.log2(min(abs(at).min(), _FASTEST_SETTLING)))
+def _baseline(cycles: float, real: bool) -> Complexes:
+    """The exponents of DC and of decays whose rates double. A real line that turns a little has
+    two parts, and so stands for two of those."""
+    rates = 2.0 ** np.arange(-1, math.log2(min(cycles, _FASTEST_SETTLING)), 1 + real)
+    return np.append(0, rates * (-1.4 + 0.4j if real else -1 + 0j))
+
+
+def _first_model(
+    record: Record, source: Source, at: Reals, orders: Reals, baseline: Complexes
+) -> Model:
+    """Of the baseline, the products, and the other lines, which the course would otherwise take
+    in. One that moves rides on the nearest multiple of a tone."""
     hertz, sizes, widths = (np.array([line[n] for line in source.lines]) for n in range(3))
     found, known = hertz / record.hertz, record.folded(orders @ at, record.length)[0]
     is_other = abs(found[:, None] - known).min(axis=1) > APART + widths / record.hertz
     is_other &= ~np.tril(abs(found[:, None] - found) < APART / 2, -1).any(axis=1)
     others = np.flatnonzero(is_other)[np.argsort(-abs(sizes[is_other]))[:_MOST_OTHERS]]
+    gaps = abs(found[others, None] - at).min(axis=1)
+    others, near = others[np.argsort(-gaps)], np.count_nonzero(gaps < _BENT)
     found, nearest = found[others], orders[abs(found[others, None] - orders @ at).argmin(axis=1)]
     riding = (np.rint(found[:, None] / at) if len(at) == 1 else nearest) * (
         widths[others, None] > 0
     )
-    exponents = np.concatenate([[0], -rates, 2j * np.pi * np.append(orders @ at, found)])
-    count, starts = len(rates) + 1, np.zeros((1, len(exponents)), complex)
-    starts[0, count : count + len(at)] = [tone[1] / record.scales[0, 0] for tone in source.tones]
-    ties = np.outer(np.arange(len(exponents)) >= count + len(orders), [1j])
+    exponents = np.append(baseline, 2j * np.pi * np.append(orders @ at, found))
+    starts = np.zeros((1, len(exponents)), complex)
+    starts[0, len(baseline) :][: len(at)] = [tone[1] / record.scales[0, 0] for tone in source.tones]
+    ties = np.outer(np.arange(len(exponents)) >= len(exponents) - near, [1j])
     return Model(
-        exponents, starts, ties, np.vstack([np.zeros((count, len(at))), orders, riding])
-    ), count
+        exponents, starts, ties, np.vstack([np.zeros((len(baseline), len(at))), orders, riding])
+    )
 
 
 def _first_course(record: Record, source: Source, at: Reals, most: int) -> Course:
-    """The coarsest that comes near the phases of the search's envelopes."""
-    times = np.linspace(0, 1, 16 * (most + DEGREE))
+    """The coarsest that comes as near to the search's envelopes as they are to the truth."""
+    times = np.linspace(0, 1, _POINTS * (most + DEGREE))
     seconds, still = times / record.hertz, np.ones(len(times), complex)
     factors = np.array([each.at(seconds) if each else still for *_, each in source.tones])
-    tracks = np.vstack([np.unwrap(np.angle(factors)), abs(factors) - 1])
-    pieces = 1
+    tracks, pieces = np.vstack([np.unwrap(np.angle(factors)), abs(factors) - 1]), 1
+    nearest = abs(source.whole.frequencies[:, None] - at * record.hertz).argmin(axis=0)
+    chance = _CHANCE / record.count / 10 ** (np.asarray(source.whole.snr_db)[nearest].max() / 10)
     while True:
-        course = Course.through(at, times, tracks, pieces)
-        misfit = (course.tracks(times) - tracks)[: len(at)] * abs(factors)
-        if misfit.std() < _LINEAR or 2 * pieces > most:
+        some = np.s_[..., :: max(1, len(times) // (_POINTS * max(pieces + DEGREE, _POINTS * 4)))]
+        course = Course.through(at, times[some], tracks[some], pieces)
+        misfit = (course.tracks(times[some]) - tracks[some])[: len(at)] * abs(factors[some])
+        enough = np.clip(math.sqrt(chance * course.knots.size), _DRAWN_TO, _LINEAR)
+        if misfit.std() < enough or 2 * pieces > most:
             return course
         pieces *= 2
 
@@ -81,10 +110,13 @@ def _floor(record: Record, fit: Fit, course: Course, taper: Reals) -> float:
     return max(median / math.log(2), waves.least)
 
 
-def _finest(record: Record, source: Source, at: Reals, start: Model) -> tuple[Fit, Course]:
-    """The course is cut finer while that gains more than noise would. A line in its reach is given
-    up only if the finer course does better without."""
-    most = int(min(max(abs(at).min() / _CYCLES_IN_A_PIECE, 1), _MOST_PIECES))
+def _finest(
+    record: Record, source: Source, at: Reals, start: Model, known: int
+) -> tuple[Fit, Course]:
+    """The course is cut finer while that gains more than noise would. A line in its reach, beyond
+    the first `known`, is given up only if the finer course does better without."""
+    most = min(_MOST_PIECES, _MOST_PRODUCTS // len(start.exponents) ** 2)
+    most = max(1, min(int(abs(at).min() / _CYCLES_IN_A_PIECE), most))
     course, units, taper = (
         _first_course(record, source, at, most),
         1 / record.scales[0],
@@ -95,9 +127,8 @@ def _finest(record: Record, source: Source, at: Reals, start: Model) -> tuple[Fi
         course = course._replace(knots=np.asarray(fit.model.knots))
         if (pieces := min(max(4, 2 * course.pieces), most)) <= course.pieces:
             return fit, course
-        kept = (fit.model.ties[:, 0] == 0) | (
-            abs(fit.model.at[:, None] - at).min(axis=1) > pieces / 2
-        )
+        kept = abs(fit.model.at[:, None] - at).min(axis=1) > pieces / 2
+        kept[:known] = True
         finer = course.cut_into(pieces)
         tried = Fit(record.waves, fit.model.only(kept)._replace(knots=finer.knots), 1, units)
         unknowns = finer.knots.size - course.knots.size
@@ -110,8 +141,7 @@ def _steady_lines(lines: Model, course: Course, times: Reals) -> tuple[Model, Co
     """Those with the powers and the mean frequencies of these, and the course about them."""
     centred, phases, levels = course.centred(times)
     orders = np.asarray(lines.orders)
-    shares = abs(orders) / np.maximum(abs(orders).sum(axis=1, keepdims=True), 1)
-    sizes: Complexes = lines.sizes * np.exp(1j * orders @ phases) * (1 + shares @ levels)
+    sizes: Complexes = lines.sizes * np.exp(1j * orders @ phases) * (1 + shares_of(orders) @ levels)
     return steady(lines.at + orders @ (centred.at - course.at), sizes), centred
 
 
@@ -126,19 +156,14 @@ def _wander(record: Record, fit: Fit, products: slice, still: Model) -> float:
 def followed(record: Record, source: Source, orders: Reals) -> Followed:
     """`orders` are those of the products, of which the tones are the first."""
     at = np.array([tone[0] for tone in source.tones]) / record.hertz
-    start, baseline = _first_model(record, source, at, orders)
-    course, wander = None, 0.0
-    if any(tone[-1] for tone in source.tones):
-        fit, course = _finest(record, source, at, start)
-        still, course = _steady_lines(
-            fit.model.only(np.s_[baseline:]), course, record.waves.instants.turns()
-        )
-        wander = _wander(record, fit, slice(baseline, baseline + len(orders)), still)
-        wander /= (abs(still.sizes[0, : len(at)]) ** 2).sum() / (1 + record.real)
-    else:
+    baseline = _baseline(abs(at).min(), record.real)
+    start, first = _first_model(record, source, at, orders, baseline), len(baseline)
+    if not any(tone[-1] for tone in source.tones):
         fit = Fit(record.waves, start, 1, 1 / record.scales[0])
-        still = fit.model.only(np.s_[baseline:])
-    rows = rest_of(
-        record.waves.of_rows(fit.residual()), still._replace(sizes=-still.sizes), fit.units
-    )
-    return Followed(record.with_rows(rows + (record.samples - rows).mean()), course, wander)
+        return Followed(record, fit, fit.model.only(np.s_[first:]))
+    fit, course = _finest(record, source, at, start, first + len(orders))
+    lines, times = fit.model.only(np.s_[first:]), record.waves.instants.turns()
+    still, course = _steady_lines(lines, course, times)
+    wander = _wander(record, fit, slice(first, first + len(orders)), still)
+    power = (abs(still.sizes[0, : len(at)]) ** 2).sum() / (1 + record.real)
+    return Followed(record, fit, still, course, wander / power)

@@ -18,6 +18,8 @@ _ABSENT = 0.01  # of the tones' highest power in a block
 _BROKEN = 6  # times the misfit that three quarters of the blocks stay under
 _FAINT = 1e-14  # of the tones' power; a misfit under it is the polynomials' own
 _SETTLING = 2  # times as long as a rise breaks the blocks, it then still moves the tone
+_SMALL_CHANGE = 1e-4  # of the tones' power in a block; a step of a few percent leaves less
+_COSTLY = 0.2  # of all misfits, which is 1 dB of noise before following takes most of it out
 _MOST_TOLD = 3
 
 
@@ -46,6 +48,12 @@ def _runs(is_in: NDArray[np.bool_]) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(is_in, prepend=False, append=False)).reshape(-1, 2)
 
 
+def _is_slight(misfits: Reals, blocks: slice, level: float) -> bool:
+    """Whether these blocks hold a small change of the source, which is followed like any other."""
+    own = misfits[blocks]
+    return bool(own.max() < _SMALL_CHANGE * level and own.sum() < _COSTLY * misfits.sum())
+
+
 def settled_part(
     record: Record, tones: Reals, others: Reals, has_clicks: bool
 ) -> tuple[slice, list[Caveat]]:
@@ -71,7 +79,7 @@ def settled_part(
             faults.append(f"a dropout or a fade from {begins:.6g} s to the end")
         elif is_absent[first:end].any():
             faults.append(f"a dropout between {begins:.6g} s and {ends:.6g} s")
-        elif has_clicks:
+        elif has_clicks or _is_slight(misfits, slice(first, end), level):
             is_bad[first:end] = False
         else:
             worst = first + misfits[first:end].argmax()
