@@ -7,6 +7,8 @@ the server and its readers together, without mapped files. On Linux each process
 import gzip
 import io
 import json
+import logging
+import ssl
 import sys
 import threading
 import time
@@ -29,8 +31,9 @@ from common import against, hardware, print_table
 from service import SERVE, memory_of, process_at, running
 
 MB = 2**20
-MAX_MEMORY, MAX_SECONDS, AT_ONCE = 256 * MB, 20, 12
+MAX_MEMORY, MAX_SECONDS, AT_ONCE, CROWD = 256 * MB, 20, 12, 200
 ALLOWED = 2 * MAX_MEMORY + 100 * MB  # over the idle server: what docs/deployment.md says
+NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # loading them would slow each client
 GZIPPED = {"Content-Encoding": "gzip"}
 TONES = "/v1/tones?k=1&sample_rate=1"
 
@@ -38,7 +41,8 @@ Send = Callable[[int], str]  # to a port; gives the outcome
 
 
 def post(path: str, port: int, **body: Any) -> str:
-    return str(httpx.post(f"http://127.0.0.1:{port}{path}", timeout=120, **body).status_code)
+    address = f"http://127.0.0.1:{port}{path}"
+    return str(httpx.post(address, timeout=120, verify=NO_CERTIFICATES, **body).status_code)
 
 
 def converse(message: str | bytes, port: int) -> str:
@@ -80,7 +84,13 @@ def kinds() -> Iterator[tuple[str, Send]]:
     yield "CSV, gzip, 31 million rows", inflated(TONES, b"0\n1\n" * 15 * MB)
     yield "CSV, 1 million rows", partial(post, TONES, content=b"0\n1\n" * (MB // 2))
     yield "CSV, gzip, cells with units", inflated(TONES, b"0V\n1V\n" * 5 * MB)
-    yield "multipart, CSV", partial(post, TONES, files={"file": ("a.csv", b"0\n1\n" * 8 * MB)})
+    form = httpx.Request("POST", "/", files={"file": ("a.csv", b"0\n1\n" * 8 * MB)})
+    yield (
+        "multipart, CSV",
+        partial(
+            post, TONES, content=form.read(), headers={"Content-Type": form.headers["Content-Type"]}
+        ),
+    )
     yield ".csv.gz", partial(post, TONES, content=gzip.compress(b"0\n1\n" * 15 * MB))
     yield ".zip of a CSV", partial(post, TONES, content=zipped("a.csv", b"0,1\n1,0\n" * 7 * MB))
     soundfile.write(wav := io.BytesIO(), np.tile([0, 0.5], 12 * MB), 8000, format="WAV")
@@ -90,9 +100,16 @@ def kinds() -> Iterator[tuple[str, Send]]:
     yield "raw samples, gzip", inflated(f"{TONES}&dtype=s16", b"\0\0\1\0" * 32 * MB)
     lines = {"content": b"\0\0\1\0" * 2 * MB, "headers": {"Accept": "application/jsonl"}}
     yield "frames as JSON Lines", partial(post, f"{TONES}&dtype=s16&frame=4096", **lines)
+    yield "small JSON, gzip", inflated(TONES, samples(120_000))
+    yield "small CSV, gzip", inflated(TONES, b"0V\n1V\n" * 40_000)
     yield "socket, JSON", partial(converse, '{"re": [%s0]}' % ("0,1," * (MB // 4 - 9)))
     yield "socket, binary", partial(converse, bytes(MB))
     yield "socket, 16 MiB of JSON", partial(converse, '{"re": [%s0]}' % ("0,1," * (4 * MB - 9)))
+
+
+def cpu_seconds(server: psutil.Process) -> float:
+    """With those of its readers, running or ended."""
+    return sum(sum(each.cpu_times()[:4]) for each in (server, *server.children()))
 
 
 def measured(send: Send, count: int) -> list[str]:
@@ -101,6 +118,7 @@ def measured(send: Send, count: int) -> list[str]:
         server, done = process_at(port), threading.Event()
         http.get(probe := f"http://127.0.0.1:{port}/healthz")
         idle, peaks, waits = memory_of(server), [0], [0.0]
+        worked = cpu_seconds(server)
         if sys.platform == "linux":  # each thread's stack counts here, though little of it is used
             server.rlimit(psutil.RLIMIT_DATA, [server.memory_info().data + 2 * ALLOWED] * 2)
 
@@ -119,9 +137,11 @@ def measured(send: Send, count: int) -> list[str]:
             finally:
                 done.set()
             [each.result() for each in watchers]
+        seconds, worked = time.perf_counter() - began, cpu_seconds(server) - worked
     return [
         ", ".join(f"{times} x {outcome}" for outcome, times in sorted(outcomes.items())),
-        f"{time.perf_counter() - began:.1f}",
+        f"{seconds:.1f}",
+        f"{worked:.1f}",
         against(max(peaks) / MB, ALLOWED / MB, at_most=True),
         against(max(waits), 1, at_most=True),
     ]
@@ -129,15 +149,20 @@ def measured(send: Send, count: int) -> list[str]:
 
 def main() -> None:
     """Any arguments are parts of the names of the kinds to send."""
+    logging.getLogger(
+        "websockets.client"
+    ).disabled = True  # it reports each socket that was cut off
     print(hardware())
     print(f"MAX_MEMORY is {MAX_MEMORY // MB} MiB, and MAX_SECONDS is {MAX_SECONDS}.")
     rows = (
         [name, *measured(send, count)]
         for name, send in kinds()
-        for count in (1, AT_ONCE)
+        for count in (1, CROWD if name.startswith("small") else AT_ONCE)
         if any(part in name for part in sys.argv[1:] or [""])
     )
-    print_table(["body", "answers", "seconds", "MiB over idle", "slowest probe, s"], rows)
+    print_table(
+        ["body", "answers", "seconds", "CPU seconds", "MiB over idle", "slowest probe, s"], rows
+    )
 
 
 if __name__ == "__main__":

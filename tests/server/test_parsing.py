@@ -25,7 +25,7 @@ GZIPPED = {"Content-Encoding": "gzip"}
 
 
 def parsed(text):
-    outline = _json.outline(Text(text, 0, len(text)), lambda: None)
+    outline = _json.outline(Text(text, 0, len(text)), 100 * MB, lambda: None)
     return _json.parsed(outline, Settings(), lambda: None)
 
 
@@ -54,7 +54,9 @@ def test_a_mistake_in_or_after_a_list_is_placed(monkeypatch, fault):
         assert len(before) - 1 <= place <= len(before + fault)
 
 
-def test_an_object_of_countless_keys_is_refused():
+def test_countless_keys_or_objects_are_refused_before_they_are_checked():
+    with pytest.raises(Problem, match="objects"):
+        parsed(json.dumps([{}] * 70_000).encode())
     with pytest.raises(Problem, match="keys"):
         parsed(json.dumps(dict.fromkeys(range(1001))).encode())
 

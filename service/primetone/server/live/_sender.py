@@ -6,7 +6,7 @@ waiting. That is the back-pressure, and bounds what a socket holds to two batche
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import ExitStack, asynccontextmanager
 from functools import partial
 from time import perf_counter
@@ -27,13 +27,16 @@ from ..request._documents import Text
 from ..request._errand import Errand
 from ..request._schemas import DistortionSocketQuery, SocketQuery, Vector
 from ..work._engine import Engine
-from ..work._tone_requests import QUICK_LENGTH, in_samples, record_plan, tone_memory
+from ..work._tone_requests import in_samples, record_plan, tone_memory
 from ..work._work import Alone, Work
 from ._feeds import Feed, Feeds
 from ._figures import Figures, News
 
 _LONGEST_FRAME = 2**22
 _FRAME_BYTES = 32  # for each sample: as a complex double, in the frame that fills and the one taken
+# Samples. Each thread keeps scratch memory for every size of batch that it has met, so the large
+# batches of a stream that has fallen behind all go to the threads for long work.
+_QUICK_BATCH = 2**15
 _SLICE = 2**18  # bytes or numbers of a message, which are decoded at once
 
 
@@ -137,9 +140,18 @@ class Sender:
             return rows, self._figures.news(piece, results, is_watched) if is_wanted else None
 
         is_slow = query.trace or isinstance(stream.plan, JointPlan)
-        heavy = is_slow or len(piece.samples) > QUICK_LENGTH
+        heavy = is_slow or len(piece.samples) > _QUICK_BATCH
         memory = tone_memory(stream.plan, Capture(piece.samples, self._rate))
         return Work(Alone, compute, tuple, heavy, memory)
+
+    async def _send(self, rows: Iterable[str]) -> None:
+        """A sender that has stopped reading must not keep a name, so it is cut off."""
+        patience = self._engine.settings.max_idle_seconds if self._query.name else None
+        async with asyncio.timeout(patience) as timeout:
+            for row in rows:
+                await self._socket.send_text(row)
+                if patience:
+                    timeout.reschedule(asyncio.get_running_loop().time() + patience)
 
     async def _answer(self, reader: asyncio.Task[bool]) -> None:
         """The frames before a bad message are answered before its error is raised."""
@@ -157,8 +169,7 @@ class Sender:
             rows, news = await self._engine.run(partial(self._work, piece, late))
             if news:
                 self._feed.publish(news)
-            for row in () if has_left else rows:
-                await self._socket.send_text(row)
+            await self._send(() if has_left else rows)
             waited, since = began - since, perf_counter()
             late = pace.note(since - began, waited, len(piece.arrivals) * self._hop / self._rate)
 

@@ -12,11 +12,11 @@ from time import perf_counter
 from typing import Any, TypeVar
 
 from ...backends._driver import poll_stop
-from .._problems import Problem, out_of_time
+from .._problems import out_of_time
 from ..work._engine import Engine
 from ..work._work import Alone, Work
 from ._documents import Poll, Text
-from ._json import BINARY_FORMS, outline, parsed
+from ._json import outline, parsed
 
 _SLIGHT_JSON = 2**14  # bytes, which the event loop parses itself, within about a millisecond
 _QUICK_JSON = 2**18  # bytes, which are parsed within a slice
@@ -45,7 +45,7 @@ class Errand(ExitStack):
         return outcome
 
     @asynccontextmanager
-    async def waiting(self) -> AsyncIterator[None]:
+    async def _waiting(self) -> AsyncIterator[None]:
         """Around a wait for something other than the engine."""
         try:
             async with asyncio.timeout(self.deadline - perf_counter()):
@@ -53,13 +53,23 @@ class Errand(ExitStack):
         except TimeoutError:
             raise out_of_time(self.settings.max_seconds, has_started=False) from None
 
+    @asynccontextmanager
+    async def place_in(self, places: asyncio.Semaphore) -> AsyncIterator[None]:
+        async with self._waiting():
+            await places.acquire()
+        try:
+            yield
+        finally:
+            places.release()
+
     async def document(
         self, size: int, find: Callable[[Poll], Text | None], check: Callable[[Any], T]
     ) -> T | None:
         """What `check` makes of the JSON that `find` gives, which has about `size` bytes."""
+        inputs = self.engine.inputs
 
         def outlined(poll: Poll) -> Any:
-            return (text := find(poll)) and outline(text, poll)
+            return (text := find(poll)) and outline(text, inputs.size, poll)
 
         def checked(poll: Poll) -> T:
             return check(parsed(found, self.settings, poll))
@@ -68,15 +78,7 @@ class Errand(ExitStack):
             return checked(_go_on) if (found := outlined(_go_on)) else None
         if not (found := await self.step(outlined, heavy=size > _QUICK_JSON)):
             return None
-        inputs = self.engine.inputs
-        if found.memory > inputs.size:
-            raise Problem(
-                413,
-                "limit",
-                f"the JSON would take {found.memory:,} bytes of memory to parse, and this server "
-                f"has {inputs.size:,} for that (half of PRIMETONE_MAX_MEMORY); {BINARY_FORMS}",
-            )
-        async with self.waiting():
+        async with self._waiting():
             await inputs.take(found.memory)
         self.callback(inputs.give_back, found.memory)
         return await self.step(checked, heavy=size > _QUICK_JSON, memory=found.memory)

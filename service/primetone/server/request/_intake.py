@@ -40,6 +40,11 @@ Options = TypeVar("Options", bound=Query)
 _query_params = lru_cache(maxsize=256)(QueryParams)  # an instrument repeats its query
 
 
+def looking_over(size: int, settings: Settings) -> int:
+    """The memory for checking or converting a body of so many bytes; none if that is quick work."""
+    return min(_SWELLING * size, settings.max_memory // 4) * (size > IN_MEMORY)
+
+
 class Posted(Request):
     """A request whose body is `content`. If that holds JSON, `document` is its model."""
 
@@ -101,10 +106,10 @@ class Posted(Request):
 
     async def run(self, prepare: Callable[[], Work], size: int = 0) -> Any:
         """A worker checks the samples as well, so the event loop only moves bytes. `size` is that
-        of a file that `prepare` reads in place of the body."""
+        of a file that stands in place of the body."""
         await self.read()
-        size, most = size or self.content.size, self.settings.max_memory // 4
-        return await self.errand.run(prepare, min(_SWELLING * size, most) * (size > IN_MEMORY))
+        memory = looking_over(size or self.content.size, self.settings)
+        return await self.errand.run(prepare, memory)
 
 
 class DocumentRoute(APIRoute):

@@ -7,6 +7,8 @@ the skeleton, is parsed whole, and has limits of its own.
 
 import re
 import secrets
+import threading
+import time
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,10 +21,13 @@ from .._problems import Problem, over
 from .._settings import Settings
 from ._documents import Poll, Text
 
-BINARY_FORMS = "send the samples in binary: raw, as a .npy or WAV file, or in an envelope"
+_BINARY_FORMS = "send the samples in binary: raw, as a .npy or WAV file, or in an envelope"
 
 # A skeleton at these limits holds the parser for a few tenths of a second.
 _MOST_BYTES, _MOST_VALUES, _MOST_CONTAINERS = 2**25, 2**22, 2**19
+# Long ones are parsed one at a time, with a pause between in which the event loop can run.
+_LONG_SKELETON, _PAUSE_SECONDS, _LONG_PARSE = 2**20, 0.02, threading.Lock()
+_MOST_OBJECTS = 2**16  # of one list, unless the settings allow more; they are checked in one call
 _MOST_KEYS = 1000  # of one object; each that is unknown costs an error message
 # Bytes of memory: for a sample, with its copy as a complex number; for a byte of the skeleton, in
 # the parser; for a value in it; and for a list or an object, with the model that is made of it.
@@ -47,11 +52,17 @@ class Outline(NamedTuple):
 
 
 def _too_large(what: str) -> Problem:
-    return Problem(413, "limit", f"the JSON has over {what}; {BINARY_FORMS}")
+    return Problem(413, "limit", f"the JSON has over {what}; {_BINARY_FORMS}")
 
 
-def _numbers_at(text: Text, opening: int, poll: Poll) -> _Numbers | None:
-    """None for a list that holds anything else, which is left for the parser to name."""
+def _too_costly(most: int) -> Problem:
+    told = f"parsing the JSON would take over {most:,} bytes (half of PRIMETONE_MAX_MEMORY)"
+    return Problem(413, "limit", f"{told}; {_BINARY_FORMS}")
+
+
+def _numbers_at(text: Text, opening: int, most: int, poll: Poll) -> _Numbers | None:
+    """None for a list that holds anything else, which is left for the parser to name. It looks
+    no further once the numbers would take over `most` bytes."""
     cuts, length = [opening], 0
     while True:
         poll()
@@ -61,7 +72,7 @@ def _numbers_at(text: Text, opening: int, poll: Poll) -> _Numbers | None:
         if cuts[-1] < 0 or (piece := text.buffer[first : cuts[-1]]).translate(None, _OF_NUMBERS):
             return None
         length += piece.count(b",") + 1
-        if closing >= 0:
+        if closing >= 0 or _SAMPLE_BYTES * length > most:
             return _Numbers(cuts, length)
 
 
@@ -71,13 +82,16 @@ def _between(text: Text, lists: list[_Numbers]) -> list[Text]:
     return [Text(text.buffer, *span) for span in zip(starts, ends, strict=True)]
 
 
-def outline(text: Text, poll: Poll) -> Outline:
+def outline(text: Text, most: int, poll: Poll) -> Outline:
+    """Refuses a document that would take over `most` bytes to parse."""
     lists: list[_Numbers] = []
-    place, size = text.start, text.end - text.start
+    place, size, memory = text.start, text.end - text.start, 0
     end = min(place + _MOST_BYTES, text.end)  # of the search, which a skeleton cannot outrun
     while len(lists) <= _MOST_CONTAINERS and (match := _SAMPLES.search(text.buffer, place, end)):
         place = match.end()
-        if numbers := _numbers_at(text, place - 1, poll):
+        if numbers := _numbers_at(text, place - 1, most - memory, poll):
+            if (memory := memory + _SAMPLE_BYTES * numbers.length) > most:
+                raise _too_costly(most)
             lists.append(numbers)
             taken, place = numbers.cuts[-1] - place, numbers.cuts[-1]
             size, end = size - taken, min(end + taken, text.end)
@@ -89,10 +103,12 @@ def outline(text: Text, poll: Poll) -> Outline:
     if containers > _MOST_CONTAINERS:
         raise _too_large(f"{_MOST_CONTAINERS:,} lists and objects")
     if size > _MOST_BYTES or values > _MOST_VALUES:
-        most = f"{_MOST_BYTES:,} bytes or {_MOST_VALUES:,} values"
-        raise _too_large(f"{most} outside its lists of samples, which hold finite numbers only")
-    memory = _TEXT_BYTES * size + _VALUE_BYTES * values + _CONTAINER_BYTES * containers
-    return Outline(text, lists, memory + _SAMPLE_BYTES * sum(each.length for each in lists))
+        what = f"{_MOST_BYTES:,} bytes or {_MOST_VALUES:,} values"
+        raise _too_large(f"{what} outside its lists of samples, which hold finite numbers only")
+    memory += _TEXT_BYTES * size + _VALUE_BYTES * values + _CONTAINER_BYTES * containers
+    if memory > most:
+        raise _too_costly(most)
+    return Outline(text, lists, memory)
 
 
 def _not_json(error: orjson.JSONDecodeError, place: int, settings: Settings) -> Exception:
@@ -118,17 +134,35 @@ def _array(text: Text, numbers: _Numbers, settings: Settings, poll: Poll) -> NDA
     return values
 
 
+def _loaded(skeleton: bytes) -> Any:
+    if len(skeleton) < _LONG_SKELETON:
+        return orjson.loads(skeleton)
+    with _LONG_PARSE:
+        try:
+            return orjson.loads(skeleton)
+        finally:
+            time.sleep(_PAUSE_SECONDS)
+
+
 def _skeleton(text: Text, lists: list[_Numbers], settings: Settings) -> Any:
     parts = [text.buffer[part.start : part.end] for part in _between(text, lists)]
     marks = [f'"{_STAND_IN}{number}"'.encode() for number in range(len(lists))]
     try:
-        return orjson.loads(b"".join(map(bytes.__add__, parts, [*marks, b""])))
+        return _loaded(b"".join(map(bytes.__add__, parts, [*marks, b""])))
     except orjson.JSONDecodeError as error:
         place = error.pos
         for numbers, mark in zip(lists, marks, strict=True):
             if text.start + place > numbers.cuts[0]:
                 place += numbers.cuts[-1] + 1 - numbers.cuts[0] - len(mark)
         raise _not_json(error, place, settings) from None
+
+
+def _check_length(container: Any, settings: Settings) -> None:
+    if isinstance(container, dict):
+        raise Problem(413, "limit", f"an object in the JSON has over {_MOST_KEYS:,} keys")
+    most = max(_MOST_OBJECTS, settings.max_k, settings.max_signals)
+    if isinstance(container[0], dict) and len(container) > most:
+        raise Problem(413, "limit", f"a list in the JSON has over {most:,} objects")
 
 
 def parsed(outlined: Outline, settings: Settings, poll: Poll) -> Any:
@@ -143,9 +177,9 @@ def parsed(outlined: Outline, settings: Settings, poll: Poll) -> Any:
         inner = []
         for container in level:
             poll()
+            if len(container) > _MOST_KEYS:
+                _check_length(container, settings)
             is_object = isinstance(container, dict)
-            if is_object and len(container) > _MOST_KEYS:
-                raise Problem(413, "limit", f"an object in the JSON has over {_MOST_KEYS:,} keys")
             for key, value in container.items() if is_object else enumerate(container):
                 if type(value) is str and value.startswith(_STAND_IN):
                     numbers = lists[int(value[len(_STAND_IN) :])]

@@ -109,9 +109,7 @@ class Readers:
     async def capture(self, errand: Errand, reading: Reading, folder: Folder, size: int) -> Capture:
         """Of a file of `size` bytes. Each try waits for its grant in the server's memory."""
         grant = max(_SWELLING * size, _LEAST_GRANT)
-        async with errand.waiting():
-            await self._free.acquire()
-        try:
+        async with errand.place_in(self._free):
             while True:
                 grant = min(grant, self._most)
                 read = partial(self._read, reading, folder, grant)
@@ -124,8 +122,6 @@ class Readers:
                         "binary form, which is read from disk: WAV, .npy or raw samples"
                     )
                 grant *= _GROWTH
-        finally:
-            self._free.release()
 
     def stop(self) -> None:
         for reader in list(self._all):

@@ -7,7 +7,8 @@ import re
 import signal
 import traceback
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,6 +67,13 @@ class _Pickler(pickle.Pickler):
             for first in range(0, len(values), _PIECE):
                 file.write(values[first : first + _PIECE].tobytes())
         return name
+
+    def reducer_override(self, value: Any) -> Any:
+        """A capture's own pickling would decode all its samples into memory."""
+        if not isinstance(value, Capture):
+            return NotImplemented
+        given = {each.name: getattr(value, each.name) for each in fields(value)}
+        return partial(type(value), **given), ()
 
     def persistent_id(self, value: Any) -> tuple[str, float | None] | None:
         """The file's name, and the scale of integers that were decoded for it."""

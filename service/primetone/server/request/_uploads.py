@@ -2,9 +2,8 @@
 
 import asyncio
 import secrets
-import threading
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,8 +16,9 @@ from ..connection._gate import ADDED_HEADERS
 from ..work._work import Work
 from ._body import IN_MEMORY
 from ._documents import Poll
+from ._errand import Errand
 from ._form import Form, own_name
-from ._intake import Posted
+from ._intake import Posted, looking_over
 from ._readers import Readers
 from ._reading import Reading
 from ._schemas import FileQuery
@@ -34,10 +34,6 @@ class _File(NamedTuple):
     folder: Folder
     path: Path
     size: int
-
-
-class _NotLightError(LimitError):
-    pass
 
 
 def _stored(request: Posted, query: FileQuery, poll: Poll) -> tuple[_File, FileQuery]:
@@ -57,7 +53,7 @@ class Uploads:
     def __init__(self, spool: Spool) -> None:
         self._spool, self._readers = spool, Readers(spool.settings)
         self._kept: dict[str, tuple[_File, asyncio.TimerHandle]] = {}  # the least recent first
-        self._light = threading.Semaphore(_LIGHT_AT_ONCE)
+        self._light = asyncio.Semaphore(_LIGHT_AT_ONCE)
 
     def _keep(self, name: str, file: _File) -> None:
         file.folder.share()
@@ -94,6 +90,23 @@ class Uploads:
         request.errand.callback(file.folder.release)
         return file, query
 
+    async def _capture(self, errand: Errand, file: _File, options: dict[str, Any]) -> Capture:
+        """A file that can be mapped, or that is light, is read here. Any other goes to a reader."""
+
+        def read_here(_: Poll) -> Capture:
+            with disk_errors():
+                return Reading(file.path, options, file.folder.path).capture(_LIGHT)
+
+        with suppress(LimitError):
+            if file.size > _LIGHT:
+                memory = looking_over(file.size, errand.settings)
+                return await errand.step(read_here, heavy=bool(memory), memory=memory)
+            async with errand.place_in(self._light):
+                return await errand.step(read_here)
+        errand.callback((scratch := Folder(self._spool)).release)
+        reading = Reading(file.path, options, scratch.path)
+        return await self._readers.capture(errand, reading, scratch, file.size)
+
     async def answer(
         self, request: Posted, query: FileQuery, work_for: Callable[[Capture, Any], Work]
     ) -> Any:
@@ -102,24 +115,8 @@ class Uploads:
         options = query.model_dump(include={*READING, "uneven", "center_frequency"})
         options["channels"] = getattr(query, "channels", None)
 
-        def prepare(capture: Capture) -> Work:
-            return work_for(within(capture, query.span), query)
-
-        def read_here() -> Work:
-            try:
-                with disk_errors(), self._light if file.size <= _LIGHT else nullcontext():
-                    capture = Reading(file.path, options, file.folder.path).capture(_LIGHT)
-            except LimitError:
-                raise _NotLightError from None
-            return prepare(capture)
-
-        try:
-            return await request.run(read_here, file.size)
-        except _NotLightError:
-            request.errand.callback((scratch := Folder(self._spool)).release)
-        reading = Reading(file.path, options, scratch.path)
-        capture = await self._readers.capture(request.errand, reading, scratch, file.size)
-        return await request.run(partial(prepare, capture), file.size)
+        capture = await self._capture(request.errand, file, options)
+        return await request.run(lambda: work_for(within(capture, query.span), query), file.size)
 
     def close(self) -> None:
         self._readers.stop()

@@ -23,6 +23,9 @@ _STREAMS = 2  # long jobs at a time on a GPU, so that one's copies overlap the o
 # Jobs under this share of max_memory have room of their own, and never wait for a large one.
 _MODEST_SHARE = 1 / 16
 _LEAST_MEMORY = 2**23  # counted for any long job, for its thread and that thread's scratch
+# Threads that are kept when idle, and those that do quick work at once, are not counted in a room.
+# Each may hold 40 MiB of scratch, so their number follows max_memory.
+_MEMORY_FOR_A_THREAD, _FEWEST_THREADS = 2**28, 3
 _LAST_SECONDS = 5.0  # for work that was given up to reach its next launch, at shutdown
 
 _Departure = Callable[[], Awaitable[Any]]  # returns once the client has left
@@ -56,9 +59,10 @@ class _Job:
 
 
 _Batch = list[tuple[_Job, Work]]
+_Outcomes = list[tuple[_Job, Any]]
 
 
-def _settle(outcomes: list[tuple[_Job, Any]]) -> None:
+def _settle(outcomes: _Outcomes) -> None:
     for job, outcome in outcomes:
         if not job.future.done():
             job.future.set_result(outcome)
@@ -67,8 +71,8 @@ def _settle(outcomes: list[tuple[_Job, Any]]) -> None:
 class _Device:
     """The CPU, or one GPU."""
 
-    def __init__(self, backend: str, settle: Callable[[], None], width: int) -> None:
-        self.backend, self.crew, self.turns = backend, Crew(settle), Turns(width)
+    def __init__(self, backend: str, settle: Callable[[], None], width: int, threads: int) -> None:
+        self.backend, self.crew, self.turns = backend, Crew(settle, threads), Turns(width)
         self.long_jobs: set[int] = set()
         self.shift = 0  # of the thread that takes quick work here
         self.busy_since: dict[int, float] = {}  # by shift
@@ -85,12 +89,16 @@ class Engine:
         self.settings, self.metrics = settings, metrics
         choice = choose_backend(settings.backend, settings.threads)
         name = "cuda" if choice.least_name == "cuda" else "auto"
-        gpus = [_Device(name, partial(self._bind, n), _STREAMS) for n in range(gpus_for(choice))]
-        self._quick = gpus if name == "cuda" else [_Device("cpu", lambda: None, 1)]
+        self._threads = threads = max(_FEWEST_THREADS, settings.max_memory // _MEMORY_FOR_A_THREAD)
+        gpus = [
+            _Device(name, partial(self._bind, n), _STREAMS, threads)
+            for n in range(gpus_for(choice))
+        ]
+        self._quick = gpus if name == "cuda" else [_Device("cpu", lambda: None, 1, threads)]
         self._long = gpus or self._quick
         self.backend = "cuda" if gpus else "cpu"
         self.fault: str | None = None
-        self._queue: SimpleQueue[Callable[[_Device], None] | None] = SimpleQueue()
+        self._queue: SimpleQueue[Callable[[_Device], _Outcomes] | None] = SimpleQueue()
         self._filling: dict[Hashable, _Batch] = {}  # batches that have not begun
         self._lock = threading.Lock()
         self._rooms = Room(settings.max_memory), Room(settings.max_memory // 4)
@@ -154,7 +162,8 @@ class Engine:
                 job.watcher = asyncio.create_task(self._watch(job))
         for device in self._quick:
             now = perf_counter()
-            if now - device.busy_since.get(device.shift, now) > SLICE_SECONDS:
+            is_overdue = now - device.busy_since.get(device.shift, now) > SLICE_SECONDS
+            if is_overdue and len(device.busy_since) < self._threads:
                 self._relieve(device)
         self._sweeps, self._sweeping = self._sweeps + 1, bool(self._open)
         if self._sweeping:
@@ -186,22 +195,23 @@ class Engine:
         while device.shift <= shift and (task := self._queue.get()):
             device.busy_since[shift] = perf_counter()
             self._busy.add(threading.get_ident())
-            task(device)
+            self._answer(task(device))
             self._busy.discard(threading.get_ident())
             del task, device.busy_since[shift]
 
-    def _start_long(self, task: Callable[..., None], jobs: list[_Job], memory: int) -> bool:
+    def _start_long(self, task: Callable[..., _Outcomes], jobs: list[_Job], memory: int) -> bool:
         device, memory = min(self._long, key=lambda d: len(d.long_jobs)), max(memory, _LEAST_MEMORY)
         room, first = self._rooms[memory <= _MODEST_SHARE * self.settings.max_memory], jobs[0]
 
-        def run() -> None:
+        def run() -> Callable[[], None]:
             self._busy.add(threading.get_ident())
             with room.held(memory, first.arrival, lambda: all(job.future.done() for job in jobs)):
                 (slices := Slices(device.turns)).give_way()
-                task(device, slices)
+                outcomes = task(device, slices)
                 slices.end()
             device.long_jobs.discard(id(task))
             self._busy.discard(threading.get_ident())
+            return partial(self._answer, outcomes)
 
         device.long_jobs.add(id(task))
         try:
@@ -212,26 +222,28 @@ class Engine:
             return False
         return True
 
-    def _prepare(self, job: _Job, *_: object) -> None:
+    def _prepare(self, job: _Job, *_: object) -> _Outcomes:
         """A new batch goes to the end of the queue, so whatever is waiting can join it."""
         if job.future.done():
-            return
+            return []
         try:
             work = job.prepare()
         except Exception as error:
-            return self._answer([(job, error)])
+            return [(job, error)]
         is_long = work.heavy or bool(job.loading)
         kind = work.kind, is_long
         most = 1 if is_long and self.backend == "cpu" else self.settings.max_batch
         with self._lock:
             if 0 < len(batch := self._filling.get(kind, [])) < most:
-                return batch.append((job, work))
+                batch.append((job, work))
+                return []
             batch = self._filling[kind] = [(job, work)]
         compute = partial(self._compute, kind, batch)
         if not is_long:
             self._queue.put(compute)
         elif not self._start_long(compute, [job], max(work.memory, job.loading)):
-            self._answer([(other, MemoryError()) for other, _ in self._close(kind, batch)])
+            return [(other, MemoryError()) for other, _ in self._close(kind, batch)]
+        return []
 
     def _close(self, kind: Hashable, batch: _Batch) -> _Batch:
         """Those of its jobs that are still wanted. No other can join it from now on."""
@@ -242,9 +254,9 @@ class Engine:
 
     def _compute(
         self, kind: Hashable, batch: _Batch, device: _Device, taken: Slices | None = None
-    ) -> None:
+    ) -> _Outcomes:
         if not (batch := self._close(kind, batch)):
-            return
+            return []
         jobs, slices = [job for job, _ in batch], taken or Slices(device.turns)
         self.metrics.batches.observe(len(jobs))
         for job in jobs:
@@ -261,9 +273,11 @@ class Engine:
         how = {"stop": stop, "backend": device.backend, "workers": self.settings.threads}
         outcomes = outcomes_of([work for _, work in batch], **how)
         slices.end()
-        self._answer(list(zip(jobs, outcomes, strict=True)))
+        return list(zip(jobs, outcomes, strict=True))
 
-    def _answer(self, outcomes: list[tuple[_Job, Any]]) -> None:
+    def _answer(self, outcomes: _Outcomes) -> None:
+        if not outcomes:
+            return
         for _, outcome in outcomes:
             if isinstance(outcome, BackendError):
                 self._fail(outcome)

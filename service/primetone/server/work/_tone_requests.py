@@ -44,7 +44,7 @@ from ._saved_plans import as_planned, require_same_grids
 from ._transforms import check_k, tone_plan
 from ._work import Alone, Answer, Work
 
-QUICK_LENGTH = 2**17  # samples, and tones, that take a few milliseconds
+_QUICK_LENGTH = 2**17  # samples, and tones, that take a few milliseconds
 _QUICK_K = 50
 _HIGHEST_RATE = 1e290  # beyond it, or under its inverse, times and frequencies overflow a double
 _SAMPLE_BYTES = 64  # of memory, for each sample that is held
@@ -153,7 +153,7 @@ def record_work(
             raise InputError("hop needs frame as well")
         plan = record_plan(length, *asked)
         is_slow = options.trace or isinstance(plan, JointPlan) or capture.times is not None
-        heavy = is_slow or length > QUICK_LENGTH or getattr(options, "k", 0) > _QUICK_K
+        heavy = is_slow or length > _QUICK_LENGTH or getattr(options, "k", 0) > _QUICK_K
         memory = tone_memory(plan, capture) if heavy else 0
         return Work(plan, capture, partial(capture_answer, capture, options.trace), heavy, memory)
     frame, hop = in_samples(options.frame, options.hop, rate)

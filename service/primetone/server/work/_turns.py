@@ -19,20 +19,27 @@ _YOUNG_SECONDS = 0.5  # of work done; until then a job's client is taken to be w
 _SMALL_SHARE = 1 / 64  # of an allowance; a request for less need not wait behind a larger one
 _SPARE_SECONDS = 60.0  # for which an idle thread keeps its scratch memory and FFT plans
 
+# It may return a last step, for when its thread is free again. A client that asks again as soon as
+# it has its answer then gets the same thread, whose scratch memory is in place.
+Task = Callable[[], Callable[[], None] | None]
+
 
 class Crew:
-    """Starts each task at once, on an idle thread or a new one. `settle` readies a new thread."""
+    """Starts each task at once, on an idle thread or a new one. `settle` readies a new thread.
 
-    def __init__(self, settle: Callable[[], None]) -> None:
-        self._settle, self._lock = settle, threading.Lock()
-        self._idle: list[SimpleQueue[Callable[[], None] | None]] = []
+    A thread keeps its scratch memory, so only `most_kept` of them outlive their first task.
+    """
+
+    def __init__(self, settle: Callable[[], None], most_kept: int) -> None:
+        self._settle, self._lock, self._places = settle, threading.Lock(), most_kept
+        self._idle: list[SimpleQueue[Task | None]] = []
         self._is_dismissed = False
 
-    def run(self, task: Callable[[], None]) -> None:
+    def run(self, task: Task) -> None:
         with self._lock:
             if self._idle:
                 return self._idle.pop().put(task)
-        inbox: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        inbox: SimpleQueue[Task | None] = SimpleQueue()
         inbox.put(task)
         threading.Thread(target=self._work, args=(inbox,), daemon=True).start()
 
@@ -42,24 +49,29 @@ class Crew:
             while self._idle:
                 self._idle.pop().put(None)
 
-    def _work(self, inbox: SimpleQueue[Callable[[], None] | None]) -> None:
+    def _work(self, inbox: SimpleQueue[Task | None]) -> None:
         self._settle()
+        is_kept = False
         while True:
             try:
                 task = inbox.get(timeout=_SPARE_SECONDS)
             except Empty:
                 with self._lock:
                     if inbox in self._idle[:-1]:  # the latest stays, so that one is always warm
+                        self._places += 1
                         return self._idle.remove(inbox)
                 continue
             if task is None:
                 return
-            task()
+            last_step = task()
             del task  # it holds a request's samples
             with self._lock:
-                if self._is_dismissed:
-                    return
-                self._idle.append(inbox)
+                if self._places and not is_kept:
+                    self._places, is_kept = self._places - 1, True
+                self._idle.append(inbox) if is_kept and not self._is_dismissed else inbox.put(None)
+            if last_step:
+                last_step()
+            del last_step
 
 
 class Turns:
