@@ -75,6 +75,8 @@ INLINE i64 cell_of(const Layout& layout, i64 q, i64 frequency, i64 band) {
     return band * q + mod(line_of(layout, frequency, band), q);
 }
 
+INLINE i64 band_of(i64 cell, i64 q) { return (cell >= q) + (cell >= 2 * q) + (cell >= 3 * q); }
+
 // Gives each open tone its home cell, and the one other whose cell could show the same true tone,
 // or -1. A tone's line in a later sub-band is the same or a bandwidth higher. False if any has two.
 OUTLINE bool find_partners(Counter& counter, const Layout& layout, i64 q) {
@@ -91,7 +93,7 @@ OUTLINE bool find_partners(Counter& counter, const Layout& layout, i64 q) {
     SYNC();
     i64 most = 0;
     EACH(i, open) {
-        const i64 home = home_band(layout, counter.frequency[counter.tone[i]]);
+        const i64 home = band_of(counter.cell[i], q);
         const i64 bin = counter.cell[i] - home * q;
         i64 others = -ONE_TONE - i;
         for (i64 band = 0; band < bands; ++band) {
@@ -128,7 +130,7 @@ OUTLINE void find_levels(const Counter& counter, const Evidence& evidence, i64 q
 
 // What open tone `i` puts in a cell at shift 0.
 INLINE cplx put_by(const Counter& counter, const Evidence& evidence, i64 q, i64 i, i64 cell) {
-    const i64 t = counter.tone[i], band = (cell >= q) + (cell >= 2 * q) + (cell >= 3 * q);
+    const i64 t = counter.tone[i], band = band_of(cell, q);
     if (cell_of(evidence.layout, q, counter.frequency[t], band) != cell) return {0, 0};
     return counter.coefficient[t] *
            (counter.unit * evidence.gain[t * evidence.layout.bands + band]);
@@ -199,7 +201,7 @@ OUTLINE Ruling rule_on(Counter& counter, const Evidence& evidence, i64 q) {
             shifts = larger(shifts, taken);
             continue;
         }
-        const i64 band = home_band(layout, counter.frequency[t]);
+        const i64 band = band_of(counter.cell[i], q);
         const double gain = evidence.gain[t * layout.bands + band], error = counter.level[i] / gain;
         const double size = sqrt(power(counter.coefficient[t] * counter.unit));
         uncounted += !(error < size);

@@ -2,6 +2,23 @@
 
 #define MAX_SWEEPS 48
 
+// As `turns_of`, to a few roundings and in half the time: the angle is taken from the nearest
+// sixteenth of a turn, where a short series serves.
+INLINE double quick_turns_of(cplx a) {
+    constexpr double TANGENT = 0.41421356237309504880;  // of a sixteenth
+    const double x = fabs(a.re), y = fabs(a.im), low = smaller(x, y), high = larger(x, y);
+    const bool is_past_one = low > 0.1989 * high, is_past_two = low > 0.6682 * high;
+    const double from = is_past_two ? 1 : is_past_one ? TANGENT : 0;
+    const double t = (low - from * high) / larger(high + from * low, 1e-300), tt = t * t;
+    double series = 1 / 21.;
+    UNROLL
+    for (int odd = 19; odd > 0; odd -= 2) series = 1. / odd - tt * series;
+    double turns = t * series * (1 / TWO_PI) + 0.0625 * (is_past_one + is_past_two);
+    turns = y > x ? 0.25 - turns : turns;
+    turns = a.re < 0 ? 0.5 - turns : turns;
+    return a.im < 0 ? -turns : turns;
+}
+
 // The line of bin h modulo q that lies in the band and nearest to `estimate`, which is known only
 // modulo the bandwidth.
 INLINE i64 snap(i64 estimate, i64 h, i64 q, i64 lowest, i64 bandwidth) {
@@ -53,7 +70,7 @@ INLINE i64 decode(const Peeler& p, i64 g, i64 band, i64 h, cplx& coefficient) {
     for (i64 s = 1; s < shifts; ++s) {
         const i64 shift = layout.offset[s].shift;
         const double miss =
-            turns_of(y[s * q] * conjugate(y[0])) - (s > 1 ? turns_at(line, shift, n) : 0);
+            quick_turns_of(y[s * q] * conjugate(y[0])) - (s > 1 ? turns_at(line, shift, n) : 0);
         const double step = (miss - nearest(miss)) * ((double)n / (double)shift);
         line += (i64)(step + (step < 0 ? -0.5 : 0.5));
     }

@@ -138,7 +138,8 @@ def _run_together(
             signal, recovery = jobs[number]
             try:
                 outcome = outcomes.pop(number)
-                poll_stop(stop, (number,))
+                if stop:
+                    poll_stop(stop, (number,))
                 step, inputs[number] = recovery.send(outcome)
             except StopIteration as end:
                 end.value.backend = names[number]

@@ -25,7 +25,7 @@ _DENSE_BYTES = 48  # for each sample: the spectrum, the FFT's own buffer, and ma
 _ROUGH, _PRIME, _REAL = 1.7, 8, 0.45
 _SIDES = range(16, 4096)
 
-_TRIFLE = 300e3  # a search may always take this long, or short arrays would get none
+TRIFLE = 300e3  # a search may always take this long, or short arrays would get none
 _SURPLUS = 0.05  # of a dense FFT, that may go on more tones than were declared
 _LEAST_SURPLUS = 16  # tones, since a few are decoded in error and then withdrawn
 
@@ -92,13 +92,6 @@ def dense_cost(bandwidth: int, interpolated: bool, real: bool = False) -> float:
 @lru_cache(maxsize=256)
 def dense_memory(bandwidth: int) -> int:
     return bandwidth * _DENSE_BYTES * (1 if _is_smooth(bandwidth) else 4)
-
-
-def is_worth(cost: float, spent: float, dense: float, outlook: Outlook) -> bool:
-    """Whether to take a step, rather than finish by a dense FFT that costs `dense`."""
-    if spent + cost <= _TRIFLE:
-        return cost < dense
-    return cost <= outlook.step * dense and spent + cost <= outlook.in_all * dense
 
 
 def most_tones(sparsity: int, dense: float) -> float:

@@ -1,8 +1,8 @@
 """The grids among which the counting certificate chooses, once it knows the fit."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 from ...grids._interpolation import ELEMENTS, Kernel
 from ...grids._layout import Layout
@@ -14,7 +14,8 @@ _ELEMENT_GAIN = 6  # an element and its share of the FFT cost this much less tha
 _WIDEST_LADDER = 20  # doublings from one shift to the next
 
 
-class Offer(NamedTuple):
+@dataclass(frozen=True, slots=True, eq=False)
+class Offer:
     """Candidate lengths, as the moduli of a layout with every shift that may be needed."""
 
     layout: Layout
@@ -38,8 +39,9 @@ def likely_length(tones: int, apart: bool) -> float:
 
 def ladder_for(share: float) -> int:
     """The doublings from shift to shift that pin a tone whose bin errs by this share of it."""
-    stray = math.asin(min(share, 1)) / math.pi * 1.05
-    return min(int(math.log2(1 / stray - 1)), _WIDEST_LADDER) if stray > 1e-9 else _WIDEST_LADDER
+    stray = math.asin(share if share < 1 else 1) / math.pi * 1.05
+    doublings = int(math.log2(1 / stray - 1)) if stray > 1e-9 else _WIDEST_LADDER
+    return doublings if doublings < _WIDEST_LADDER else _WIDEST_LADDER
 
 
 def _primes(least: int, most: int) -> list[int]:

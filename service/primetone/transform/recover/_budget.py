@@ -1,8 +1,8 @@
 """The account of one recovery: what it has read, what it may read, and its answer."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,8 @@ def ask_for(answer: Spectrum, grids: tuple[Grid, ...]) -> Spectrum:
     return answer
 
 
-class _DenseWay(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _DenseWay:
     """Finishing by a dense FFT."""
 
     spare_points: float  # the most that may have been read before it
@@ -61,7 +62,7 @@ def _dense_way(settings: Settings, traits: Traits, is_streams: bool) -> _DenseWa
 class Tally:
     __slots__ = (
         *("settings", "signal", "outline", "method"),
-        *("reads", "points", "spent", "fit", "warnings", "_dense"),
+        *("reads", "points", "spent", "fit", "warnings", "_is_streams", "_dense"),
     )
 
     def __init__(self, settings: Settings, signal: Signal, outline: Outline) -> None:
@@ -71,17 +72,19 @@ class Tally:
         self.spent = 0.0  # nanoseconds, by the cost model
         self.fit: Report = NOTHING  # the best list of tones so far
         self.warnings: tuple[Caveat, ...] = ()
-        self._dense = _dense_way(settings, signal._traits, type(signal) is Streams)
+        self._is_streams = isinstance(signal, Streams)  # which alone may lack a grid
+        self._dense = _dense_way(settings, signal._traits, self._is_streams)
 
     def require(self, *layouts: Layout) -> None:
         """Asks for the grids of several steps at once, which spares an instrument a round trip."""
-        missing = [grid for layout in layouts for grid in self.signal._missing(layout)]
-        if missing:
-            raise GridsMissingError(tuple(dict.fromkeys(missing)))
+        if self._is_streams:
+            missing = [grid for layout in layouts for grid in self.signal._missing(layout)]
+            if missing:
+                raise GridsMissingError(tuple(dict.fromkeys(missing)))
 
     def charge(self, layout: Layout) -> None:
-        if missing := self.signal._missing(layout):
-            raise GridsMissingError(missing)
+        if self._is_streams:
+            self.require(layout)
         self.reads += layout.reads
         self.points += layout.points
         self.spent += _cost.step_cost(layout)
@@ -95,20 +98,21 @@ class Tally:
     def is_worth(self, cost: float, outlook: _cost.Outlook | None = None) -> bool:
         """False where it is better to finish densely than to take a step of this cost. Without
         an outlook it is a proof, which should settle the answer if the fit looks sparse."""
-        outlook = outlook or (_cost.SETTLING if self.looks_sparse else _cost.DOUBTFUL)
-        spare_points, dense, _ = self._dense
-        dense = dense if self.points <= spare_points else math.inf
-        return _cost.is_worth(cost, self.spent, dense, outlook)
+        way, spent = self._dense, self.spent + cost
+        dense = way.cost if self.points <= way.spare_points else math.inf
+        if spent <= _cost.TRIFLE:
+            return cost < dense
+        step, in_all = outlook or (_cost.SETTLING if self.looks_sparse else _cost.DOUBTFUL)
+        return cost <= step * dense and spent <= in_all * dense
 
     def most_tones(self) -> float:
         """That are worth peeling."""
-        spare_points, _, most = self._dense
-        return most if self.points <= spare_points else math.inf
+        return self._dense.most_tones if self.points <= self._dense.spare_points else math.inf
 
     @property
     def looks_sparse(self) -> bool:
         """Whether the fit has no more tones than declared, and leaves only noise."""
-        return bool(self.fit.quiet) and self.fit.count <= self.settings.sparsity
+        return self.fit.quiet != 0 and self.fit.count <= self.settings.sparsity
 
     @property
     def depth(self) -> float:

@@ -33,7 +33,7 @@ def recover(settings: Settings, signal: Signal, planned: Outline | None = None) 
         return _from_streams(settings, signal, planned)
     if planned is None or planned.interpolated != interpolated:
         planned = outline_for(settings, interpolated)
-    return start(Tally(settings, signal, planned))
+    return _METHODS[planned.method](Tally(settings, signal, planned))
 
 
 def _first_grids_missing(outline: Outline, streams: Streams) -> tuple[Grid, ...]:

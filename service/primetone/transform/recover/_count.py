@@ -1,9 +1,9 @@
 """The counting certificate: a few grids, chosen to suit the fit. docs/maths.md has its proof."""
 
 import math
-from array import array
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +44,8 @@ _FAINT = 1e-3  # of the weakest tone; under it, the sharp kernel's low gain does
 _MOST_GROWTH = 16  # of the error bound, through the errors of pinned tones that share a bin
 
 
-class _Terms(NamedTuple):
+@dataclass(slots=True)
+class _Terms:
     """An offer, and what a fit is expected to leave on it."""
 
     offer: Offer
@@ -98,45 +99,53 @@ def _on_fits(
 ) -> list[list[Any]]:
     """The words that the launches give for each signal."""
     backend, signals, inputs, _ = batch
-    words, levels = inputs[0][0].words, array("d")
-    for _, own in inputs:
-        levels.extend(own)
-    if (count := len(signals)) > 1:
+    (fit, levels), count = inputs[0], len(signals)
+    words = fit.words
+    if count > 1:
         words = np.concatenate([fit.words[: report_words(stage.capacity)] for fit, _ in inputs])
-    given = backend.upload(words, np.frombuffer(levels))
+        levels = [level for _, own in inputs for level in own]
+    given = backend.upload(words, np.array(levels, float))
     (found,) = backend.replay(launches, (count, stage, *settings), signals, *given)
-    return backend.download(found).reshape(count, -1).tolist()
+    listed = backend.download(found).tolist()
+    each = len(listed) // count
+    return [listed] if count == 1 else [listed[n : n + each] for n in range(0, len(listed), each)]
 
 
-def _run_kernel(tally: Tally, stage: Stage, weakest: float) -> Kernel:
-    """The kernel with the least work whose leakage does no harm."""
+def _run_kernel(tally: Tally, stage: Stage, weakest: float) -> tuple[Kernel, Leftover]:
+    """The kernel with the least work whose leakage does no harm, and what it would leave."""
     sharp = leftover_on(tally, stage, SHARP)
     if sharp.floor(SMALLEST) < _FAINT * weakest:
-        return SHARP
+        return SHARP, sharp
     short = leftover_on(tally, stage, SHORT_FIRST[1])
-    is_fine = short.rounding < min(short.noise / 16, _NOISY_SHARE / 16 * weakest)
-    return SHORT_FIRST[1] if is_fine else FLAT
+    if short.rounding < min(short.noise / 16, _NOISY_SHARE / 16 * weakest):
+        return SHORT_FIRST[1], short
+    return FLAT, leftover_on(tally, stage, FLAT)
 
 
-def _terms(tally: Tally, stage: Stage, kernel: Kernel, level: float, apart: bool) -> _Terms | None:
+def _terms(
+    tally: Tally, kernel: Kernel, left: Leftover, level: float, apart: bool
+) -> _Terms | None:
     """For grids whose bins err by `level`. None if no such grid could pin the weakest tone."""
-    left = leftover_on(tally, stage, kernel)
     least = (_LEVEL_IN_DEVIATIONS * left.noise / level) ** 2
     if not least < tally.settings.max_samples:
         return None
     length = rounded_size(least) if least > SMALLEST else SMALLEST
-    peak, floor = left.peak(length) + left.rounding, left.floor(length)
+    peak, floor = left.levels(length)
+    peak += left.rounding
     if (doublings := ladder_for((peak + floor) / tally.fit.least)) < 1:
         return None
     offer = offer_for(tally.settings.bandwidth, kernel, tally.fit.count, apart, length, doublings)
     return _Terms(offer, left, peak, floor)
 
 
-def _offers(tally: Tally, stage: Stage, level: float, apart: bool) -> list[_Terms]:
-    kernels: tuple[Kernel, ...] = (DIRECT,)
-    if tally.signal._traits.interpolated:
-        kernels = ELEMENTS, _run_kernel(tally, stage, level / _NOISY_SHARE)
-    return [terms for kernel in kernels if (terms := _terms(tally, stage, kernel, level, apart))]
+def _offers(tally: Tally, stage: Stage, level: float, apart: bool) -> tuple[_Terms, _Terms] | None:
+    """The cheaper and the surer, which may be the same."""
+    kernel = ELEMENTS if tally.signal._traits.interpolated else DIRECT
+    first = second = _terms(tally, kernel, leftover_on(tally, stage, kernel), level, apart)
+    if kernel is ELEMENTS:
+        kernel, left = _run_kernel(tally, stage, level / _NOISY_SHARE)
+        second = _terms(tally, kernel, left, level, apart) or first
+    return (first or second, second) if second else None
 
 
 def _is_dearer(tally: Tally, stage: Stage, layout: Layout) -> bool:
@@ -152,14 +161,15 @@ def _stage_levels(tally: Tally, stage: Stage, highest: float) -> Sequence[float]
     if not stage.clean:
         return NOT_FINITE, 0, 0
     left, peak = leftover_on(tally, stage, layout.kernel), fit.peak * math.sqrt(layout.offsets)
-    noise = deviations_for(stage.size) * left.noise / math.sqrt(stage.size)
+    noise = left.noise and deviations_for(stage.size) * left.noise / math.sqrt(stage.size)
     floor = max(peak, noise) + left.rounding
     # Ranking gives tones that differ by half the rounding one magnitude, and tilts the list.
     slack = fit.rounding / 2 + 1e-12 * fit.top
     return (peak + left.rounding, slack, floor) if floor <= highest else (NOT_FINITE, 0, 0)
 
 
-class Counting(NamedTuple):
+@dataclass(slots=True)
+class Counting:
     """How a fit would be counted, as far as that is known before its grids are chosen."""
 
     first: _Terms
@@ -179,7 +189,7 @@ def counting_for(tally: Tally, stage: Stage) -> Counting | None:
     level = level_with_room(tally) if spare else _NOISY_SHARE * fit.least
     if not (offers := _offers(tally, stage, level, spare > 0)):
         return None
-    first, second = offers[0], offers[-1]
+    first, second = offers
     stage_levels = _stage_levels(tally, stage, level / 3 if spare else math.inf)
     error = max(3 * stage_levels[2], first.peak + first.floor, second.peak + second.floor)
     room = room_grids(tally, stage, spare, error) if spare else None

@@ -1,7 +1,7 @@
 """What a right fit is expected to leave on grids that have not been read yet."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ...grids._interpolation import Kernel
 from ..plan._counting_grids import deviations_for
@@ -13,21 +13,23 @@ _FIT_DEVIATIONS = 4  # of the worst coefficient
 _SHARING = 3  # tones whose errors may meet in one bin
 
 
-class Leftover(NamedTuple):
+@dataclass(slots=True)
+class Leftover:
     """Levels are those of a tone at a sub-band's edge."""
 
     noise: float  # in the bin of a grid of length 1
     error: float  # that the fit's own errors leave in a bin
     rounding: float  # and leakage
 
-    def peak(self, length: int) -> float:
-        noise = _LARGEST_BIN * self.noise / math.sqrt(length)
-        return math.hypot(noise, self.error) + self.rounding
+    def levels(self, length: int) -> tuple[float, float]:
+        """On a grid of this length: the largest bin, and the floor, over which it is no noise."""
+        noise = self.noise / math.sqrt(length)
+        peak = math.hypot(_LARGEST_BIN * noise, self.error) + self.rounding
+        loudest = deviations_for(length) * noise if noise else 0.0
+        return peak, (loudest if loudest > peak else peak) + self.rounding
 
     def floor(self, length: int) -> float:
-        """More than this is no noise."""
-        noise = deviations_for(length) * self.noise / math.sqrt(length)
-        return max(noise, self.peak(length)) + self.rounding
+        return self.levels(length)[1]
 
 
 def leftover_on(tally: Tally, stage: Stage, kernel: Kernel) -> Leftover:

@@ -64,7 +64,7 @@ def _is_settled(tally: Tally, stage: Stage) -> bool:
     depth = tally.depth
     if not fit.quiet:  # a tail, for the floor or the depth to hold
         return max(fit.kth * tally.settings.certify, depth) > TAIL_CLEARANCE * fit.peak
-    if max(fit.kth, depth) > CLEARANCE * fit.peak:
+    if fit.kth > CLEARANCE * fit.peak or depth > CLEARANCE * fit.peak:
         return True
     return not depth and fit.peak <= _NEGLIGIBLE * fit.top
 
@@ -118,11 +118,12 @@ def _outlook(tally: Tally, stage: Stage) -> _cost.Outlook:
 
 
 def _is_worth(tally: Tally, stage: Stage) -> bool:
-    fit = tally.fit
-    each = _STALLED_TONE if stage.clean and fit.count else 1
-    tones = each * max(tally.settings.k - fit.count, 0) + _KNOWN_TONE * fit.count
-    cost = _cost.stage_cost(stage, tones)
-    return fit.count < tally.most_tones() and tally.is_worth(cost, _outlook(tally, stage))
+    known, k = tally.fit.count, tally.settings.k
+    tones = k if not known else _KNOWN_TONE * known
+    if 0 < known < k:
+        tones += (_STALLED_TONE if stage.clean else 1) * (k - known)
+    outlook = _outlook(tally, stage) if known else _cost.PROMISING
+    return known < tally.most_tones() and tally.is_worth(_cost.stage_cost(stage, tones), outlook)
 
 
 def _run_stage(tally: Tally, stage: Stage, guard: Layout | None = None) -> Steps[None]:
@@ -131,8 +132,8 @@ def _run_stage(tally: Tally, stage: Stage, guard: Layout | None = None) -> Steps
     if guard:
         tally.charge(guard)
     mode = CROWDED if stage.clean else NOISY
-    arguments = stage, tally.settings.k, tally.fit.count > 0, mode, tally.most_tones(), guard
     known = tally.fit.count
+    arguments = stage, tally.settings.k, known > 0, mode, tally.most_tones(), guard
     tally.fit = yield Step(peel_stage, arguments, stage.layout.bins), tally.fit
     tally.spent += _cost.tones_cost(stage, tally.fit.decoded + _KNOWN_TONE * known)
     if tally.fit.peak >= NOT_FINITE:

@@ -51,7 +51,7 @@ class Report:
 
     def copies(self, count: int) -> tuple[NDArray[np.int64], NDArray[np.complex128]]:
         """The frequencies and the coefficients of the first so many tones, in new arrays."""
-        words, count = self.words, min(count, self.count)
+        words, count = self.words, count if count < self.count else self.count
         return (
             np.frombuffer(words, _INTEGER, count, 8 * _HEADER + 16 * self._capacity).copy(),
             np.frombuffer(words, _COMPLEX, count, 8 * _HEADER).copy(),
