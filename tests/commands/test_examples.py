@@ -2,13 +2,14 @@
 
 import json
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 
 import pytest
 
-from serving import ROOT, program
+from serving import PRIMETONE, ROOT, program
 
 EXAMPLES = ROOT / "clients" / "examples"
 BANK = " ".join(f"bank/{name}.wav" for name in "abcde")
@@ -96,6 +97,15 @@ def test_a_pages_python_prints_what_its_comments_say(page, server, wav, demo):
     promised = re.findall(r"print\(.*\) +# (.*)", code)
     assert promised
     assert list(dict.fromkeys(printed.splitlines())) == list(dict.fromkeys(promised))
+
+
+@pytest.mark.parametrize("page", ["live.md", "plots.md"])
+def test_a_pages_commands_run_on_the_demos_files(page, demo):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    command = f'primetone() {{ {shlex.join(PRIMETONE)} "$@"; }}\n'
+    printed = output(program("sh"), "-ec", command + "".join(blocks), cwd=demo[0])
+    assert "frequency, Hz" in printed
+    assert ("The frequency is low." in printed) == (page == "live.md")
 
 
 def test_links_between_pages_lead_somewhere():
