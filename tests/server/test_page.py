@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 from browsing import browsing, lines_in
 from captures.specimens import binary_comtrade, save
+from serving import wait_for
 
 
 @pytest.fixture
@@ -220,6 +221,18 @@ def test_frames_show_a_wander_of_millihertz(page, tmp_path):
     page.select_option("#measure", "distortion")
     assert drawn(page)["THD"]["y"] == pytest.approx([-40] * 120, abs=0.3)
     assert numbers(page, "THD+N")[0] == pytest.approx(-40, abs=0.1)
+
+
+def test_a_narrow_line_fills_a_pixel_of_the_waterfall_until_it_is_zoomed(page, wav):
+    def loud_rows():
+        return np.count_nonzero(np.array(drawn(page)["heatmap"]["z"][0]) > -10)
+
+    page.goto("/")
+    page.fill("#capture [name=frame]", "1s")
+    page.set_input_files("#file", wav)
+    assert loud_rows() > 600 / page.locator("#plot .hm image").bounding_box()["height"]
+    page.eval_on_selector("#plot", "plot => Plotly.relayout(plot, {'yaxis3.range': [400, 500]})")
+    wait_for(lambda: loud_rows() <= 2, 30)
 
 
 def test_a_file_is_sent_once_with_progress_and_the_focus_stays(page, phases):

@@ -213,7 +213,7 @@ def test_hours_of_history_take_no_more_room_and_keep_one_frames_excursion(server
     with browsing(server, "history") as page:
         page.goto("/")
         sizes, trend, row = json.loads(page.evaluate(HOURS))
-    assert sizes == [[300, 300]] * 3
-    assert len(trend) <= 600
+    assert sizes == [[240, 240]] * 3
+    assert len(trend) <= 480
     assert [point["time"] for point in trend if point["value"] == 49] == [10_000]
     assert sorted(row)[-2:] == [0, 20]

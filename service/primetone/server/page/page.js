@@ -84,6 +84,14 @@ function sendFormula() {
   post("v1/transform", body).then((reply) => present(reply, "formula", bandwidth));
 }
 
+// The key's field comes back if the server refuses it.
+function useKey() {
+  $("#key").hidden = true;
+  $("main:not([hidden]) form button").focus();
+  if ($("#live-view").hidden) sendAgain?.();
+  else retryLive();
+}
+
 function streamIn(hash) {
   const text = hash.slice("#live=".length);
   try {
@@ -126,7 +134,7 @@ on(document, "drop", (event) => {
   document.body.classList.remove("dragging");
   takeNewFiles(event.dataTransfer.files);
 });
-on($("#key"), "submit", () => ($("#live-view").hidden ? sendAgain?.() : retryLive()));
+on($("#key"), "submit", useKey);
 on(window, "hashchange", showView);
 showView();
 chooseMeasure(); // a browser may restore the choice when the page is reloaded

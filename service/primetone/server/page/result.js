@@ -98,7 +98,7 @@ function accountOf(answer, total) {
   const began = (first.start_time ?? 0) - (first.onset ?? 0);
   const others = answer.channels?.length - 1;
   return [
-    answer.frames ? `${number(frames.length, 16)} frames of ${number(first.samples_read, 16)} samples` : read,
+    answer.frames ? `${number(frames.length, 16)} ${frames.length > 1 ? "frames" : "frame"} of ${number(first.samples_read, 16)} samples` : read,
     answer.sample_rate && ` at ${number(answer.sample_rate, 9)} Hz`,
     began && `, starting at ${number(began, 9)} s`,
     `, on the ${first.backend === "cpu" ? "CPU" : "GPU"}.`,

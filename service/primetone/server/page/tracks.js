@@ -3,7 +3,7 @@
 import { channelsOf, isIq } from "./answers.js";
 import { centreOf, frequencyAxis, highest, lowest, quantile } from "./drawing.js";
 import { decibels, fixed, levelUnit, number, rounded, shortLevelUnit, withPrefix } from "./numbers.js";
-import { drawTrends } from "./trends.js";
+import { ROWS, drawTrends } from "./trends.js";
 
 const TIME_UNITS = [[" d", 86400], [" h", 3600], [" min", 60]];
 const FEWEST_UNITS = 10; // that a record lasts, for its axis to count in them
@@ -46,18 +46,26 @@ export function trackCells(answer) {
   return { headings: body.length ? headings : [], body, total: body.length };
 }
 
+// In decibels. Each cell takes the highest of those on its pixel of `axis`, or a narrow line could fall between two pixels.
+function levelsOn({ type, range: [bottom, top] }, { frequencies, amplitudes }) {
+  const pixels = frequencies.map((hertz) => (ROWS * (type === "log" ? Math.log10(hertz) : hertz)) / (top - bottom));
+  const near = pixels.map((pixel, cell) => pixels.flatMap((other, place) => (place === cell || Math.abs(other - pixel) <= 0.75 ? [place] : [])));
+  return amplitudes.map((row) => near.map((cells) => decibels(highest(cells.map((cell) => row[cell])))));
+}
+
 function waterfallOf(answer, inUnits, isLog) {
-  const [{ times, frequencies, amplitudes }, [first], rate] = [answer.waterfall, answer.frames, answer.sample_rate];
+  const [{ times, frequencies }, [first], rate] = [answer.waterfall, answer.frames, answer.sample_rate];
   const unit = shortLevelUnit(answer.unit);
   const band = [frequencies[0] < 0 || isIq(first) ? -rate / 2 : 0, rate / 2];
+  const axis = frequencyAxis(first, rate, band, rate / Math.min(first.samples_read, 1000), isLog);
   // A column's time is the start of its first frame. It is drawn at the middle of all its frames.
   const run = Math.ceil(answer.frames.length / times.length);
   const half = (middleOf(first, rate) + middleOf(answer.frames[run - 1], rate)) / 2 - times[0];
   const heatmap = {
-    x: times.map((time) => inUnits(time + half)), y: frequencies, z: amplitudes.map((row) => row.map(decibels)), transpose: true,
+    x: times.map((time) => inUnits(time + half)), y: frequencies, z: levelsOn(axis, answer.waterfall), transpose: true,
     hovertemplate: "%{y:,.5~r} Hz<br>%{x}<br>%{z:.1f} dB<extra></extra>",
   };
-  return { heatmap, unit, about: centreOf(first) && "from the centre", axis: frequencyAxis(first, rate, band, rate / Math.min(first.samples_read, 1000), isLog) };
+  return { heatmap, unit, about: centreOf(first) && "from the centre", axis };
 }
 
 export function drawTrack(element, answer, track, isLog) {
@@ -71,4 +79,9 @@ export function drawTrack(element, answer, track, isLog) {
     ...(present(track.thd).length ? [{ name: "THD", unit: "dB", x, y: track.thd }] : []),
   ];
   drawTrends(element, trends, answer.waterfall && waterfallOf(answer, inUnits, isLog), { ticksuffix, minexponent: 2 });
+  const axis = `yaxis${trends.length ? trends.length + 1 : ""}`;
+  element.on("plotly_relayout", (changes) => {
+    if (!answer.waterfall || !Object.keys(changes).some((name) => name.startsWith(`${axis}.`))) return;
+    Plotly.restyle(element, { z: [levelsOn(element.layout[axis], answer.waterfall)] }, element.data.length - 1);
+  });
 }

@@ -4,6 +4,7 @@ import { COLOURS, DEEPEST, highest, lowest, plain, quantile, render } from "./dr
 import { fixed, withPrefix } from "./numbers.js";
 
 const [TITLE, TREND, FALL, AXIS] = [32, 66, 160, 26]; // heights, in pixels
+export const ROWS = FALL - 10; // that a waterfall is sure to have pixels for; of more, some would not be drawn
 const [LEFT, RIGHT] = [64, 16]; // margins, in pixels
 const KEY = 140; // the length of the waterfall's key to its colours, in pixels
 const FENCE = 4; // times the spread of the middle 90%; a value further out would flatten the rest
@@ -50,7 +51,8 @@ function trendPanel(trend, colour) {
   const range = scaleOf(values, finest);
   const [low, high] = [lowest(values), highest(values)];
   const digits = Math.min(Math.max(2 - Math.floor(Math.log10(range[1] - range[0])), 0), 12);
-  const summary = `${[low, high].map((end) => fixed(end, Math.max(digits - 1, 0))).join(" to ")}${isHertz ? ` (${withPrefix(high - low, "Hz")})` : ""}`;
+  const ends = new Set([low, high].map((end) => fixed(end, Math.max(digits - 1, 0))));
+  const summary = `${[...ends].join(" to ")}${isHertz && ends.size > 1 ? ` (${withPrefix(high - low, "Hz")})` : ""}`;
   const axis = { range, nticks: 5, exponentformat: "none", separatethousands: true };
   return { height: TREND, title: `${heading}: ${summary}`, data: linesOf(trend, colour, range, digits), axis };
 }

@@ -2,7 +2,7 @@
 
 import { decibels } from "../numbers.js";
 
-export const COLUMNS = 300; // that each span of time is cut into
+export const COLUMNS = 240; // that each span of time is cut into; a phone has a pixel for each
 const FIGURES = ["frequency", "amplitude", "thd_db"];
 const [GAP_STEPS, GAP_SECONDS] = [3, 1]; // a wait of this many usual steps, and this long besides, is a gap
 

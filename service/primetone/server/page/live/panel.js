@@ -4,10 +4,9 @@ import { isFirm } from "../answers.js";
 import { $, figure, tableRow } from "../dom.js";
 import { COLOURS, DEEPEST, GREY, centreOf, frequencyAxis, highest, plain, quantile, render } from "../drawing.js";
 import { decibels, fixed, levelUnit, rounded, shortLevelUnit, small, withPrefix } from "../numbers.js";
-import { drawTrends } from "../trends.js";
+import { ROWS, drawTrends } from "../trends.js";
 import { COLUMNS } from "./history.js";
 
-const ROWS = 190; // of the waterfall
 const MOST_TONES = 12; // in the table
 const SCALE_STEP = 20; // dB; the spectrum's scale moves in these, so that it mostly holds still
 const NONE = "–";
