@@ -1,6 +1,8 @@
 """`find_tracks`, against signals whose amplitude and phase are known at every instant."""
 
 import json
+import threading
+from itertools import count
 
 import numpy as np
 import pytest
@@ -165,3 +167,15 @@ def test_neither_the_threads_nor_the_scale_matter(scale):
     one, two = (tracks(x, workers=workers) for workers in (1, 2))
     assert one.to_dict() == two.to_dict()
     assert tracks(scale * x).amplitudes / scale == pytest.approx(one.amplitudes, rel=1e-4)
+
+
+def test_threads_that_take_whole_batches_give_the_same_bits_and_can_be_stopped():
+    x = np.cos(0.9 * np.arange(64 * 1000)) + noise(64 * 1000, 0.01)
+    one, three = (tracks(x, frame=64, workers=workers).to_dict() for workers in (1, 3))
+    assert one == three
+    polls = count()
+    frames = primetone.TonePlan(64, 1).frames(x, workers=2, stop=lambda _: next(polls) > 1)
+    assert next(frames).start_time == 0
+    with pytest.raises(primetone.StoppedError):
+        list(frames)
+    assert not [each for each in threading.enumerate() if each.name.startswith("primetone-frames")]

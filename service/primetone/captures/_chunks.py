@@ -12,7 +12,6 @@ from ..signals._lazy import part_of
 from ._binary import INT24, _joined, decoded, sample_unit, scale_of, scaled, width_of
 from ._capture import Capture, Channels
 from ._channels import MOST_CHANNELS
-from ._variables import paired
 from .resolve._channel import choose
 
 _WIDTHS_OF_24_BITS = {"s24": 3, "s24_in_32": 4}  # bytes; the types that only a WAV stream has
@@ -118,6 +117,8 @@ class Decoder:
 
 def taken_apart(record: Capture, count: int, channel: str | None, channels: str | None) -> Capture:
     """Of a raw file in which `count` channels take turns: one, or several as `Channels`."""
+    from ._variables import paired  # the resolver is slow to import
+
     if record.format != "raw":
         raise InputError(f"interleaved (--interleaved) is for raw samples, not for {record.format}")
     if channel is not None and channels is not None:

@@ -1,6 +1,5 @@
 """A pandas Series or DataFrame, or an xarray DataArray, read as a file of named columns is."""
 
-import sys
 from dataclasses import replace
 from functools import partial
 from itertools import starmap
@@ -19,17 +18,8 @@ from .resolve._clock import has_time_name
 from .resolve._column import column_of
 
 _OPTIONS = ("channel", "partial", "uneven", "time_column", "time_unit", "missing")
-_KINDS = ("pandas", "Series"), ("pandas", "DataFrame"), ("xarray", "DataArray")
 _VALUES = "samples"  # what the resolver calls a Series, whose own name may look like a clock's
 _AS_A_FILE = Wanted(None, None, None, None, None, False, MAX_BYTES, True, None, None, None, ())
-
-
-def kind_of(x: Any) -> str | None:
-    """The name of its class, if it is one of the three. A library that is not loaded made none."""
-    for library, kind in _KINDS:
-        if isinstance(x, getattr(sys.modules.get(library), kind, ())):
-            return kind
-    return None
 
 
 def _values(column: Any) -> Any:
@@ -77,9 +67,10 @@ def _index_of(table: Any) -> tuple[Variables, tuple[Caveat, ...]]:
     return {}, (Caveat("index_ignored", sentence),)
 
 
-def read_labelled(x: Any, take: Take, sample_rate: float | None, **asked: Any) -> list[Capture]:
+def read_labelled(
+    x: Any, kind: str, take: Take, sample_rate: float | None, **asked: Any
+) -> list[Capture]:
     """The channels that `take` reads. `sample_rate` overrides the clock; with neither, it is 1."""
-    kind = kind_of(x) or ""
     if others := sorted(set(asked) - set(_OPTIONS)):
         raise InputError(f"{others[0]} is an option for files, and does not apply to a {kind}")
     table = _as_pandas(x) if kind == "DataArray" else x

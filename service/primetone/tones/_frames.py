@@ -1,5 +1,6 @@
 """Frames from every sample: a batch of them goes to the device as the rows of one matrix."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import Any
 from .._errors import InputError, whole
 from ..backends._base import Backend, Buffer, RefusedError
 from ..backends._choose import Choice
+from ..backends._cpu import CpuBackend
 from ..backends._driver import attempt, poll_stop
 from ..captures._capture import Capture
 from ..signals._array import Array
@@ -22,6 +24,8 @@ from ._settings import asked_at
 Outcome = tuple[str, range, Any]  # the back end's name, where the frames start, and what was found
 
 _BATCH_SAMPLES, _MOST_FRAMES = 2**20, 1024  # in one batch
+_CACHED_SAMPLES, _CACHED_FRAMES = 2**17, 128  # in one whose bins and scratch stay in a core's cache
+_MOST_THREADS = 16  # that take batches of their own; more would only wait for Python's lock
 
 
 def frame_starts(length: int, frame: int, hop: int | None) -> range:
@@ -95,11 +99,43 @@ class DenseFrames:
         halves = starts[: len(starts) // 2], starts[len(starts) // 2 :]
         return [each for half in halves for each in self._batch(backend, half, range(0), poll)]
 
+    def _by_threads(
+        self, workers: int, batches: Iterator[range], poll: Callable[[range], None]
+    ) -> Iterator[Outcome]:
+        """Each thread takes whole batches, so none waits for another between launches, and one's
+        Python runs beside the others' kernels. A few batches are done ahead of the caller."""
+        from concurrent.futures import ThreadPoolExecutor  # slow to import
+
+        threads = min(workers, _MOST_THREADS)
+        backend, ahead = CpuBackend(workers // threads), deque[tuple[range, Any]]()
+        pool = ThreadPoolExecutor(threads, "primetone-frames")
+        try:
+            for batch in chain(batches, [range(0)] * 2 * threads):
+                if batch:
+                    ahead.append(
+                        (batch, pool.submit(self._run, batch, range(0), lambda: None, backend))
+                    )
+                if ahead and (not batch or len(ahead) > 2 * threads):
+                    poll(ahead[0][0])
+                    done, future = ahead.popleft()
+                    yield backend.name, done, future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
     def batches(self, starts: range, stop: Callable[[int], bool] | None) -> Iterator[Outcome]:
         """All go to one back end, since a GPU may repay the job where it would not one batch."""
+
+        def poll(batch: range) -> None:
+            poll_stop(stop, range(len(batch)))
+
         count, most = len(starts), frames_in_a_batch(self._frame)
         job = count * self._frame, NANOSECONDS, self._asked.k, count, max(-(-count // most), 1)
         backend = self._choice.backend_for(self._signal, *job)
+        cached = min(_CACHED_SAMPLES // self._frame, _CACHED_FRAMES)
+        if isinstance(backend, CpuBackend) and cached and count > 2 * cached * backend.workers:
+            most = cached
+            if backend.workers > 1:
+                yield from self._by_threads(backend.workers, in_batches(starts, most), poll)
+                return
         for batch, following in pairwise(chain(in_batches(starts, most), [range(0)])):
-            poll = partial(poll_stop, stop, range(len(batch)))
-            yield from self._batch(backend, batch, following, poll)
+            yield from self._batch(backend, batch, following, partial(poll, batch))

@@ -3,6 +3,7 @@
 import os
 import re
 import stat
+import sys
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,7 +19,6 @@ from .._errors import InputError, finite, shown, whole
 from ..backends._foreign import as_rows, as_samples
 from ..captures._capture import Capture, Channels, rows_of
 from ..captures._channels import MOST_CHANNELS, Take, one_channel, several_channels
-from ..captures._labelled import kind_of, read_labelled
 from ..captures._read import read_rows
 from ..captures.resolve._units import seconds_in
 from ..signals._instants import usual_rate
@@ -29,6 +29,7 @@ from ._uneven import checked_times
 
 Length = int | str  # a number of samples, or a time such as "100ms"
 
+_TABLES = ("pandas", "Series"), ("pandas", "DataFrame"), ("xarray", "DataArray")
 _MOST_RATE = 1e290  # and its inverse; beyond them, a record's duration or a bin overflows
 _TIME = re.compile(r"((?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d{1,2})?) ?([^\W\d]+)")
 _UNDESCRIBED = Capture(None, 1.0)  # what is known of bare samples
@@ -85,6 +86,14 @@ def framing(frame: Length, hop: Length | None, rate: float) -> tuple[int, int]:
     return length, length if hop is None else _samples_in("hop", hop, rate, 1, 2**53)
 
 
+def _table_kind(x: Any) -> str | None:
+    """The name of its class, if it is one of `_TABLES`. A library that is not loaded made none."""
+    for library, kind in _TABLES:
+        if isinstance(x, getattr(sys.modules.get(library), kind, ())):
+            return kind
+    return None
+
+
 def _read(
     x: Any, take: Take, sample_rate: float | None, times: Any, reading: Any
 ) -> list[Capture] | None:
@@ -94,8 +103,10 @@ def _read(
     rate = 1.0 if sample_rate is None and times is not None else sample_rate
     if isinstance(x, str | os.PathLike):
         return read_rows(x, take, sample_rate=rate, **{"uneven": True} | reading)
-    if kind_of(x):
-        return read_labelled(x, take, rate, **reading)
+    if kind := _table_kind(x):
+        from ..captures._labelled import read_labelled  # the resolver is slow to import
+
+        return read_labelled(x, kind, take, rate, **reading)
     if reading:
         raise InputError(
             f"{min(reading)} is an option for a path or a table, and does not apply to samples"
