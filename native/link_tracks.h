@@ -12,17 +12,17 @@ struct Point {
     double bins, amplitude, phase, sweep, width;
 };
 
-constexpr double REACH = 1.5;       // bins; lines that are nearer can seldom be told apart
-constexpr double HELD_FRAMES = 8;   // after a longer absence, a track's slope tells nothing
-constexpr double LEVEL_BINS = 0.5;  // the most that unlike amplitudes add to a distance
-constexpr double MEMORY = 0.5;      // the weight of the past in a track's slope and its scatter
+constexpr double REACH = 1.5;        // bins; lines that are nearer can seldom be told apart
+constexpr double HELD_FRAMES = 8;    // after a longer absence, a track's slope tells nothing
+constexpr double LEVEL_BINS = 0.25;  // what a doubled amplitude, or an absence, adds to a distance
+constexpr double MEMORY = 0.5;       // the weight of the past in a track's slope and its scatter
 
 struct Track {
     Point last;
     double seen, phase;     // when it had that point, and its unwrapped phase there
     double bins, anchored;  // its last frequency that no other tone can have disturbed, and when
     double slope, scatter;  // and how far from its course it usually comes
-    i64 steps;
+    i64 steps, points;      // that have steered it since it was last lost, and that it has had
 
     double course(double now) const { return bins + slope * (now - anchored); }
 };
@@ -42,7 +42,7 @@ inline bool is_held(const Track& track, double now, double step) {
 
 // In bins, or negative if the point cannot belong to the track. A tone may go on as it has, or stay
 // where it was, or move as its sweep within the frames says. The last two count as less likely the
-// further they lie from the first.
+// further they lie from the first. A young track may be a scrap of an older one, and yields to it.
 inline double distance(const Track& track, const Point& point, double now, double step) {
     const double gone = now - track.seen, rest = fabs(point.bins - track.last.bins);
     double reach = REACH + point.width + track.last.width, miss = rest, cost = rest + REACH;
@@ -55,8 +55,10 @@ inline double distance(const Track& track, const Point& point, double now, doubl
         reach += 0.5 * (larger(step - 1, 0.0) + moved) + 3 * track.scatter;
     }
     if (miss > reach) return -1;
-    const double a = point.amplitude, b = track.last.amplitude;
-    return cost + LEVEL_BINS * (fabs(a - b) / (a + b) + (gone > 1.5 * step));
+    const double ratio = point.amplitude / track.last.amplitude;
+    const double unlike = smaller(LEVEL_BINS * (larger(ratio, 1 / ratio) - 1), 2 * REACH);
+    const double youth = REACH / (double)(1 + track.points);
+    return cost + unlike + youth + LEVEL_BINS * (gone > 1.5 * step);
 }
 
 // A point that may be two tones in one does not steer the track.
@@ -65,7 +67,7 @@ inline void extend(Track& track, const Point& point, double now, double step, bo
     const double expected = track.phase + TWO_PI * 0.5 * (track.last.bins + point.bins) * gone;
     track.phase = point.phase + TWO_PI * std::nearbyint((expected - point.phase) / TWO_PI);
     if (!is_held(track, now, step)) {
-        track = {point, now, track.phase, point.bins, now, point.sweep, 0, 0};
+        track = {point, now, track.phase, point.bins, now, point.sweep, 0, 0, track.points};
     } else if (!is_shared && now > track.anchored) {
         // Frames that overlap are not independent, and count for less.
         const double since = now - track.anchored, fresh = (1 - MEMORY) * smaller(since, 1.0);
@@ -74,7 +76,7 @@ inline void extend(Track& track, const Point& point, double now, double step, bo
         track.scatter += fresh * (fabs(miss) - track.scatter);
         track.bins = point.bins, track.anchored = now;
     }
-    track.last = point, track.seen = now;
+    track.last = point, track.seen = now, ++track.points;
 }
 
 // Writes each point's track, or -1, to `owners`, and unwraps its phase in place. Beyond `most`
@@ -121,7 +123,7 @@ inline void link(i64 frames, i64, Point* points, const double* times, i64 k, i64
                             free = track;
                     ++energies[most];
                 }
-                all[free] = {point, now, point.phase, point.bins, now, point.sweep, 0, 0};
+                all[free] = {point, now, point.phase, point.bins, now, point.sweep, 0, 0, 1};
                 owners[place] = (int)free, taken[free] = frame;
             }
             point.phase = all[owners[place]].phase;

@@ -5,6 +5,7 @@
 // Frequencies are in bins, and the time t is in frames from sample length / 2.
 
 constexpr double ONE_LINE = 0.5;  // bins; nearer lines are one that is modulated
+constexpr double CROSSING = 4;    // bins a frame, by which the sweeps of lines that cross differ
 constexpr double NARROW = 0.25;   // bins of width, up to which second-order terms are enough
 constexpr double CLEAR_OF_EDGE =
     1.5;                              // bins; nearer to DC or Nyquist, a line's terms fit its image
@@ -125,17 +126,19 @@ INLINE Middle with_terms(Middle line, const Taylor& taylor) {
     return line;
 }
 
-// Narrow lines that a frame is too short to tell apart go into the strongest of them.
+// Lines that a frame is too short to tell apart go into the strongest of them. Two that only cross
+// at the middle stay two.
 OUTLINE bool join_close_lines(Middle* lines, i64 count) {
     bool joined = false;
     for (i64 i = 0; i < count && LANE == 0; ++i) {
-        if (!lines[i].amplitude || lines[i].width > NARROW) continue;
+        if (!lines[i].amplitude) continue;
         Taylor sum = {{{lines[i].amplitude, 0}, {lines[i].rise, 0}, {lines[i].bend, 0}}};
         bool has_company = false;
         for (i64 j = i + 1; j < count; ++j) {
             Middle& other = lines[j];
-            if (!other.amplitude || other.width > NARROW) continue;
-            if (fabs(other.bins - lines[i].bins) >= ONE_LINE) continue;
+            if (!other.amplitude || fabs(other.bins - lines[i].bins) >= ONE_LINE) continue;
+            if (fabs(other.sweep - lines[i].sweep) >= CROSSING) continue;
+            lines[i].width = larger(lines[i].width, other.width);
             const Taylor more = terms_about(other, lines[i]);
             UNROLL
             for (int n = 0; n < 3; ++n) sum.term[n] = sum.term[n] + more.term[n];
