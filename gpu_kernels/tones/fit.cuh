@@ -37,17 +37,13 @@ struct Fit {
     alignas(64) double data[2][SPAN];                // real parts, then imaginary parts
     double column[2 * MOST_NEAR + 1][2][SPAN];       // the shapes, the slopes, then the residual
     double shares[2][MOST_NEAR][2 * MOST_NEAR + 1];  // of each shape in each later column
-    double norms[2][MOST_NEAR];
+    double norms[2][MOST_NEAR], products[2 * MOST_NEAR + 1][2];
     double slope_shares[MOST_NEAR][MOST_NEAR + 1], slope_norms[MOST_NEAR];
     double step[MOST_NEAR], step_error, longest_step;
 };
 
 INLINE cplx residual_at(const Fit& fit, int j) {
     return {fit.column[2 * fit.lines][0][j], fit.column[2 * fit.lines][1][j]};
-}
-
-INLINE double joint_dot(const double (*a)[SPAN], const double (*b)[SPAN]) {
-    return dot(a[0], b[0]) + dot(a[1], b[1]);
 }
 
 INLINE bool has_trend(const Query& query) { return query.trend[0][0] != 0; }
@@ -109,27 +105,37 @@ DEVICE void lay_columns(const Query& query, Fit& fit, Weighing weighing) {
     SYNC();
 }
 
+// The products of column `pivot` with itself and with each later one, part by part.
+INLINE void multiply_later(Fit& fit, int pivot) {
+    SYNC();
+    EACH(half, 2 * (2 * fit.lines + 1 - pivot)) {
+        const int later = pivot + (int)half / 2, part = (int)half % 2;
+        fit.products[later][part] = dot(fit.column[later][part], fit.column[pivot][part]);
+    }
+    SYNC();
+}
+
+INLINE double joint_product(const Fit& fit, int i) {
+    return fit.products[i][0] + fit.products[i][1];
+}
+
 // Fits the sizes at the present frequencies, and projects the shapes out of the later columns.
 DEVICE void fit_sizes(Fit& fit) {
     const int n = fit.lines;
     for (int i = 0; i < n; ++i) {
-        const double norms[2] = {dot(fit.column[i][0], fit.column[i][0]),
-                                 dot(fit.column[i][1], fit.column[i][1])};
+        multiply_later(fit, i);
+        const double* norms = fit.products[i];
         const double of_re = norms[0] > DEPENDENT ? 1 / norms[0] : 0;
         const double of_im = norms[1] > DEPENDENT ? 1 / norms[1] : 0;
         EACH(half, 2 * (2 * n - i)) {
             const int later = i + 1 + (int)half / 2, part = (int)half % 2;
-            const double share =
-                dot(fit.column[later][part], fit.column[i][part]) * (part ? of_im : of_re);
+            const double share = fit.products[later][part] * (part ? of_im : of_re);
             take_away(fit.column[later][part], fit.column[i][part], share);
             fit.shares[part][i][later] = share;
         }
-        if (LANE == 0) {
-            fit.norms[0][i] = of_re;
-            fit.norms[1][i] = of_im;
-        }
-        SYNC();
+        if (LANE == 0) fit.norms[0][i] = of_re, fit.norms[1][i] = of_im;
     }
+    multiply_later(fit, 2 * n);
     if (LANE == 0) {
         for (int i = n - 1; i >= 0; --i) {
             cplx size = {fit.shares[0][i][2 * n], fit.shares[1][i][2 * n]};
@@ -139,7 +145,7 @@ DEVICE void fit_sizes(Fit& fit) {
             }
             fit.line[i].size = size;
         }
-        fit.misfit = joint_dot(fit.column[2 * n], fit.column[2 * n]);
+        fit.misfit = joint_product(fit, 2 * n);
     }
     SYNC();
 }
@@ -173,20 +179,19 @@ DEVICE void fit_steps(Fit& fit, cplx* size_steps) {
         VECTOR
         for (int j = 0; j < SPAN; ++j) values[j] *= scale;
     }
-    SYNC();
     for (int i = 0; i < n; ++i) {
-        const double norm = joint_dot(fit.column[n + i], fit.column[n + i]);
+        multiply_later(fit, n + i);
+        const double norm = joint_product(fit, n + i);
         const double inverse = norm > DEPENDENT * power(fit.line[i].size) + 1e-300 ? 1 / norm : 0;
-        EACH(after, n - i) {
-            const int later = i + 1 + (int)after;
-            const double share = joint_dot(fit.column[n + later], fit.column[n + i]) * inverse;
-            take_away(fit.column[n + later][0], fit.column[n + i][0], share);
-            take_away(fit.column[n + later][1], fit.column[n + i][1], share);
-            fit.slope_shares[i][later] = share;
+        EACH(half, 2 * (n - i)) {
+            const int later = i + 1 + (int)half / 2, part = (int)half % 2;
+            const double share = joint_product(fit, n + later) * inverse;
+            take_away(fit.column[n + later][part], fit.column[n + i][part], share);
+            if (part) fit.slope_shares[i][later] = share;
         }
         if (LANE == 0) fit.slope_norms[i] = inverse;
-        SYNC();
     }
+    multiply_later(fit, 2 * n);
     if (LANE == 0) {
         fit.longest_step = fit.step_error = 0;
         for (int i = n - 1; i >= 0; --i) {
@@ -202,7 +207,7 @@ DEVICE void fit_steps(Fit& fit, cplx* size_steps) {
             const double step = fit.step[i] * fit.step[i];
             fit.step_error += 5 * step * (power(size_steps[i]) + step * power(fit.line[i].size));
         }
-        fit.misfit = joint_dot(fit.column[2 * n], fit.column[2 * n]);
+        fit.misfit = joint_product(fit, 2 * n);
     }
     SYNC();
 }

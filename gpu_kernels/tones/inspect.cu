@@ -84,7 +84,7 @@ KERNEL(open_record, const double* table, const cplx* bins, double* work) {
     const double unit = FULL_SCALE * unit_for(larger(fabs(top.value), fabs(bottom.value)));
     const double values = (double)((2 - query.real) * query.length);
     const bool has_between = top.reached + bottom.reached < (1 - LEAST_SHARE_BETWEEN) * values;
-    const cplx mean = record.bins[0] * unit;
+    cplx mean = record.bins[0] * unit;
     const double high = top.value * unit, low = bottom.value * unit;
     const double faintest = larger(DEEPEST * (high - low) / 2, FULL_SCALE * query.precision / 4);
     RecordState& state = *record.state;
@@ -96,5 +96,6 @@ KERNEL(open_record, const double* table, const cplx* bins, double* work) {
     state.changed = state.lines * NEW_BINS;
     state.due = MARKING;
     state.clipped = has_between ? clipped_at(top, values) + clipped_at(bottom, values) : 0;
-    record.line[0] = {query.real ? cplx{mean.re / 2, 0} : mean, 0, LARGEST, 0, PINNED};
+    if (query.real) mean = {mean.re / 2, 0};
+    record.line[0] = {mean, 0, LARGEST, 0, PINNED};
 }

@@ -55,13 +55,15 @@ DEVICE Leftover leftover_of(const Query& query, const Fit& fit) {
     const double (*left)[SPAN] = fit.column[2 * fit.lines];
     double inner = 0, trend = 0;
     VECTOR_SUMS(inner)
-    for (int j = 0; j < SPAN; ++j) {
+    for (int j = (int)LANE; j < SPAN; j += TEAM) {
         const double counts = fabs(j - place) < INNER ? 1 : 0;
         inner += counts * (left[0][j] * left[0][j] + left[1][j] * left[1][j]);
     }
-    for (int term = 0; term < TREND_TERMS; ++term)
-        trend += power({dot(left[0], query.trend[term]), dot(left[1], query.trend[term])});
-    return {inner, trend};
+    EACH(half, 2 * TREND_TERMS) {
+        const double share = dot(left[half % 2], query.trend[half / 2]);
+        trend += share * share;
+    }
+    return {team_sum(inner), team_sum(trend)};
 }
 
 // The floors by which a line is judged.

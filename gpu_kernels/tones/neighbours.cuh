@@ -94,14 +94,8 @@ OUTLINE void close_fit(const Query& query, const Record& record, Fit& fit, doubl
 
 // The residual's strongest bin from `begin` to before `end`.
 INLINE int strongest_bin(const Fit& fit, int begin, int end) {
-    int best = begin;
-    double most = -1;
-    for (int j = begin; j < end; ++j) {
-        const double here = power(residual_at(fit, j));
-        best = here > most ? j : best;
-        most = larger(most, here);
-    }
-    return best;
+    const auto height = [&](i64 j) { return power(residual_at(fit, begin + (int)j)); };
+    return begin + (int)larger(team_best(end - begin, height), 0LL);
 }
 
 // How far from the middle one of three bins the line lies that would peak there (Jacobsen).
