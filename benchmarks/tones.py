@@ -1,7 +1,6 @@
 """`find_tones` against a window, an FFT and a peak picker; and against other sine fitters."""
 
 import argparse
-import json
 import math
 import os
 import statistics
@@ -16,7 +15,7 @@ import scipy.signal
 from numpy.typing import NDArray
 
 import primetone
-from common import against, hardware, print_table, synthesize, timed, unit_phases
+from common import against, hardware, print_table, real_captures, synthesize, timed, unit_phases
 
 K = 5
 AMPLITUDES, NOISE = (1, 0.3, 0.1), 0.01
@@ -92,17 +91,13 @@ def thread_rows() -> Iterator[list[object]]:
 
 def capture_rows(folder: Path, backend: str) -> Iterator[list[object]]:
     ratios = []
-    for entry in json.loads((folder / "manifest.json").read_text()):
-        channel = None if entry["channel"] == "only" else entry["channel"].split(" (")[0].strip('"')
-        rate = None if channel else entry["sample_rate_hz"]
-        x = np.asarray(primetone.read_capture(folder / entry["file"], channel, rate).samples)
-        x = x.astype(np.result_type(x, float))
+    for name, x in real_captures(folder):
         theirs, ours = race(
             partial(peer, x, hann(len(x))),
             partial(primetone.find_tones, x, K, workers=1, backend=backend),
         )
         ratios.append(theirs / ours)
-        yield row(f"{entry['file']} ({len(x):,})", theirs, ours, 0.05)
+        yield row(f"{name} ({len(x):,})", theirs, ours, 0.05)
     yield ["geometric mean", "", "", against(statistics.geometric_mean(ratios), 0.3)]
 
 

@@ -40,24 +40,27 @@ OUTLINE double comb_spacing(const Query& query, const LowPower& low) {
     for (int step = 0; step < steps && LANE == 0; ++step)
         spacings[step] = step ? spacings[step - 1] * COMB_STEP : CLOSEST_TEETH;
     SYNC();
-    ACROSS(step, steps) {
-        const double spacing = spacings[step];
-        const int teeth = teeth_in(low, spacing);
-        double contrast = 1, all = 0, most = 0, clear = 0;
-        CPU_UNROLL
-        for (int tooth = 1; tooth <= TEETH; ++tooth) {
-            const cplx seen = tooth_of(low, spacing, tooth);
-            const double own = (tooth <= teeth) & (seen.re > seen.im) ? seen.re : 0;
-            contrast *= own > 0 ? (own + seen.im) * (own + seen.im) / (4 * own * seen.im) : 1;
-            clear += own > AT_NOISE * seen.im ? 1 : 0;
-            all += own;
-            most = larger(most, own);
+    EACH(step, steps) {
+        const double spacing = spacings[step], least = 1e-15 * low.below[low.count];
+        double contrast = 1, all = 0, most = 0, end = power_below(low, 0.75 * spacing);
+        double gap = end - power_below(low, 0.25 * spacing) + least;
+        int clear = 0;
+        for (int tooth = 1, teeth = smaller(TEETH, teeth_in(low, spacing)); tooth <= teeth;
+             ++tooth) {
+            const double top = power_below(low, (tooth + 0.25) * spacing);
+            const double own = top - end + least, before = gap;
+            end = power_below(low, (tooth + 0.75) * spacing);
+            gap = end - top + least;
+            const double beside = larger(before, gap), counts = own > beside ? own : 0;
+            contrast *= own > beside ? (own + beside) * (own + beside) / (4 * own * beside) : 1;
+            clear += own > AT_NOISE * beside;
+            all += counts;
+            most = larger(most, counts);
         }
-        const bool is_comb = (clear >= 3) & (most <= (1 - DISTURBING) * all) &
-                             (3 * all >= power_between(low, spacing / 2, (TEETH + 0.5) * spacing));
-        gains[step] = is_comb ? contrast : 0;
+        const bool is_comb = clear >= 3 && most <= (1 - DISTURBING) * all &&
+                             3 * all >= power_between(low, spacing / 2, (TEETH + 0.5) * spacing);
+        gains[step] = is_comb ? spacing / 2 * log(contrast) : 0;
     }
-    EACH(step, steps) gains[step] = gains[step] > 1 ? spacings[step] / 2 * log(gains[step]) : 0;
     const i64 best = team_best(steps, [&](i64 step) { return gains[step]; });
     return best >= 0 && gains[best] > query.rarity ? spacings[best] : 0;
 }

@@ -46,7 +46,8 @@ OUTLINE void carve_window(Window& window, double* work) {
     window.data = arrays(2), window.raw = arrays(2), window.left = arrays(2),
     window.kept = arrays(2);
     window.mask = arrays(1), window.trend = arrays(TREND_TERMS), window.turns = arrays(2);
-    window.twiddles = arrays(window.stages), window.reversed = arrays(1), window.spare = arrays(6);
+    window.twiddles = arrays(window.stages), window.reversed = (int*)arrays(1),
+    window.spare = arrays(6);
     window.wave = arrays(2), window.level = arrays(1), window.phase = arrays(1);
     window.basis = arrays(MOST_DEGREE + 1);
     window.solver.columns = arrays(2 * most_unknowns_in(size) + 2);
@@ -150,7 +151,6 @@ OUTLINE void open_window(const Record& record, Window& window, double* work, Mod
     EACH(j, size) window.mask[j] = window.first + j >= patch.first && window.first + j < patch.last;
     lay_tables(window);
     lay_trend(window);
-    lay_leak_columns(window);
 }
 
 // Where a patch's lines are written.
@@ -342,7 +342,7 @@ KERNEL(subtract_envelopes, const double* table, cplx* bins, double* work, const 
     const Record record = record_at(query, work, bins, number);
     const BinTile tile = tile_of(query, ITEM % query.tiles);
     const double negligible = NEGLIGIBLE_IN_SURVEY * lowest_floor(record, tile);
-    EACH(j, tile.count) re[j] = im[j] = 0;
+    ACROSS(j, tile.count) re[j] = im[j] = 0;
     bool is_reached = false;
     for (i64 i = record.state->subtracted; i < record.state->followed; ++i)
         if (const i64 place = record.followed[i].stored_at)

@@ -9,12 +9,14 @@ struct Model {
     Source source[MOST_SOURCES];
 };
 
-OUTLINE void copy_model(Model& to, const Model& from) {
-    const i64 words = ((const byte*)(from.source + from.count) - (const byte*)&from) / 8;
+OUTLINE void copy_words(void* to, const void* from, int count) {
     SYNC();
-    VECTOR
-    EACH(i, words) ((i64*)&to)[i] = ((const i64*)&from)[i];
+    ACROSS(i, count) ((i64*)to)[i] = ((const i64*)from)[i];
     SYNC();
+}
+
+INLINE void copy_model(Model& to, const Model& from) {
+    copy_words(&to, &from, (int)((const i64*)(from.source + from.count) - (const i64*)&from));
 }
 
 OUTLINE int unknowns_of(const Model& model) {
@@ -49,9 +51,9 @@ OUTLINE double cost_of(const Window& window, const Model& model, double misfit) 
 OUTLINE void evaluate(const Window& window, Model& model, bool gates_are_near = false) {
     const int size = window.size;
     double *re = window.raw, *im = window.raw + size, *left = window.left;
+    const double *data = window.data, *mask = window.mask;
     SYNC();
-    VECTOR
-    EACH(j, 2 * size) re[j] = window.data[j];
+    ACROSS(j, 2 * size) re[j] = data[j];
     int column = LEAK_COLUMNS + 2 * model.count;
     bool is_sound = true;
     for (int i = 0; i < model.count; ++i) {
@@ -75,8 +77,7 @@ OUTLINE void evaluate(const Window& window, Model& model, bool gates_are_near = 
         }
     }
     SYNC();
-    VECTOR
-    EACH(j, size) set_value(window, left, j, {re[j] *= window.mask[j], im[j] *= window.mask[j]});
+    ACROSS(j, size) set_value(size, left, j, {re[j] *= mask[j], im[j] *= mask[j]});
     remove_trend(window, left);
     remove_trend(window, left + size);
     const double squares = team_dot(left, left, 2 * size),

@@ -14,6 +14,7 @@ constexpr double NEARLY_REPEATS = 0.25;
 
 struct Outline {
     double raw[2][OUTLINE_POINTS], re[OUTLINE_POINTS], im[OUTLINE_POINTS];
+    double sums[3][OUTLINE_POINTS];  // of those and of their powers, before each point
     double difference[OUTLINE_POINTS];
 };
 
@@ -41,6 +42,18 @@ DEVICE void trace_outline(const Query& query, const Record& record, const double
         outline.im[point] = im[0] + 4 * im[1] + 6 * im[2] + 4 * im[3] + im[4];
     }
     SYNC();
+    double re = 0, im = 0, squares = 0;
+    for (int point = 0; point <= points - 4 && LANE == 0; ++point) {
+        outline.sums[0][point] = re, outline.sums[1][point] = im, outline.sums[2][point] = squares;
+        if (point == points - 4) break;
+        re += outline.re[point], im += outline.im[point];
+        squares += power({outline.re[point], outline.im[point]});
+    }
+    SYNC();
+}
+
+INLINE double sum_between(const Outline& outline, int which, int begin, int end) {
+    return outline.sums[which][end] - outline.sums[which][begin];
 }
 
 // Whether the stretch that is most like what follows a period later lasts for a period at least,
@@ -53,10 +66,8 @@ DEVICE bool repeats_in_part(const Outline& outline, int points, double period) {
         return power(value(j + lag) + step * (period - lag) - value(j));
     };
     const auto variance = [&](int begin, int end) {
-        cplx sum = {0, 0};
-        double squares = 0;
-        for (int j = begin; j < end; ++j) sum = sum + value(j), squares += power(value(j));
-        return squares - power(sum) / (end - begin);
+        const cplx sum = {sum_between(outline, 0, begin, end), sum_between(outline, 1, begin, end)};
+        return sum_between(outline, 2, begin, end) - power(sum) / (end - begin);
     };
     const double all = variance(0, points), allowed = 2 * REPEATS * all / points;
     double best = 0, sum = 0;
@@ -81,17 +92,16 @@ OUTLINE double cycles_in(const Query& query, const Record& record, const double*
     EACH(lag, lags) {
         const double *re = outline.re, *im = outline.im;
         const int count = points - 4 - (int)lag;
-        double alike = 0, total = 0, sum_re = 0, sum_im = 0;
-        VECTOR_SUMS(alike, total, sum_re, sum_im)
-        for (int j = 0; j < count; ++j) {
-            alike += re[j] * re[j + lag] + im[j] * im[j + lag];
-            total += re[j] * re[j] + im[j] * im[j] + re[j + lag] * re[j + lag] +
-                     im[j + lag] * im[j + lag];
-            sum_re += re[j] + re[j + lag];
-            sum_im += im[j] + im[j + lag];
-        }
+        double alike = 0;
+        VECTOR_SUMS(alike)
+        for (int j = 0; j < count; ++j) alike += re[j] * re[j + lag] + im[j] * im[j + lag];
+        const auto both = [&](int which) {
+            return sum_between(outline, which, 0, count) +
+                   sum_between(outline, which, (int)lag, points - 4);
+        };
+        const double total = both(2);
         // A flat stretch repeats, but has no power about its own mean.
-        const double varying = total - power({sum_re, sum_im}) / (2 * count);
+        const double varying = total - power({both(0), both(1)}) / (2 * count);
         outline.difference[lag] = varying > 0.01 * total ? (total - 2 * alike) / varying : 1;
     }
     SYNC();

@@ -3,7 +3,7 @@
 
 // The frequency and the power of the strongest line that the residual may hold, or zeros.
 OUTLINE cplx residual_peak(const Window& window, const Model& model) {
-    const auto bin = [&](i64 j) { return value_of(window, window.left, j); };
+    const auto bin = [&](i64 j) { return value_of(window.size, window.left, j); };
     const i64 j =
         1 + larger(team_best(window.size - 2, [&](i64 i) { return power(bin(i + 1)); }), 0LL);
     const double peak = power(bin(j)) + larger(power(bin(j - 1)), power(bin(j + 1)));
@@ -81,7 +81,7 @@ OUTLINE void descend(const Window& window, Rivals& rivals, int more, bool adds_l
     for (int round = 0; round < MOST_SOURCES && current.count > 0 && rivals.work < limit; ++round) {
         if (more <= PLAIN_DEGREES && round > PLAIN_DEGREES && current.count == lines) break;
         if (round) evaluate(window, current);
-        EACH(j, 2 * window.size) left[j] = window.left[j];
+        copy_words(left, window.left, 2 * window.size);
         copy_model(rivals.next, current);
         const cplx peak = adds_lines ? residual_peak(window, current) : cplx{0, 0};
         const int faintest = faintest_in(window, current);

@@ -192,8 +192,7 @@ OUTLINE void draw_source(const Window& window, const Source& source, Envelope& e
     }
     const i64 first = (i64)envelope.first, count = (i64)envelope.count;
     double *re = bins_of(envelope), *im = re + count;
-    VECTOR
-    EACH(j, count) {
+    ACROSS(j, count) {
         re[j] = bins[first - window.first + j];
         im[j] = bins[first - window.first + j + size];
     }
@@ -235,11 +234,9 @@ OUTLINE void lay_slopes(const Window& window, const Source& source, double* size
 
 // Moving a gate adds a click, or takes one away.
 OUTLINE void lay_click(const Window& window, cplx click, double place, double* column) {
+    const int size = window.size;
+    const double first = (double)window.first, *mask = window.mask;
     SYNC();
-    VECTOR
-    EACH(j, window.size) {
-        const cplx bin = click * cis(-(double)(window.first + j) * place) * -window.mask[j];
-        set_value(window, column, j, bin);
-    }
+    ACROSS(j, size) set_value(size, column, j, click * cis(-(first + j) * place) * -mask[j]);
     to_wave(window, column, column);
 }

@@ -21,18 +21,18 @@ INLINE int highest_degree(const Window& window, const Source& source) {
 // spent.
 OUTLINE void regress(const Window& window, const Solver& solver, int begin, int degree,
                      const double* weights, double* target, double* left) {
+    const int length = solver.length;
     for (int n = 0; n <= degree; ++n) {
-        const double* row = window.basis + n * window.size + begin;
-        VECTOR
-        EACH(j, solver.length) column_of(solver, n)[j] = row[j] * weights[begin + j];
+        double *row = window.basis + n * window.size + begin, *column = column_of(solver, n);
+        ACROSS(j, length) column[j] = row[j] * weights[begin + j];
     }
     target += begin;
     multiply_columns(solver, degree + 1, target);
     factorise(solver, degree + 1);
     solve(solver, degree + 1, degree + 1);
     for (int n = 0; n <= degree; ++n) {
-        VECTOR
-        EACH(j, solver.length) target[j] -= solver.solution[n] * column_of(solver, n)[j];
+        const double share = solver.solution[n], *column = column_of(solver, n);
+        ACROSS(j, length) target[j] -= share * column[j];
     }
     double squares = team_dot(target, target, solver.length);
     for (int n = degree; n >= 0 && LANE == 0; --n) {
@@ -68,10 +68,10 @@ OUTLINE void smooth(const Window& window, Source& source, Leeway leeway) {
     levels.gram += MOST_DEGREE + 2;
     levels.factor += MOST_DEGREE + 2;
     lay_basis(window, source, larger(leeway.phases, leeway.levels));
-    VECTOR
-    EACH(j, size) {
-        window.wave[j] += window.level[j];
-        window.wave[size + j] += TWO_PI * window.level[j] * window.phase[j];
+    double *wave = window.wave, *level = window.level, *phase = window.phase;
+    ACROSS(j, size) {
+        wave[j] += level[j];
+        wave[size + j] += TWO_PI * level[j] * phase[j];
     }
     SYNC();
     regress(window, phases, begin, leeway.phases, window.level, window.wave + size, of_phase);
@@ -114,13 +114,13 @@ OUTLINE bool reorder(const Window& window, Model& model, int i, const double* le
     double *errors = window.spare + 4 * size, inside = 0;
     to_wave(window, left, errors);
     lay_course(window, source);
+    double *wave = window.wave, *level = window.level, *phase = window.phase;
     VECTOR_SUMS(inside)
     EACH(j, size) {
-        const cplx error =
-            value_of(window, errors, j) * conjugate(value_of(window, window.wave, j) * heading);
-        set_value(window, window.wave, j, error);
-        window.level[j] *= amplitude;
-        window.phase[j] += start;
+        const cplx error = value_of(size, errors, j) * conjugate(value_of(size, wave, j) * heading);
+        set_value(size, wave, j, error);
+        level[j] *= amplitude;
+        phase[j] += start;
         inside += power(error);
     }
     const double elsewhere = larger(model.misfit - team_sum(inside) / size, 0.0);
@@ -160,16 +160,13 @@ OUTLINE bool start_envelope(const Window& window, Model& model, bool gated, int 
     double *wave = window.wave, *level = window.level, *phase = window.phase;
     const double centre = 0.5 * (double)(patch.begin + patch.end - 1);
     const double reach = 0.5 * (double)(patch.end - patch.begin) + NEAR;
+    const double* bins = is_near_dc(*window.query, patch) ? window.left : window.raw;
+    const double offset = (double)window.first - centre;
     SYNC();
-    EACH(j, size) {
-        const double kept = fabs((double)(window.first + j) - centre) < reach ? 1 : 0;
-        set_value(window, wave, j,
-                  value_of(window, is_near_dc(*window.query, patch) ? window.left : window.raw, j) *
-                      kept);
-    }
+    ACROSS(j, size)
+        set_value(size, wave, j, value_of(size, bins, j) * (fabs(offset + j) < reach ? 1 : 0));
     to_wave(window, wave, wave);
-    VECTOR
-    EACH(j, size) level[j] = sqrt(power(value_of(window, wave, j)));
+    ACROSS(j, size) level[j] = sqrt(power(value_of(size, wave, j)));
     const double top = team_largest(level, size), noise = sqrt(2 * reach * patch.floor);
     if (LANE == 0) {
         make_steady(source, {0, 0}, 0);
@@ -184,12 +181,11 @@ OUTLINE bool start_envelope(const Window& window, Model& model, bool gated, int 
     const double varies = team_dot(level + begin, level + begin, count) / count - mean * mean;
     if (size >= PIECE && varies > noise * noise + SHUT * mean * mean / 2) return false;
     cplx sum = {0, 0};
-    EACH(j, size - 1)
-        sum = sum + value_of(window, wave, j + 1) * conjugate(value_of(window, wave, j));
+    EACH(j, size - 1) sum = sum + value_of(size, wave, j + 1) * conjugate(value_of(size, wave, j));
     double step = turns_of({team_sum(sum.re), team_sum(sum.im)});
     step += step < 0;
     const double at = (double)window.first + step * size;
-    EACH(j, size) phase[j] = turns_of(value_of(window, wave, j)) - step * (j + 0.5);
+    EACH(j, size) phase[j] = turns_of(value_of(size, wave, j)) - step * (j + 0.5);
     SYNC();
     if (LANE == 0) {
         source.at = at;
@@ -199,7 +195,7 @@ OUTLINE bool start_envelope(const Window& window, Model& model, bool gated, int 
             phase[j] = phase[j - 1] + fraction_of(phase[j] + shift - phase[j - 1]);
     }
     SYNC();
-    EACH(j, 2 * size) wave[j] = 0;
+    ACROSS(j, 2 * size) wave[j] = 0;
     const int room = (window.most_unknowns - unknowns_of(model) - 4) / 2;
     degree = larger(smaller(smaller(degree, room), 2 * highest_degree(window, source) / 3), 1);
     smooth(window, source, {degree, degree > 2 ? degree : 0, 1, RINGING * model.misfit});
@@ -222,15 +218,15 @@ OUTLINE void start_cluster(const Window& window, Model& model) {
         const i64 place = j - (size - seen) / 2;
         const double sine = place > 0 && place < seen ? window.turns[size + place * every] : 0,
                      fourth = sine * sine * sine * sine;
-        set_value(window, wave, j, value_of(window, window.data, j) * (fourth * fourth));
+        set_value(size, wave, j, value_of(size, window.data, j) * (fourth * fourth));
     }
     to_wave(window, wave, wave);
     for (int tap = 0; tap <= taps; ++tap) {
         double* column = tap ? column_of(solver, 2 * tap - 2) : target;
         EACH(row, 2 * rows) {
             const cplx value =
-                row < rows ? value_of(window, wave, every * (rung + taps + row - tap))
-                           : conjugate(value_of(window, wave, every * (rung + row - rows + tap)));
+                row < rows ? value_of(size, wave, every * (rung + taps + row - tap))
+                           : conjugate(value_of(size, wave, every * (rung + row - rows + tap)));
             column[row] = value.re;
             column[2 * rows + row] = value.im;
             if (!tap) continue;
@@ -247,15 +243,14 @@ OUTLINE void start_cluster(const Window& window, Model& model) {
     const int steps =
         STEPS_IN_BIN * (int)((double)smaller(centre + seen / 3, window.patch.last - 1) - low);
     double *gains = window.basis, *work = column_of(solver, 0);
-    VECTOR
-    EACH(j, steps) {
-        const cplx turn = cis(((double)window.first - low - (double)j / STEPS_IN_BIN) / seen);
+    const double start = (double)window.first - low;
+    ACROSS(j, steps) {
+        const cplx turn = cis((start - (double)j / STEPS_IN_BIN) / seen);
         work[j] = turn.re, work[steps + j] = turn.im, gains[j] = gains[steps + j] = 0;
     }
     for (int tap = taps - 1; tap >= 0; --tap) {
         const cplx weight = {solver.solution[2 * tap], solver.solution[2 * tap + 1]};
-        VECTOR
-        EACH(j, steps) {
+        ACROSS(j, steps) {
             const cplx sum =
                 (cplx{gains[j], gains[steps + j]} + weight) * cplx{work[j], work[steps + j]};
             gains[j] = sum.re, gains[steps + j] = sum.im;

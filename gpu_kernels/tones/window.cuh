@@ -16,7 +16,8 @@ struct Window {
     double *raw, *left;  // what the last model leaves of them, with the leak and without
     double* kept;        // a copy of the second
     double *mask, *trend;
-    double *turns, *twiddles, *reversed;  // exp(pi i j / size), and the FFT's tables
+    double *turns, *twiddles;  // exp(pi i j / size), and the FFT's tables
+    int* reversed;
     double *spare, *wave, *level, *phase;
     double* basis;  // Legendre polynomials
     Envelope* drawn;
@@ -51,12 +52,22 @@ OUTLINE double roughness(const Rest& rest, i64 begin, i64 end) {
     return team_sum(sum) / (70 * (double)count);
 }
 
-// An FFT of constant geometry, which has one loop for all stages. The result is in `values` or in
-// `other`, in bit-reversed order. Swapping the parts of both gives the inverse.
-DEVICE double* transform(const Window& window, double* values, double* other, int re, int im) {
-    const int half = window.size / 2;
+INLINE cplx value_of(int size, const double* values, i64 j) {
+    return {values[j], values[size + j]};
+}
+
+INLINE void set_value(int size, double* values, i64 j, cplx value) {
+    values[j] = value.re;
+    values[size + j] = value.im;
+}
+
+// An FFT of `window.spare`, of constant geometry, which has one loop for all stages. Swapping the
+// places of the real and the imaginary parts gives the inverse.
+OUTLINE void transform(const Window& window, int re, int im, double* __restrict__ out) {
+    const int size = window.size, half = size / 2;
+    double *values = window.spare, *other = values + 2 * size;
     for (int stage = 0; stage < window.stages; ++stage) {
-        const double* __restrict__ twiddles = window.twiddles + stage * window.size;
+        const double* __restrict__ twiddles = window.twiddles + stage * size;
         const double* __restrict__ from_re = values + re, * __restrict__ from_im = values + im;
         double* __restrict__ to_re = other + re, * __restrict__ to_im = other + im;
         SYNC();
@@ -73,54 +84,39 @@ DEVICE double* transform(const Window& window, double* values, double* other, in
         other = spent;
     }
     SYNC();
-    return values;
-}
-
-INLINE cplx value_of(const Window& window, const double* values, i64 j) {
-    return {values[j], values[window.size + j]};
-}
-
-INLINE void set_value(const Window& window, double* values, i64 j, cplx value) {
-    values[j] = value.re;
-    values[window.size + j] = value.im;
+    const int* reversed = window.reversed;
+    EACH(j, size) set_value(size, out, j, value_of(size, values, reversed[j]));
+    SYNC();
 }
 
 // Waves are in baseband: a line on the window's first bin is constant. Either function may write
 // over its input.
 OUTLINE void to_bins(const Window& window, const double* wave, double* bins) {
+    const int size = window.size;
+    double *spare = window.spare, *turns = window.turns, share = 1.0 / size;
     SYNC();
-    VECTOR
-    EACH(j, 2 * window.size) window.spare[j] = wave[j] / window.size;
-    const double* sums =
-        transform(window, window.spare, window.spare + 2 * window.size, 0, window.size);
-    EACH(j, window.size) {
-        const cplx sum = value_of(window, sums, (i64)window.reversed[j]);
-        set_value(window, bins, j, sum * conjugate(value_of(window, window.turns, j)));
-    }
+    ACROSS(j, 2 * size) spare[j] = wave[j] * share;
+    transform(window, 0, size, bins);
+    ACROSS(j, size)
+        set_value(size, bins, j, value_of(size, bins, j) * conjugate(value_of(size, turns, j)));
     SYNC();
 }
 
 OUTLINE void to_wave(const Window& window, const double* bins, double* wave) {
+    const int size = window.size;
+    double *spare = window.spare, *turns = window.turns;
     SYNC();
-    VECTOR
-    EACH(j, window.size) {
-        const cplx turned = value_of(window, bins, j) * value_of(window, window.turns, j);
-        set_value(window, window.spare, j, turned);
-    }
-    const double* sums =
-        transform(window, window.spare, window.spare + 2 * window.size, window.size, 0);
-    EACH(j, window.size)
-        set_value(window, wave, j, value_of(window, sums, (i64)window.reversed[j]));
-    SYNC();
+    ACROSS(j, size) set_value(size, spare, j, value_of(size, bins, j) * value_of(size, turns, j));
+    transform(window, size, 0, wave);
 }
 
 // Takes the first `terms` of the trend out of some real values.
 OUTLINE void remove_trend(const Window& window, double* values, int terms = TREND_TERMS) {
+    const int size = window.size;
     for (int term = 0; term < terms; ++term) {
-        const double* shape = window.trend + term * window.size;
-        const double share = team_dot(values, shape, window.size);
-        VECTOR
-        EACH(j, window.size) values[j] -= share * shape[j];
+        const double* shape = window.trend + term * size;
+        const double share = team_dot(values, shape, size);
+        ACROSS(j, size) values[j] -= share * shape[j];
     }
     SYNC();
 }
@@ -131,32 +127,24 @@ INLINE bool is_near_dc(const Query& query, const Patch& patch) {
 
 // The parabola is one in 1 / bin, as the leak of a moving baseline is.
 OUTLINE void lay_trend(const Window& window) {
-    const double centre = 0.5 * (double)(window.patch.begin + window.patch.end),
-                 from_dc = signed_bins(*window.query, centre);
+    const int size = window.size;
+    const double centre = 0.5 * (double)(window.patch.begin + window.patch.end);
+    const double from_dc = signed_bins(*window.query, centre),
+                 start = (double)window.first - centre;
     for (int term = 0; term < TREND_TERMS; ++term) {
-        double* shape = window.trend + term * window.size;
-        const double* lower = term ? shape - window.size : window.mask;
-        ACROSS(j, window.size) {
-            const double offset = (double)window.first - centre + j, bin = from_dc + offset;
+        double* shape = window.trend + term * size;
+        const double* lower = term ? shape - size : window.mask;
+        ACROSS(j, size) {
+            const double offset = start + j, bin = from_dc + offset;
             shape[j] = lower[j] * (term && bin != 0 ? offset / bin : 1);
         }
         remove_trend(window, shape, term);
-        const double scale = 1 / sqrt(team_dot(shape, shape, window.size));
-        EACH(j, window.size) shape[j] *= scale;
-    }
-}
-
-// The solver's first columns, which serve all its fits.
-OUTLINE void lay_leak_columns(const Window& window) {
-    for (int term = 0; term < TREND_TERMS; ++term) {
+        const double scale = 1 / sqrt(team_dot(shape, shape, size));
+        // The solver's first columns, which serve all its fits, are the shape times 1 and times i.
         double* column = column_of(window.solver, 2 * term);
-        EACH(j, window.size)
-            set_value(window, column, j, {window.trend[term * window.size + j], 0});
+        ACROSS(j, size) set_value(size, column, j, {shape[j] *= scale, 0});
         to_wave(window, column, column);
-        EACH(j, window.size) {
-            const cplx value = value_of(window, column, j) * cplx{0, 1};
-            set_value(window, column + 2 * window.size, j, value);
-        }
+        ACROSS(j, size) set_value(size, column + 2 * size, j, {-column[size + j], column[j]});
     }
     SYNC();
 }
@@ -170,22 +158,20 @@ INLINE Solver spare_solver(const Window& window, int length) {
 }
 
 OUTLINE void lay_tables(const Window& window) {
-    const int size = window.size;
-    VECTOR
-    EACH(j, size) set_value(window, window.turns, j, cis(0.5 * (double)j / size));
-    if (LANE == 0) window.reversed[0] = 0;
-    for (int done = 1; done < size; done *= 2) {
+    const int size = window.size, half = size / 2;
+    double* turns = window.turns;
+    int* reversed = window.reversed;
+    ACROSS(j, size) set_value(size, turns, j, cis(j * (0.5 / size)));
+    if (LANE == 0) reversed[0] = 0;
+    for (int done = 1, step = half; done < size; done *= 2, step /= 2) {
         SYNC();
-        VECTOR
-        EACH(j, done) window.reversed[done + j] = window.reversed[j] + size / (2 * done);
+        ACROSS(j, done) reversed[done + j] = reversed[j] + step;
     }
-    SYNC();
     for (int stage = 0; stage < window.stages; ++stage) {
-        EACH(j, size / 2) {
-            const cplx turn = value_of(window, window.turns, 2 * (j >> stage << stage));
-            window.twiddles[stage * size + j] = turn.re;
-            window.twiddles[stage * size + size / 2 + j] = -turn.im;
-        }
+        double* twiddles = window.twiddles + stage * size;
+        ACROSS(j, half)
+            set_value(half, twiddles, j,
+                      conjugate(value_of(size, turns, j >> stage << (stage + 1))));
     }
     SYNC();
 }

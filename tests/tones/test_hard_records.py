@@ -88,7 +88,9 @@ def test_the_strongest_of_many_like_lines_are_steady(count, k):
     assert says(found, "more than")
 
 
-@pytest.mark.parametrize(("count", "gap"), [(3, 1.2), (8, 2), (40, 3), (40, 5), (2000, 7.3)])
+@pytest.mark.parametrize(
+    ("count", "gap"), [(3, 1.2), (8, 2), (40, 3), (40, 5), (100, 16), (400, 8), (2000, 7.3)]
+)
 def test_a_comb_is_found_whole(count, gap):
     length, rng = 2**15, np.random.default_rng(3)
     bins = 500.2 + gap * np.arange(count)
@@ -96,6 +98,38 @@ def test_a_comb_is_found_whole(count, gap):
     found = in_bins(x, count)
     np.testing.assert_allclose(np.sort(found.frequencies), bins, atol=0.02)
     np.testing.assert_allclose(found.amplitudes, 1, rtol=0.02)
+
+
+@pytest.mark.parametrize("real", [True, False], ids=["real", "IQ"])
+@pytest.mark.parametrize("k", [70, 150])
+def test_many_lines_are_each_found_once_on_any_number_of_threads(k, real):
+    length, rng = 2**15, np.random.default_rng(k)
+    bins = 20 + 107 * np.arange(150) + rng.uniform(0, 100, 150)
+    bins = rng.permutation(bins if real else 2 * bins - length / 2)
+    sizes = np.logspace(0, -5, 150)
+    x = sum(size * wave(length, at, at, real) for size, at in zip(sizes, bins, strict=True))
+    found, again = (in_bins(x + noise(length, 1e-6, 1, real), k, workers=n) for n in (1, 3))
+    assert found.to_dict() == again.to_dict()
+    assert np.abs((found.frequencies - bins[:k]) / found.frequency_uncertainties).max() < 5
+    np.testing.assert_allclose(found.amplitudes, sizes[:k], rtol=0.01)
+
+
+@pytest.mark.parametrize("gap", [40.4, 900.4, 7000.4])
+def test_a_line_140_db_under_another_is_measured(gap):
+    length = 2**15
+    x = cosine(length, 3000.5) + 1e-7 * cosine(length, 3000 + gap, 1) + noise(length, 2e-7)
+    found = in_bins(x)
+    assert found.frequencies == pytest.approx([3000.5, 3000 + gap], abs=0.04)
+    assert found.amplitudes == pytest.approx([1, 1e-7], rel=0.06)
+    assert found.amplitude_uncertainties == pytest.approx(2e-7 * np.sqrt(2 / length), rel=0.2)
+
+
+@pytest.mark.parametrize("length", [32, 64, 384])
+def test_a_slow_change_in_a_short_record_is_not_two_lines_that_cancel(length):
+    for seed, start in enumerate(np.arange(0, 1, 0.04)):
+        level = 1 + 0.1 * cosine(length, 0.16, 2 * np.pi * start)
+        found = in_bins(level * cosine(length, 4, seed) + noise(length, 1e-3, seed), 3)
+        assert found.amplitudes[0] == pytest.approx(level.mean(), rel=0.03)
 
 
 @pytest.mark.parametrize("scale", [1e-300, 1e-30, 1e30, 1e290])

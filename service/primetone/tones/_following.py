@@ -15,9 +15,9 @@ from ._spectra import EXPLAINED, PATCHES, UNWEIGHED, Reports, report_words
 # About what one core takes, which decides whether threads are worth starting.
 SAMPLE_NANOSECONDS, LINE_NANOSECONDS, _PATCH_NANOSECONDS = 1.0, 1500, 200e3
 _LEAK_NANOSECONDS = 10  # for each line, in each tile and in the fit of each other line
-# The hardest patches take two million FP64 instructions each, and this many of them take a consumer
-# card a tenth of a second.
-_PATCHES_IN_LAUNCH = 1024
+# The hardest patches take four million FP64 instructions each, and this many of them take a
+# consumer card a tenth of a second.
+_PATCHES_IN_LAUNCH = 512
 _NODES = 64  # as in gpu_kernels/tones/figures.cuh
 
 

@@ -41,7 +41,7 @@ def _sampling(step: Recorder, layout: Layout, count: int) -> tuple[Buffer]:
 class CudaBackend(Backend):
     name = "cuda"
     chunk_bins = CHUNK_BINS
-    teams = 1024
+    teams = 512
 
     def __init__(self, device: int) -> None:
         self._device, self._cpu, self._kernels = device, CpuBackend(1), Kernels(device)
