@@ -4,7 +4,7 @@
 #include "parallel.h"
 
 constexpr i64 GATHER_TASK = 1 << 14;  // elements
-constexpr i64 GATHER_AHEAD = 3;       // runs; of 16 elements, about as many lines as a core awaits
+constexpr i64 GATHER_AHEAD = 16;      // runs; fewer leave a recent core waiting on memory
 
 template <int WIDTH>
 void copy_strided(byte* out, const byte* first, i64 stride, i64 count) {
@@ -35,13 +35,13 @@ inline void gather_source(const Gathered& source, i64 workers, byte* out) {
     const i64 *starts = source.starts, runs = source.runs, taps = source.taps;
     const i64 stride = source.stride, length = source.length, width = source.width;
     const byte* data = source.data;
-    const i64 total = runs * taps, ahead = GATHER_AHEAD * (taps < 4 ? 4 : 1);
+    const i64 total = runs * taps;
     const i64 reach = stride > 0 && stride <= 64 ? smaller(taps, 16LL) * stride + 47 : 0;
     parallel_for((total + GATHER_TASK - 1) / GATHER_TASK, workers, [&](i64 task) {
         i64 done = task * GATHER_TASK, run = done / taps, skipped = done % taps;
         for (const i64 end = smaller(done + GATHER_TASK, total); done < end; ++run, skipped = 0) {
-            for (i64 line = 0; line <= reach && run + ahead < runs; line += 64)
-                PREFETCH(data + starts[run + ahead] * stride + line);
+            for (i64 line = 0; line <= reach && run + GATHER_AHEAD < runs; line += 64)
+                PREFETCH(data + starts[run + GATHER_AHEAD] * stride + line);
             i64 at = (starts ? starts[run] : 0) + skipped;
             for (i64 left = smaller(taps - skipped, end - done); left > 0; at = 0) {
                 if (at >= length) at %= length;

@@ -56,12 +56,13 @@ INLINE void fold_parts(cplx* sums, const TapWeights<TAPS>& weights, const byte* 
         folded[i] = sum;
     }
     UNROLL
-    for (int i = 0; i < 4; ++i) sums[i] = {folded[PARTS * i], PARTS == 2 ? folded[PARTS * i + PARTS - 1] : 0};
+    for (int i = 0; i < 4; ++i)
+        sums[i] = {folded[PARTS * i], PARTS == 2 ? folded[PARTS * i + PARTS - 1] : 0};
 }
 
 template <int TAPS>
-INLINE void fold_taps(cplx* sums, const TapWeights<TAPS>& weight, const byte* data, i64 storage, i64 stride,
-                      i64 first, i64 length) {
+INLINE void fold_taps(cplx* sums, const TapWeights<TAPS>& weight, const byte* data, i64 storage,
+                      i64 stride, i64 first, i64 length) {
     switch (storage) {
         case COMPLEX128:
             return fold_parts<TAPS, double, 2>(sums, weight, data, stride, first, length);
@@ -101,7 +102,8 @@ struct InstantPlaces {
 
 // From instant `tick` of a grid of this length on, at every `split`-th.
 template <int TAPS>
-INLINE void place_instants(InstantPlaces& instants, const Layout& layout, i64 length, i64 tick, i64 split) {
+INLINE void place_instants(InstantPlaces& instants, const Layout& layout, i64 length, i64 tick,
+                           i64 split) {
     const i64 whole = layout.bandwidth / length, part = layout.bandwidth % length;
     const double step = 1 / (double)length, share = layout.bands == 2 ? 0.5 : 0.25;
     SHORT_VECTOR
@@ -120,15 +122,17 @@ INLINE void place_instants(InstantPlaces& instants, const Layout& layout, i64 le
     }
 }
 
+constexpr i64 RUNS_AHEAD = 18;  // that a CPU asks memory for before it needs them
+
 // A signal's row of `where`: storage, stride in bytes, then the position of the whole array or,
 // if GATHERED, of each grid's windows, which the host has laid end to end.
 template <int TAPS, bool GATHERED>
-OUTLINE void interpolate(const Layout layout, const Tile tile, const byte* memory,
-                         const i64* where, const double* polynomials, cplx* samples) {
+OUTLINE void interpolate(const Layout layout, const Tile tile, const byte* memory, const i64* where,
+                         const double* polynomials, cplx* samples) {
     where += tile.signal * (2 + (GATHERED ? layout.moduli * layout.grids : 1));
     const i64 storage = where[0], stride = where[1], n = layout.bandwidth, q = tile.modulus;
     const i64 bands = layout.bands, pitch = 4 * stride;  // a cache line of the widest elements
-    const i64 lookahead = mod(larger(2LL, 12 / layout.offsets) * n / q, n);
+    const i64 lookahead = mod(larger(2LL, RUNS_AHEAD / layout.offsets) * n / q, n);
     for (i64 o = 0, end = 0; o < layout.offsets; o = end) {
         // Offsets that differ by a whole shift share their weights.
         const Offset at = layout.offset[o];
