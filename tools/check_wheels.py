@@ -30,6 +30,7 @@ SYSTEM_TESTS = (
     "tests/commands/test_cli.py",
     "tests/client/test_client.py",
     "tests/server/test_bodies.py",
+    "tests/server/test_parsing.py",
     "tests/server/test_routes.py",
     "tests/server/test_socket.py",
 )

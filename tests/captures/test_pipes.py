@@ -46,6 +46,15 @@ def test_standard_input():
     assert answer["tones"][0]["frequency"] == pytest.approx(HZ, rel=1e-6)
 
 
+@pytest.mark.parametrize("size", [0x7FFFEFFC, 0x7FFFF000, 0x80000000, 0xFFFFFFFF], ids=hex)
+def test_a_wav_stream_does_not_know_its_length(size, tmp_path):
+    """These are the sizes that sox, arecord and ffmpeg state."""
+    head, mark, rest = SPECIMENS["a.wav"][0]().partition(b"data")
+    capture = through_a_pipe(head + mark + size.to_bytes(4, "little") + rest[4:], tmp_path)
+    np.testing.assert_allclose(capture.samples[:], VOLTS, atol=1e-9)
+    assert not capture.warnings
+
+
 def test_a_radio_is_answered_live():
     iq = 127.5 + 100 * np.exp(2j * np.pi * 0.1234 * np.arange(3 * 4096)).view(float)
     data, flags = iq.round().astype("u1").tobytes(), "--dtype cu8 --sample-rate 2.4M --frame 4096"

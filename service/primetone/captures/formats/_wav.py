@@ -13,6 +13,7 @@ from .._capture import Found, Wanted, require_room, require_whole
 from .._format import Fit, Format, Head
 from .._mapping import mapped
 from .._names import named_in
+from .._wav_stream import is_placeholder
 
 _TYPES: dict[str, Any] = {
     "PCM_U8": "u1",
@@ -65,7 +66,7 @@ def _read(path: Path, wanted: Wanted) -> Found:
         present = path.stat().st_size - offset
         if b"ds64" in chunks:
             stated = int.from_bytes(chunks[b"ds64"][2][8:16], "little")
-        elif stated in _UNWRITTEN:
+        elif stated in _UNWRITTEN or (is_placeholder(stated) and present < stated):
             stated = present
         warnings = require_whole(wanted, "bytes of samples", stated, present)
         count = min(stated, present) // (dtype.itemsize * info.channels)
