@@ -96,7 +96,10 @@ def test_a_pages_python_prints_what_its_comments_say(page, server, wav, demo):
     )
     promised = re.findall(r"print\(.*\) +# (.*)", code)
     assert promised
-    assert list(dict.fromkeys(printed.splitlines())) == list(dict.fromkeys(promised))
+    lines = list(dict.fromkeys(printed.splitlines()))
+    if code.count("print(") > len(promised):  # one with no comment may print anything
+        lines = [line for line in lines if line in promised]
+    assert lines == list(dict.fromkeys(promised))
 
 
 @pytest.mark.parametrize("page", ["live.md", "plots.md"])

@@ -44,7 +44,7 @@ export function rounded(value, uncertainty) {
 // Such as "62 mHz".
 export function withPrefix(value, unit, digits = 2) {
   const [prefix, size] = PREFIXES.find(([, each]) => Math.abs(value) >= each) ?? (value ? PREFIXES.at(-1) : ["", 1]);
-  return `${number(value / size, digits)} ${prefix}${unit}`;
+  return `${number(value / size, digits)}\u00a0${prefix}${unit}`;
 }
 
 // In the longest unit of which it is two or more, such as "12.42 h".

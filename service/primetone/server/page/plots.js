@@ -15,7 +15,7 @@ function describe(tone, unit, level) {
   return parts.join("<br>");
 }
 
-export function channelLines(channel, colour, name, rate, bottom) {
+function channelLines(channel, colour, name, rate, bottom) {
   const tones = tonesOf(channel);
   const level = plain(levelUnit(channel.unit));
   const [x, y] = [tones.map((tone) => tone.frequency), tones.map((tone) => decibels(tone.amplitude))];

@@ -85,9 +85,9 @@ export function drawTrends(element, trends, fall, time, more = {}) {
     });
     const colorbar = {
       orientation: "h", lenmode: "pixels", len: KEY, thickness: 6, outlinewidth: 0, xpad: 0, ypad: 3, x: 1, xanchor: "right",
-      y: domain[1], yanchor: "bottom", ticklabelposition: "outside", tickfont: { size: 10 }, nticks: 4, tickangle: 0,
+      y: domain[1], yanchor: "bottom", ticklabelposition: "outside", tickfont: { size: 10 }, tickangle: 0,
     };
-    return panel.data.map((line) => ({ ...line, yaxis: `y${suffix}`, ...(line.type === "heatmap" && { colorbar }) }));
+    return panel.data.map((line) => ({ ...line, yaxis: `y${suffix}`, ...(line.type === "heatmap" && { colorbar: { ...colorbar, dtick: line.zmax - line.zmin > 100 ? 40 : 20 } }) }));
   });
   element.style.height = `${layout.height}px`;
   render(element, data, layout);

@@ -95,7 +95,7 @@ function waterfallOf(history, about, view, x) {
     const multiples = top - bottom > 2 ? [1] : top - bottom > 0.7 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 6, 8];
     const ticks = [Math.floor(bottom), ...Array.from({ length: Math.ceil(top - bottom) }, (_, n) => Math.floor(bottom) + n + 1)]
       .flatMap((power) => multiples.map((each) => each * 10 ** power));
-    Object.assign(axis, { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => withPrefix(tick, "Hz").replace(" ", "")) });
+    Object.assign(axis, { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => withPrefix(tick, "Hz").replace(/\s/, "")) });
   }
   const heatmap = { ...x, y0: bottom + height / 2, dy: height, z, hovertemplate: "%{z:.1f} dB<br>%{x}<extra></extra>" };
   return { heatmap, axis, unit: shortLevelUnit(about.unit), about: centreOf(about) && "from the centre" };
