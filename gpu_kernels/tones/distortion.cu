@@ -11,7 +11,8 @@ constexpr int HIGHEST_ALIASED = 15;  // beyond this harmonic, one of them aliase
 constexpr double SETTLING =
     8;  // times the floor in the lowest bins, which noise passes once in 10^9
 constexpr double BROKEN_CREST =
-    40;  // times its mean power, which noise reaches in one sample of 10^9
+    40;                         // times its mean power, which noise reaches in one sample of 10^9
+constexpr double BURST = 0.02;  // of the tone's power, in one sample; a slipped cycle leaves more
 constexpr double COLOURED =
     30;  // times the lowest floor; noise of less power cannot leak over that
 constexpr double WANDERING =
@@ -46,6 +47,7 @@ enum Doubt {
     WANDERS = 16,
     DRIFTS = 32,
     MORE_SPURS = 64,
+    HAS_BURST = 128,
 };
 
 // Shares are of the tones' power. The last five are of the spurs that stand over the noise.
@@ -320,6 +322,7 @@ KERNEL(read_distortion, const double* table, const double* band, const double* a
 
     doubts |= row.settling > SETTLING ? HAS_BASELINE : 0;
     doubts |= row.peak > BROKEN_CREST * row.mean ? HAS_BREAKS : 0;
+    doubts |= row.peak > larger(BROKEN_CREST * row.mean, BURST * reference) ? HAS_BURST : 0;
     doubts |= row.mean > COLOURED * row.lowest ? IS_COLOURED : 0;
     doubts |= share_near(on, 0) > DRIFTING_SHARE ? DRIFTS : 0;
     reading.lines = (double)(next - table_of_lines), reading.doubts = (double)doubts;

@@ -71,16 +71,13 @@ class Columns:
         sums = backend.empty(head.parts * width**2, "f8")
         scratch = backend.empty(items * width * ((2 - head.real) * _CHUNK + 8), "f8")
         samples = backend.as_parts(self._waves.values), backend.as_parts(left)
-        for wanted, *where in (
-            self._passes if with_products else [(_RESIDUALS, *self._passes[0][1:])]
-        ):
-            count = head.samples if wanted & _RESIDUALS else where[1].size
-            products = (
-                width * (width if wanted & _PRODUCTS else head.rows) * PRODUCT_NANOSECONDS / 4
-            )
+        table, first = backend.table(laid_out(head).table), (_RESIDUALS, *self._passes[0][1:])
+        for wanted, groups, places, weights in self._passes if with_products else [first]:
+            count = head.samples if wanted & _RESIDUALS else places.size
+            products = width * (width if wanted & _PRODUCTS else head.rows) / 4
+            cost = count * (head.capacity * _LINE_NANOSECONDS + products * PRODUCT_NANOSECONDS)
             backend.launch(
-                *("sum_columns", items, count * (head.capacity * _LINE_NANOSECONDS + products)),
-                *(backend.table(laid_out(head).table), fit, *where, self._shapes),
+                *("sum_columns", items, cost, table, fit, groups, places, weights, self._shapes),
                 *(*samples, sums, scratch, items, wanted),
             )
         return sums

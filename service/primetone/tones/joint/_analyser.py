@@ -18,7 +18,16 @@ from ._distortion import Distortion
 from ._doubts import of_record
 from ._follow import FEWEST_CYCLES, Followed, followed
 from ._products import products_of
-from ._reading import DRIFTS, HAS_BASELINE, HAS_BREAKS, IS_COLOURED, WANDERS, Reading, read
+from ._reading import (
+    DRIFTS,
+    HAS_BASELINE,
+    HAS_BREAKS,
+    HAS_BURST,
+    IS_COLOURED,
+    WANDERS,
+    Reading,
+    read,
+)
 from ._record import Record
 from ._settled import settled_part
 from ._source import APART, Source, Wanted, sources_in
@@ -39,6 +48,10 @@ def _read_one(record: Record, wanted: Wanted, source: Source) -> Reading:
 
 def _moves(source: Source) -> bool:
     return bool(source.tones[0][-1] or source.tones[-1][-1])
+
+
+def _has_clicks(source: Source) -> bool:
+    return any(each.code == "clicks" for each in source.whole.warnings)
 
 
 def _follows(record: Record, source: Source, wanted: Wanted) -> bool:
@@ -126,8 +139,7 @@ def _taken_further(whole: Record, wanted: Wanted, source: Source, first: Reading
             np.array([line[0] for line in each]) for each in (source.tones, source.lines)
         )
         others = np.unique(lines[abs(lines[:, None] - tones).min(axis=1) > APART * whole.hertz])
-        has_clicks = any(each.code == "clicks" for each in source.whole.warnings)
-        part, told = settled_part(whole, tones, others, has_clicks)
+        part, told = settled_part(whole, tones, others, _has_clicks(source))
         if (
             told
             and (
@@ -137,7 +149,8 @@ def _taken_further(whole: Record, wanted: Wanted, source: Source, first: Reading
             record, source, start, faults = settled, again, part.start / whole.rate, told
             first = _read_one(record, wanted, source)
     done = _steadied(record, wanted, source, first)
-    found = _described(record, wanted, source, done.reading, done.course is not None)
+    is_lost = done.reading.doubts & HAS_BURST and not _has_clicks(source)
+    found = _described(record, wanted, source, done.reading, bool(done.course and not is_lost))
     found.spectrum.warnings = (*faults, *found.warnings)
     _set_in_time(found, whole, done, _orders(record, wanted, done.reading), start)
     return found

@@ -44,6 +44,8 @@ class Course(NamedTuple):
         ).T
 
     def cut_into(self, pieces: int) -> "Course":
+        if pieces == self.pieces:
+            return self
         times = np.linspace(0, 1, 4 * (pieces + DEGREE))
         return self.through(self.at, times, self.tracks(times), pieces)
 

@@ -23,6 +23,7 @@ _LINEAR = 0.3  # radians RMS; from a phase that is further off, the steps may no
 _CHANCE = 20  # floors, which noise does not gain beyond twice the number of new unknowns
 _FLOOR_BINS = 48  # on each side of a tone, at least, whose median is its floor
 _FASTEST_SETTLING = 512  # time constants in the record
+_SLOWEST_SPUR = 2  # cycles in the record; a line of fewer is part of the baseline
 _MOST_OTHERS = 8  # lines that are no products
 
 
@@ -46,10 +47,11 @@ class Followed(NamedTuple):
 
 
 def _baseline(cycles: float, real: bool) -> Complexes:
-    """The exponents of DC and of decays whose rates double. A real line that turns a little has
-    two parts, and so stands for two of those."""
+    """The exponents of DC, of a slow wave, and of decays whose rates double. A real line that turns
+    a little has two parts, and so stands for two of those."""
     rates = 2.0 ** np.arange(-1, math.log2(min(cycles, _FASTEST_SETTLING)), 1 + real)
-    return np.append(0, rates * (-1.4 + 0.4j if real else -1 + 0j))
+    slow = np.pi * _SLOWEST_SPUR * np.array([0, 1j] if real else [0, 1j, -1j])
+    return np.append(slow, rates * (-1.4 + 0.4j if real else -1 + 0j))
 
 
 def _first_model(
@@ -60,6 +62,7 @@ def _first_model(
     hertz, sizes, widths = (np.array([line[n] for line in source.lines]) for n in range(3))
     found, known = hertz / record.hertz, record.folded(orders @ at, record.length)[0]
     is_other = abs(found[:, None] - known).min(axis=1) > APART + widths / record.hertz
+    is_other &= abs(found) > _SLOWEST_SPUR
     is_other &= ~np.tril(abs(found[:, None] - found) < APART / 2, -1).any(axis=1)
     others = np.flatnonzero(is_other)[np.argsort(-abs(sizes[is_other]))[:_MOST_OTHERS]]
     gaps = abs(found[others, None] - at).min(axis=1)
@@ -78,20 +81,23 @@ def _first_model(
 
 
 def _first_course(record: Record, source: Source, at: Reals, most: int) -> Course:
-    """The coarsest that comes as near to the search's envelopes as they are to the truth."""
+    """The coarsest that comes near the search's envelopes, which passes over their flaws. It is cut
+    into the pieces that they need to be met as nearly as they meet the truth."""
     times = np.linspace(0, 1, _POINTS * (most + DEGREE))
     seconds, still = times / record.hertz, np.ones(len(times), complex)
     factors = np.array([each.at(seconds) if each else still for *_, each in source.tones])
     tracks, pieces = np.vstack([np.unwrap(np.angle(factors)), abs(factors) - 1]), 1
     nearest = abs(source.whole.frequencies[:, None] - at * record.hertz).argmin(axis=0)
     chance = _CHANCE / record.count / 10 ** (np.asarray(source.whole.snr_db)[nearest].max() / 10)
+    coarse = None
     while True:
         some = np.s_[..., :: max(1, len(times) // (_POINTS * max(pieces + DEGREE, _POINTS * 4)))]
         course = Course.through(at, times[some], tracks[some], pieces)
         misfit = (course.tracks(times[some]) - tracks[some])[: len(at)] * abs(factors[some])
-        enough = np.clip(math.sqrt(chance * course.knots.size), _DRAWN_TO, _LINEAR)
-        if misfit.std() < enough or 2 * pieces > most:
-            return course
+        coarse = coarse or (course if misfit.std() < _LINEAR else None)
+        enough = max(math.sqrt(chance * course.knots.size), _DRAWN_TO)
+        if (coarse and np.median(abs(misfit)) < enough) or 2 * pieces > most:
+            return (coarse or course).cut_into(pieces)
         pieces *= 2
 
 

@@ -10,7 +10,7 @@ from ..._synthesis import Complexes, Reals
 from .._fit import Fit, Model, free
 from .._query import rarity_of
 from .._waves import Waves
-from ._candidates import LIVES, candidates
+from ._candidates import LIVES, candidates, peaks_in, trials_for
 from ._noise import Noise
 from ._pencil import MOST_SAMPLES, pencil
 from ._record import Record
@@ -27,6 +27,7 @@ _OVERLAPPING = 1.6  # decay rates between two modes; a linewidth is 2
 _CROWDING = 4  # of the fastest decay rate between two modes, within which a start may be bad
 _BLEMISH = 0.03  # of a mode's energy, which a second on top of it must explain
 _CROWDED = 2  # times the mean noise where a mode lives; less could be chance
+_STRETCHES = 256  # of a mode's life, each of which has one weight
 _COARSEST = 0.1  # of the largest sample; a wider step is one between clean values, not a code
 _UNDITHERED = 0.35  # of a converter's step; noise under it is rounding, which follows the signal
 _TAIL = 4096  # samples in which that step is looked for
@@ -48,8 +49,10 @@ def _crowding(residual: NDArray[Any], noise: Noise, decay: float) -> Reals:
     to whole numbers, and a mode's own imperfection, both fade with the signal."""
     length = residual.shape[1]
     count = min(length, max(32, int(LIVES * length / max(decay, 1e-9))))
-    weights = np.exp(np.arange(count) * (-min(2 * max(decay, 0) / length, 1 / 16)))
-    early = abs(residual[:, :count]) ** 2 @ (weights / weights.sum())
+    width = -(-count // _STRETCHES)
+    parts = residual[:, : count // width * width].reshape(len(residual), -1, width).view(float)
+    weights = np.exp(np.arange(count // width) * (-width * min(2 * max(decay, 0) / length, 1 / 16)))
+    early = np.einsum("rsi,rsi->rs", parts, parts) @ (weights / weights.sum() / width)
     return np.maximum(early[:, None] / noise.mean, 1)
 
 
@@ -168,7 +171,7 @@ class _Search:
 
     def _restarted(self, left: Left, most: int) -> Left:
         """Modes that are added one by one can stick where they crowd. A start from all at once is
-        taken if each mode that it adds gains more than noise could."""
+        taken if each mode that it adds gains more than noise could, or each that it drops less."""
         waves, fit = self._waves, left.fit
         turning = np.sort(fit.model.exponents[1:].imag)
         is_crowded = (np.diff(turning) < -_CROWDING * fit.model.exponents.real.min()).any()
@@ -181,17 +184,19 @@ class _Search:
         spare = waves.length - 2 * (1 + waves.real) * len(exponents)
         noise = max(tried.cost / (waves.rows * max(spare, 1)), waves.least)
         bar = _bar(waves.length, waves.rows, left.noise) * (1 + waves.real) * noise
-        is_better = fit.cost - tried.cost > bar * max(len(exponents) - len(fit.model.at), 1)
+        is_better = fit.cost - tried.cost > bar * (len(exponents) - len(fit.model.at) or 1)
         return Left.by(tried) if is_better and self._is_sound(tried) else left
 
     def run(self, most: int) -> Left:
-        waves, failures = self._waves, 0
+        waves, failures, trials = self._waves, 0, trials_for(self._waves.length)
         failed: list[complex] = []
         left = Left.by(Fit(waves, _mean_of(waves)))
         self._total = left.fit.squares
         while (room := most + 1 - len(left.fit.model.at)) and failures < _MOST_FAILURES:
             bar = _PROMISING * _bar(waves.length, waves.rows, left.noise)
-            if not len(found := candidates(left.residual, left.noise, bar, failed)[:room]):
+            if not failures:
+                peaks = peaks_in(trials, left.residual, left.noise, bar)
+            if not len(found := candidates(peaks, failed)[:room]):
                 break
             grown = self._grown(left, found) if len(found) > 1 else None
             if grown := grown or self._grown(left, found[:1]):

@@ -25,8 +25,8 @@ from ._products import KINDS, Product, of_folds, products_of
 from ._record import Record
 from ._source import Source, Wanted
 
-READ_AGAIN, HAS_BASELINE, HAS_BREAKS, IS_COLOURED, WANDERS, DRIFTS, _MORE_SPURS = (
-    1 << bit for bit in range(7)
+READ_AGAIN, HAS_BASELINE, HAS_BREAKS, IS_COLOURED, WANDERS, DRIFTS, _MORE_SPURS, HAS_BURST = (
+    1 << bit for bit in range(8)
 )
 _HEADER, _LINE_WORDS, _MOST_SPURS = 20, 14, 17  # as in the kernels, with a spur from the residual
 _RECORD_NANOSECONDS = 1000

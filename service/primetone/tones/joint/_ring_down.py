@@ -96,9 +96,9 @@ def _is_doubtful(left: Left) -> bool:
 
 
 def _is_simpler(fit: Fit, other: Fit) -> bool:
-    """Whether it has fewer modes, or leaves less in each sample."""
+    """Whether it has fewer modes, or leaves less in each sample by more than rounding."""
     left, more = (each.squares.sum() / each.waves.length for each in (fit, other))
-    return len(fit.model.at) < len(other.model.at) or bool(left < more)
+    return len(fit.model.at) < len(other.model.at) or bool(left + fit.waves.least < more)
 
 
 def _is_baseline(fit: Fit) -> NDArray[np.bool_]:

@@ -11,7 +11,7 @@ from .._settings import SHORTEST
 
 _LOUD = 0.25  # of the highest power, which a ring-down reaches at once
 _QUIET, _STILL = 4, 100  # times less power before an onset than after it
-_JUMP = 20  # times the residual's mean power in one sample, which noise reaches once in 10^5
+_FALSE_JUMPS = 0.01  # records of noise in which the highest sample is taken for a jump
 _EARLIER = 12  # times the noise's power, by which an onset must beat a start at the first sample
 _PIECE = 2**14  # samples that are carried backwards at once
 _BLOCKS = 128  # in which a further strike is looked for
@@ -123,5 +123,5 @@ def hidden_start(residual: NDArray[Any]) -> int:
     """Just after a jump that no mode follows: an onset under a tone that was already there."""
     power = (abs(residual) ** 2).sum(axis=0)
     jump = int(power.argmax())
-    is_jump = power[jump] > _JUMP * power.mean()
+    is_jump = power[jump] > 2 * np.log(len(power) / _FALSE_JUMPS) * power.mean()
     return jump + 2 + jump // 16 if is_jump and 2 < jump < 0.8 * len(power) - SHORTEST else 0
