@@ -101,7 +101,7 @@ def kinds() -> Iterator[tuple[str, Send]]:
     lines = {"content": b"\0\0\1\0" * 2 * MB, "headers": {"Accept": "application/jsonl"}}
     yield "frames as JSON Lines", partial(post, f"{TONES}&dtype=s16&frame=4096", **lines)
     yield "small JSON, gzip", inflated(TONES, samples(120_000))
-    yield "small CSV, gzip", inflated(TONES, b"0V\n1V\n" * 40_000)
+    yield "small CSV, gzip", inflated(TONES, b"0V\n1V\n" * 15_000)
     yield "socket, JSON", partial(converse, '{"re": [%s0]}' % ("0,1," * (MB // 4 - 9)))
     yield "socket, binary", partial(converse, bytes(MB))
     yield "socket, 16 MiB of JSON", partial(converse, '{"re": [%s0]}' % ("0,1," * (4 * MB - 9)))
@@ -114,7 +114,7 @@ def cpu_seconds(server: psutil.Process) -> float:
 
 def measured(send: Send, count: int) -> list[str]:
     settings = {"PRIMETONE_MAX_MEMORY": str(MAX_MEMORY), "PRIMETONE_MAX_SECONDS": str(MAX_SECONDS)}
-    with running(*SERVE, **settings) as port, httpx.Client() as http:
+    with running(*SERVE, **settings) as port, httpx.Client(timeout=60) as http:
         server, done = process_at(port), threading.Event()
         http.get(probe := f"http://127.0.0.1:{port}/healthz")
         idle, peaks, waits = memory_of(server), [0], [0.0]
@@ -128,7 +128,7 @@ def measured(send: Send, count: int) -> list[str]:
 
         def ask() -> None:
             while not done.wait(0.02):
-                waits.append(http.get(probe, timeout=60).raise_for_status().elapsed.total_seconds())
+                waits.append(http.get(probe).raise_for_status().elapsed.total_seconds())
 
         with ThreadPoolExecutor(count + 2) as pool:
             began, watchers = time.perf_counter(), [pool.submit(watch), pool.submit(ask)]

@@ -21,7 +21,7 @@ from ..work._work import Work
 
 LINE_TYPES = ("application/jsonl", "application/x-ndjson", "application/jsonlines")
 _RUN_SECONDS = 0.05  # runs grow until they take this long, which hides the cost of starting one
-_LONGEST_RUN = 4096  # frames
+_LONGEST_RUN = 2**20  # bytes, which wait in memory for the client to read them
 
 
 def line_type(accept: str) -> str | None:
@@ -62,7 +62,8 @@ class Run:
     def following(self) -> "Run | None":
         if self.error:
             raise InputError(self.error)
-        count = min(self.count * (4 if self.seconds < _RUN_SECONDS else 1), _LONGEST_RUN)
+        most = max(1, _LONGEST_RUN * len(self.lines) // sum(map(len, self.lines)))
+        count = min(self.count * (4 if self.seconds < _RUN_SECONDS else 1), most)
         first = self.first + self.count
         return Run(self.frames, first, count) if first < self.frames.total else None
 

@@ -25,12 +25,13 @@ from .._encoding import encoded
 from .._problems import Problem, over
 from ..request._documents import Text
 from ..request._errand import Errand
-from ..request._schemas import DistortionSocketQuery, SocketQuery, Vector
+from ..request._schemas import Vector
 from ..work._engine import Engine
 from ..work._tone_requests import in_samples, record_plan, tone_memory
 from ..work._work import Alone, Work
 from ._feeds import Feed, Feeds
 from ._figures import Figures, News
+from ._queries import DistortionSocketQuery, SocketQuery
 
 _LONGEST_FRAME = 2**22
 _FRAME_BYTES = 32  # for each sample: as a complex double, in the frame that fills and the one taken

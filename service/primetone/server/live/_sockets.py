@@ -9,9 +9,9 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from .._problems import Problem, over, problem_of
 from ..request._queries import parsed_query
-from ..request._schemas import DistortionSocketQuery, SocketQuery, WatchQuery
 from ..work._engine import Engine
 from ._feeds import Feeds
+from ._queries import DistortionSocketQuery, SocketQuery, WatchQuery
 from ._sender import Sender, beside
 
 _SUBPROTOCOL = "primetone"  # a browser that offers its key as another needs one to be chosen

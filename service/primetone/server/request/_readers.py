@@ -36,6 +36,7 @@ class _Reader:
         with disk_errors(), theirs:
             self._process.start()
         self._watched, self._at_rest = psutil.Process(self._process.pid), 0
+        self._is_reading = False
 
     def _memory(self) -> int:
         """Without mapped files, where the system tells them apart."""
@@ -55,15 +56,19 @@ class _Reader:
             if not self._at_rest:
                 self._reply(float("inf"), poll)
                 self._at_rest = self._memory()
+            self._is_reading = True
             self._connection.send((reading, grant))
-            return self._reply(grant, poll)
+            reply, self._is_reading = self._reply(grant, poll), False
+            return reply
         except (EOFError, OSError, psutil.Error):
             told = "the process that read the file ended; memory ran out, or the file is damaged"
             raise Problem(503, "memory", told) from None
 
     def is_fit(self) -> bool:
+        """Whether it can take another file. One that is still starting can."""
         with suppress(psutil.Error):
-            return self._process.is_alive() and self._memory() - self._at_rest < _MOST_LEFT_OVER
+            if self._process.is_alive() and not self._is_reading:
+                return not self._at_rest or self._memory() - self._at_rest < _MOST_LEFT_OVER
         return False
 
     def end(self) -> None:
@@ -94,11 +99,11 @@ class Readers:
         reader.end()
 
     def _read(self, reading: Reading, folder: Folder, grant: int, poll: Poll) -> Capture:
-        reader, reply = self._take(), None
+        reader = self._take()
         try:
             reply = reader.read(reading, grant, poll)
         finally:
-            self._idle.append(reader) if reply and reader.is_fit() else self._end(reader)
+            self._idle.append(reader) if reader.is_fit() else self._end(reader)
         with disk_errors():
             outcome: Any = (unpickler := Unpickler(reply, reading.folder)).load()
             folder.count(unpickler.size)

@@ -1,109 +1,21 @@
 """What requests may say. The library checks the values; these fix the names and types."""
 
-from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar
 
-import numpy as np
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
-    PlainValidator,
     SkipValidation,
     Tag,
-    WithJsonSchema,
     WrapValidator,
     model_validator,
 )
 
-from ...tones._inputs import duration_of
+from ._fields import Band, Count, Length, Numbers, Positive, Span, Whole, Within, integral, or_array
 
-
-def _integral(value: Any) -> Any:
-    """Some JSON writers give a million as 1e+06."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _or_array(value: Any, check: Any) -> Any:
-    """The parser gives a list of samples as an array, and has checked it."""
-    return value if isinstance(value, np.ndarray) else check(value)
-
-
-def _pair(value: Any) -> Any:
-    """A JSON array, or the text of a query or a form."""
-    if isinstance(value, str):
-        try:
-            return tuple(map(float, value.split(",")))
-        except ValueError:
-            raise ValueError("must be two numbers, such as 45,65") from None
-    return tuple(value) if isinstance(value, list) else value
-
-
-def _ends(value: Any) -> Any:
-    """As a pair, but text may leave either end blank."""
-    if not isinstance(value, str):
-        return _pair(value)
-    try:
-        start, end = (float(each) if each.strip() else None for each in value.split(","))
-    except ValueError:
-        raise ValueError("must be START,END in seconds, such as 45,90 or 45, or ,90") from None
-    return start, end
-
-
-def _length(value: Any) -> int | str:
-    """A number of samples, or a time that the sample rate will turn into one."""
-    if isinstance(value, str) and duration_of(value) is not None:
-        return value
-    with suppress(ValueError):
-        count = _integral(float(value) if isinstance(value, str) else value)
-        if type(count) is int and 1 <= count <= 2**53:
-            return count
-    raise ValueError("must be a number of samples, or a time such as 100ms")
-
-
-def _printable(text: str) -> str:
-    if not text.isprintable():
-        raise ValueError("must have printable characters only")
-    return text
-
-
-Length = Annotated[
-    int | str,
-    PlainValidator(_length),
-    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1}, {"type": "string"}]}),
-]
-Label = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
-Whole = Annotated[int, BeforeValidator(_integral)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_integral)]
-Positive = Annotated[float, Field(gt=0)]
-Numbers = Annotated[list[float], Field(fail_fast=True), WrapValidator(_or_array)]
-Band = Annotated[list[float], Field(min_length=2, max_length=2, description="Low and high, in Hz")]
-Within = Annotated[
-    tuple[float, float] | None,
-    BeforeValidator(_pair),
-    WithJsonSchema({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}),
-    Field(description="Low and high, in Hz; in a query, `LOW,HIGH`. Only tones in it count"),
-]
-_End = Annotated[float, Field(allow_inf_nan=True)] | None  # refused with the record's length
-Span = Annotated[
-    tuple[_End, _End] | None,
-    BeforeValidator(_ends),
-    WithJsonSchema(
-        {
-            "type": "array",
-            "items": {"anyOf": [{"type": "number"}, {"type": "null"}]},
-            "minItems": 2,
-            "maxItems": 2,
-        }
-    ),
-    Field(
-        description="Start and end, in seconds from the first sample; in a query, `START,END`. "
-        "Either may be null, or blank"
-    ),
-]
 Method = Literal["auto", "peel", "majority", "randomized", "dense"]
 _DTYPE = "A NumPy name, such as int16, for numbers as they are; or such as s16, for full scale 1"
 ToneMethod = Literal["auto", "peel", "dense"]
@@ -129,7 +41,7 @@ class Complex(Document):
 
 
 class Tone(Document):
-    frequency: Annotated[int, Field(ge=-(2**52), le=2**52), BeforeValidator(_integral)]
+    frequency: Annotated[int, Field(ge=-(2**52), le=2**52), BeforeValidator(integral)]
     coefficient: Complex
 
 
@@ -146,7 +58,7 @@ class Stream(Vector):
     shift: Whole = 0
     taps: Whole = Field(0, description="The grid's taps, where the plan's source is an array")
     length: Count | None = Field(None, description="The grid's; it is checked")
-    starts: Annotated[list[Whole], Field(fail_fast=True), WrapValidator(_or_array)] | None = Field(
+    starts: Annotated[list[Whole], Field(fail_fast=True), WrapValidator(or_array)] | None = Field(
         None, description="The grid's; they are checked"
     )
 
@@ -326,32 +238,6 @@ class TonesQuery(FileQuery, ToneOptions):
 
 
 class DistortionQuery(FileQuery, DistortionOptions):
-    model_config = ConfigDict(strict=False)
-
-
-class WatchQuery(Query):
-    name: Label
-    api_key: str = ""
-
-
-class _SenderQuery(Query, RecordOptions):
-    model_config = ConfigDict(strict=False)
-    frame: Length
-    task: Literal["tones", "distortion"] = "tones"
-    name: Label | None = None
-    reply: Literal["frames", "updates", "none"] = "frames"
-    dtype: str | None = None
-    interleaved: Count | None = None
-    channel: str | None = None
-    unit: Label | None = None
-    api_key: str = ""
-
-
-class SocketQuery(_SenderQuery, ToneOptions):
-    model_config = ConfigDict(strict=False)
-
-
-class DistortionSocketQuery(_SenderQuery, DistortionOptions):
     model_config = ConfigDict(strict=False)
 
 
