@@ -5,6 +5,7 @@
 // Frequencies are in bins, and the time t is in frames from sample length / 2.
 
 constexpr double ONE_LINE = 0.5;  // bins; nearer lines are one that is modulated
+constexpr double SIDEBAND = 0.1;  // of a line's amplitude; a weaker one is joined from twice as far
 constexpr double CROSSING = 4;    // bins a frame, by which the sweeps of lines that cross differ
 constexpr double NARROW = 0.25;   // bins of width, up to which second-order terms are enough
 constexpr double CLEAR_OF_EDGE =
@@ -12,10 +13,11 @@ constexpr double CLEAR_OF_EDGE =
 constexpr double OVER_WIDE = 10;      // times a wide line's amplitude, so that its leak is harmless
 constexpr double SILENT = 0.1;        // of its mean amplitude; under that, a line is not there yet
 constexpr double SIGNIFICANT = 22;    // chi-squared of six terms, which noise passes once in 1,000
-constexpr double MISFIT = 3;          // times the floor; a residual of noise alone stays under it
+constexpr double MISFIT = 2;          // times the floor; a residual of noise alone stays under it
 constexpr double NEGLIGIBLE = 1e-10;  // of the power; such a residual moves no phasor by 0.002%
-constexpr int FEW_SAMPLES = 128;      // in so short a frame, a misfit raises the floor itself
-constexpr int TAYLOR_STEPS = 3;       // each gains about two digits
+constexpr double HARMONIC_BINS = 0.1;  // how near a harmonic lies to its multiple
+constexpr int FEW_SAMPLES = 128;       // in so short a frame, a misfit raises the floor itself
+constexpr int TAYLOR_STEPS = 3;        // each gains about two digits
 
 // The first five are what native/link_tracks.h reads. The line is
 // (amplitude + rise t + bend t^2) exp(i phase + 2 pi i (bins t + sweep t^2 / 2)).
@@ -136,7 +138,8 @@ OUTLINE bool join_close_lines(Middle* lines, i64 count) {
         bool has_company = false;
         for (i64 j = i + 1; j < count; ++j) {
             Middle& other = lines[j];
-            if (!other.amplitude || fabs(other.bins - lines[i].bins) >= ONE_LINE) continue;
+            const double reach = ONE_LINE * (1 + (other.amplitude < SIDEBAND * lines[i].amplitude));
+            if (!other.amplitude || fabs(other.bins - lines[i].bins) >= reach) continue;
             if (fabs(other.sweep - lines[i].sweep) >= CROSSING) continue;
             lines[i].width = larger(lines[i].width, other.width);
             const Taylor more = terms_about(other, lines[i]);
@@ -236,11 +239,17 @@ OUTLINE void fit_in_turns(const Frame& frame, const double* samples, double unit
     }
 }
 
-// Whether the report's lines leave more than its floor accounts for.
-INLINE bool leaves_misfit(const Query& query, const Summary& summary) {
+// Whether the report's lines may leave more than noise. The harmonics of a wave with few cycles are
+// fitted as steady lines and never followed, so their misfit may be too small to show in the sum.
+INLINE bool may_leave_misfit(const Query& query, const Summary& summary, const Middle* lines) {
     const double floor = summary.floor / summary.rms / (1 + (double)query.real);
-    const double noise = floor * floor * (double)query.length / query.rarity;
-    return query.length <= FEW_SAMPLES || 1 - summary.explained > MISFIT * noise + NEGLIGIBLE;
+    const double noise = floor * floor * (double)query.length / query.rarity,
+                 cycles = lines[0].bins;
+    bool is_comb = false;
+    for (i64 i = 1; i < (i64)summary.count && fabs(cycles) < SPAN / 2; ++i)
+        is_comb |= fabs(lines[i].bins - nearest(lines[i].bins / cycles) * cycles) < HARMONIC_BINS;
+    return is_comb || query.length <= FEW_SAMPLES ||
+           1 - summary.explained > MISFIT * noise + NEGLIGIBLE;
 }
 
 // One item for each frame. Writes k lines, strongest first. `scratch` has the size of the bins.
@@ -269,7 +278,7 @@ KERNEL(find_middles, const double* table, const double* samples, const double* r
     }
     SYNC();
     const bool is_joined = join_close_lines(lines, count);
-    if (count && (is_joined || is_followed || leaves_misfit(query, *report.summary))) {
+    if (count && (is_joined || is_followed || may_leave_misfit(query, *report.summary, lines))) {
         bool has_fit = false;
         EACH(i, count) {
             const double bins = lines[i].bins, room = smaller(bins, 0.5 * (double)length - bins);
