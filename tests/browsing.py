@@ -29,6 +29,7 @@ def browsing(server, name, flags=(), device=LAPTOP):
         page.on(
             "console", lambda told: "Content Security" in told.text and faults.append(told.text)
         )
+        page.set_default_navigation_timeout(120_000)  # plotly.js is slow to load on a busy machine
         expect.set_options(timeout=30_000)
         yield page
         if folder := os.environ.get("PRIMETONE_SCREENSHOTS"):
