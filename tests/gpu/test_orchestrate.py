@@ -94,17 +94,17 @@ def test_runs_cross_the_bus_in_their_own_type(device, dtype):
 def test_parcels_and_slabs_in_turn_give_the_same_answers(device, monkeypatch):
     plan = primetone.Plan(2**14, 3, method="peel", certify=False)
     tones = [random_tones(2**14, 3, seed) for seed in range(7)]
-    monkeypatch.setattr(f"{CUDA}._parcels.PARCEL_BYTES", 40_000)
+    monkeypatch.setattr(f"{CUDA}._parcels.PARCEL_BYTES", 20_000)
     monkeypatch.setattr(_bluestein, "_SLAB", 1000)
     monkeypatch.setattr(f"{CUDA}._backend._LONGEST_NANOSECONDS", 1)
     monkeypatch.setattr(f"{CUDA}._backend._FEWEST_BLOCKS", 3)
     _bluestein.paddings.cache_clear()
-    answers = plan.run_many([as_array(2**14, *each) for each in tones], backend="cuda")
+    answers = plan.run_many([as_array(2**14, *each).astype("c8") for each in tones], backend="cuda")
     _bluestein.paddings.cache_clear()
     assert device.calls["cudaStreamWaitEvent"] > 2  # one for each parcel
     assert device.counts["fft"] > 10
     for found, each in zip(answers, tones, strict=True):
-        assert_whole(found, *each, 1e-7, "checked")
+        assert_whole(found, *each, 1e-5, "checked")
 
 
 def test_frames_are_sent_once_and_while_the_last_batch_computes(device, monkeypatch):

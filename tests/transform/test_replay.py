@@ -88,7 +88,7 @@ def test_a_gpu_replays_a_graph_with_the_bits_of_the_launches(device, monkeypatch
         device.clear()
         assert [bits(peeled(seed, "cuda", certify=False)) for seed in range(3)] == launched
     assert device.counts["graph"] == 3
-    assert device.calls["cuLaunchKernel"] == 3  # the sampling, which waits for each parcel
+    assert device.calls["cuLaunchKernel"] == 0
 
 
 def test_a_graph_does_not_overwrite_the_buffers_that_an_earlier_replay_gave(device, monkeypatch):

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...grids._layout import TILE, Layout
+from ...signals._array import Array
 from ...signals._base import Signal
 from ...signals._rows import Cut
 from .._base import Backend, Buffer, Launches
@@ -32,6 +33,18 @@ from ._spans import WIDEN_TILE, spans_of
 # A display's watchdog ends a launch after a few seconds, and a consumer card's FP64 may be no
 # quicker than a few CPU cores. So a launch is cut where one core would take this long.
 _LONGEST_NANOSECONDS, _FEWEST_BLOCKS = 2e8, 64
+# To copy a run of so many times the bytes of its samples takes the host longer than to weigh it.
+_BULKY_RUN = 8
+
+
+def _is_for_the_host(layout: Layout, signal: Signal) -> bool:
+    """Whether the host samples the signal, and sends the samples."""
+    if signal._is_formula:
+        return TILE * layout.offsets * signal._effort > LONGEST_ITEM_NANOSECONDS
+    if not isinstance(signal, Array) or signal._traits.device is not None:
+        return False
+    run, samples = layout.kernel.taps * signal.values.dtype.itemsize, 16 * layout.kernel.bands
+    return run >= _BULKY_RUN * samples and layout.reads < len(signal.values)
 
 
 def _sampling(step: Recorder, layout: Layout, count: int) -> tuple[Buffer]:
@@ -157,8 +170,7 @@ class CudaBackend(Backend):
         return out
 
     def _sample(self, layout: Layout, signals: Sequence[Signal], samples: Buffer) -> None:
-        effort = signals[0]._effort
-        if signals[0]._is_formula and TILE * layout.offsets * effort > LONGEST_ITEM_NANOSECONDS:
+        if _is_for_the_host(layout, signals[0]):
             (rows,) = self._cpu.replay(_sampling, (layout, len(signals)), signals)
             with self._working():
                 samples.set(rows)
@@ -169,7 +181,7 @@ class CudaBackend(Backend):
 
         def sample(count: int, memory: Buffer, where: Buffer) -> None:
             out = part_of(samples, "c16", 16 * done * layout.bins, count * layout.bins)
-            cost = count * layout.points * effort
+            cost = count * layout.points * signals[0]._effort
             self.launch(
                 first[0], count * layout.tiles, cost, table, memory, where, polynomials, out
             )
