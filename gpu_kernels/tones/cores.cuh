@@ -165,7 +165,7 @@ OUTLINE void mark_around(const Query& query, const Record& record, const float* 
     for (int side = 0; side < 2 - query.real; ++side) {
         const i64 dc = side * (cells_of(query) - 1), sign = 1 - 2 * side;
         if (edge[side] != dc + side) continue;
-        double lowest = cells[dc] / AT_NOISE;
+        float lowest = cells[dc] / (float)AT_NOISE;
         for (i64 i = dc + sign; sign * (cell - i) > 0; i += sign)
             if (cells[i] < lowest) lowest = cells[i], edge[side] = i + side;
     }

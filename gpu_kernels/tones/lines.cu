@@ -7,8 +7,8 @@ constexpr int OUT_OF_BAND_LINES = 24;    // the strongest are fitted, so that th
 constexpr int FAILED_SEARCHES = 3;       // each costs as much as twenty lines
 constexpr double TAIL_ERROR = 1e-8;      // of a moving line's power, in the bins beyond its patch
 constexpr int MOST_SWEEPS = 12;
-constexpr double IMPROVED =
-    0.7;  // a fit that lowers its misfit to this share disturbs its neighbours
+// A fit that lowers its misfit to this share disturbs its neighbours.
+constexpr double IMPROVED = 0.7;
 constexpr int MOST_HARMONICS = 40;
 constexpr double STRONG_HARMONIC = 1e-3;  // of the record's power
 // A record is tried for a period if its lowest SPAN bins hold this many times their share of its

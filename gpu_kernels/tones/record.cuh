@@ -27,12 +27,13 @@ struct Query {
     i64 length, real, stored;  // a real record stores its non-negative bins only
     i64 k, capacity;           // tones to report, and lines to fit
     i64 stretches, tiles, sample_tiles, zones, words;
-    double rarity;                    // noise passes one test with probability exp(-rarity)
-    double precision;                 // of a sample, relative to the largest
-    double low, high;                 // the band that counts towards k
-    double hertz;                     // of one bin
-    double least_amplitude, depth;    // min_amplitude, and dynamic_range as a ratio; or 0
-    double hump_bars[SCALES + 7];     // after which the tables lie on whole cache lines
+    double rarity;                  // noise passes one test with probability exp(-rarity)
+    double precision;               // of a sample, relative to the largest
+    double low, high;               // the band that counts towards k
+    double hertz;                   // of one bin
+    double least_amplitude, depth;  // min_amplitude, and dynamic_range as a ratio; or 0
+    double hump_bars[SCALES];
+    double unused[7];                 // so that the tables lie on whole cache lines
     double trend[TREND_TERMS][SPAN];  // orthonormal polynomials, or zeros if there are few bins
     double cosines[TABLED], sines[TABLED];     // of pi j / length
     double tangents[TABLED], secants[TABLED];  // of pi (j - TABLED / 2) / length
@@ -45,10 +46,10 @@ enum LineFlag {
     HARMONIC = 2,  // of a wave with few cycles in the record
     FOLLOWED = 4,  // its patch has been explained, and it is not fitted again
     MOVING = 8,    // it has an envelope, which has been taken out of the record's bins
-    OWN =
-        16,  // in a zone's copy of the lines: it was known before the search, and lies in the zone
+    // These hold within a search, in a zone's copy of the lines.
+    OWN = 16,      // it was known before, and lies in the zone
     FOREIGN = 32,  // likewise, but it lies in another
-    SETTLED = 64,  // within a search: nothing near it has changed since it was fitted
+    SETTLED = 64,  // nothing near it has changed since it was fitted
 };
 
 // x[n] = size * exp(2 pi i at (n - middle) / length), plus its conjugate in a real record. A moving

@@ -70,7 +70,7 @@ DEVICE Record enter_zone(const Query& query, Record record, i64 number, const Zo
 DEVICE void leave_zone(const Query& query, const Record& copy, const Zone& zone) {
     SYNC();
     i64 kept = 0;
-    for (i64 i = 0; i < copy.state->lines && LANE == 0; ++i) {
+    for (i64 i = 0; LANE == 0 && i < copy.state->lines; ++i) {
         Line line = copy.line[i];
         if (line.flags & FOREIGN) continue;
         if (!(line.flags & OWN) && !is_in_zone(query, zone, (i64)nearest(line.at), -1)) continue;

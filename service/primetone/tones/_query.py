@@ -19,7 +19,7 @@ PHASE_ROUNDING = 4e-16  # of a sample, for each sample in the record
 
 # As in record.cuh.
 _SPAN, _CELL, _PEAK_BLOCK, _STRETCH, _TILE_STRETCHES, _SAMPLE_TILE = 32, 4, 16, 128, 4, 4096
-_TREND_TERMS, _SCALES, _STATE_WORDS = 3, 40, 32
+_TREND_TERMS, _SCALES, _SPARE_LINES, _SLOW_LINES, _STATE_WORDS = 3, 40, 2, 12, 32
 _ZONE_LINES = 32  # as in zones.cu
 _ZONE_BINS = 2048  # at least, on average, since each zone has a copy of the lines
 MEASURED_WORDS = 12
@@ -93,13 +93,13 @@ def _tables(length: int, stored: int) -> tuple[float, bytes]:
     # A scale has a test for each of its cells, and all scales together get the false alarms of one.
     bars = [
         _hump_bar(2 * _CELL << scale, math.log(2 * stored / _CELL / FALSE_ALARMS))
-        for scale in range(_SCALES + 7)
+        for scale in range(_SCALES)
     ]
     tabled = (_TILE_STRETCHES + 1) * _STRETCH + 8
     angles = np.arange(tabled) * (math.pi / length)
     centred = (np.arange(tabled) - tabled // 2) * (math.pi / length)
     turns = np.cos(angles), np.sin(angles), np.tan(centred), 1 / np.cos(centred)
-    arrays = (bars, _trend(min(stored, _SPAN)).ravel(), *turns)
+    arrays = (bars, np.zeros(7), _trend(min(stored, _SPAN)).ravel(), *turns)
     return rarity, np.concatenate(arrays).tobytes()
 
 
@@ -108,9 +108,10 @@ def _scratch_words(
 ) -> int:
     """What `record_at` carves up, in its order."""
     blocks, sums = -(-stored // _PEAK_BLOCK), -(-stored // _CELL) + _SCALES // 2
-    capacity = 2 * k + _SPARE_CAPACITY
+    capacity, measured = 2 * k + _SPARE_CAPACITY, k + _SPARE_LINES + _SLOW_LINES
     parts = (
-        *(_STATE_WORDS * (1 + zones), 6 * ((1 + zones) * capacity + k), MEASURED_WORDS * (k + 14)),
+        *(_STATE_WORDS * (1 + zones), 6 * ((1 + zones) * capacity + k)),
+        MEASURED_WORDS * measured,
         *(8 * samples, 3 * tiles, stretches, -(-blocks // 2), sums, sums, zones + 1),
         *(max(blocks, zones * capacity), capacity + k, 3 * capacity),
         (8 + MEASURED_WORDS) * (capacity - _SPAN),
