@@ -125,8 +125,14 @@ def host_rows(gpu: Any) -> Iterator[list[str]]:
 
 TABLES = {
     "counts": (["counts of warp instructions", "figure (target)"], count_rows),
-    "longest": (["estimated seconds", "longest launch", "slowest block at 2^26"], longest_rows),
-    "host": (["one thread", "calls of CUDA", "host, ms", "CPU back end", "share"], host_rows),
+    "longest": (
+        ["estimated seconds (target)", "longest launch", "slowest block at 2^26"],
+        longest_rows,
+    ),
+    "host": (
+        ["one thread", "calls of CUDA", "host, ms", "CPU back end", "share (target)"],
+        host_rows,
+    ),
 }
 
 
