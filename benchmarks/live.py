@@ -7,6 +7,7 @@ import statistics
 import time
 from collections import Counter
 from contextlib import suppress
+from typing import Any
 
 import httpx
 import numpy as np
@@ -17,6 +18,7 @@ from service import SERVE, memory_of, process_at, running
 
 RATE, SECONDS, FRAME = 48_000, 3600, 4800
 MARKS = (10, 20, 30, 40, 50, 60)  # minutes of the stream
+PATIENT: dict[str, Any] = {"open_timeout": None, "ping_timeout": None}
 
 
 def one_second() -> bytes:
@@ -36,14 +38,16 @@ async def send_all(socket: ClientConnection) -> None:
 
 async def visit(port: int, kind: str, visits: Counter[str]) -> None:
     """One after another, each for up to a second; but a viewer that never reads stays."""
-    async with httpx.AsyncClient() as http:
+    async with httpx.AsyncClient(timeout=None) as http:
         for seconds in itertools.cycle((0.2, 1.0, 0.5)):
             visits[kind] += 1
             if kind == "scrapes":
                 (await http.get(f"http://127.0.0.1:{port}/metrics")).raise_for_status()
                 await asyncio.sleep(seconds)
                 continue
-            viewer = await connect(f"ws://127.0.0.1:{port}/v1/watch?name=rig1", max_queue=1)
+            viewer = await connect(
+                f"ws://127.0.0.1:{port}/v1/watch?name=rig1", max_queue=1, **PATIENT
+            )
             try:
                 await asyncio.sleep(0 if kind == "viewers" else SECONDS)
                 with suppress(TimeoutError):
@@ -58,7 +62,7 @@ async def hour(port: int, kinds: list[str]) -> list[str]:
     query = f"name=rig1&sample_rate={RATE}&frame={FRAME}&interleaved=2&channel=1"
     server, visits, memory, rows = process_at(port), Counter[str](), [], 0
     async with (
-        connect(f"ws://127.0.0.1:{port}/v1/stream?{query}", ping_timeout=None) as socket,
+        connect(f"ws://127.0.0.1:{port}/v1/stream?{query}", **PATIENT) as socket,
         asyncio.TaskGroup() as tasks,
     ):
         began, _ = time.perf_counter(), tasks.create_task(send_all(socket))
