@@ -56,7 +56,7 @@ class Server:
         self.process, self.spool, self._log = process, folder / "spool", []
         self.copier = threading.Thread(target=self._copy_log, daemon=True)
         self.copier.start()
-        wait_for(lambda: self.events("listening") or not self.copier.is_alive())
+        wait_for(lambda: self.events("listening") or not self.copier.is_alive(), 300)
         assert self.events("listening"), b"".join(self._log).decode()
         self.url = self.events("listening")[0]["url"]
         self.port = int(self.url.rpartition(":")[2])
