@@ -36,7 +36,7 @@ SYSTEM_TESTS = (
 )
 # Compilers round differently, and a fit stops at a step that is small beside its uncertainty. So
 # two builds agree if they differ by less than this share of the uncertainty that they state.
-ROUNDING = 1e-2
+ROUNDING = 1e-3
 # Processors that qemu can imitate, and the best instruction set of each.
 OLDER_PROCESSORS = {"Nehalem": "baseline", "Haswell": "avx2"}
 
@@ -97,7 +97,9 @@ def suits_older_processors(installation: Installation) -> bool:
         return True
     verdicts = []
     for processor, best in OLDER_PROCESSORS.items():
-        older = Installation(("qemu-x86_64", "-cpu", processor, *installation.python))
+        # The environment may name this machine's processor to NumPy's OpenBLAS.
+        command = ("qemu-x86_64", "-cpu", processor, *installation.python)
+        older = Installation(command, {"OPENBLAS_CORETYPE": processor})
         verdicts.append(f"{best} kernels" in output_of(older, "-m", "primetone", "doctor"))
         print(f"On {processor} it {'takes' if verdicts[-1] else 'DOES NOT TAKE'} {best}.")
     return all(verdicts)

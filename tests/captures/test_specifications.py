@@ -90,7 +90,8 @@ def test_a_tdms_channel_of_time(tmp_path):
 @pytest.mark.parametrize(("start", "is_apart"), [(600_000, False), (0, False), (9_000_000, True)])
 def test_separate_acquisitions_in_a_tdms_channel(start, is_apart, tmp_path):
     def segment(values, microseconds):
-        return [("u", values, {"wf_increment": 0.002, "wf_start_time": START + microseconds})]
+        began = START + np.timedelta64(microseconds, "us")
+        return [("u", values, {"wf_increment": 0.002, "wf_start_time": began})]
 
     path = tdms(tmp_path, segment(VOLTS[:300], 0), segment(VOLTS[300:], start))
     assert codes(read_capture(path)) == ["segments_joined"] * is_apart
