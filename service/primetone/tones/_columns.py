@@ -71,7 +71,8 @@ class Columns:
         sums = backend.empty(head.parts * width**2, "f8")
         scratch = backend.empty(items * width * ((2 - head.real) * _CHUNK + 8), "f8")
         samples = backend.as_parts(self._waves.values), backend.as_parts(left)
-        table, first = backend.table(laid_out(head).table), (_RESIDUALS, *self._passes[0][1:])
+        table = backend.table(laid_out(head).table)
+        first: Any = _RESIDUALS, *self._passes[0][1:]
         for wanted, groups, places, weights in self._passes if with_products else [first]:
             count = head.samples if wanted & _RESIDUALS else places.size
             products = width * (width if wanted & _PRODUCTS else head.rows) / 4

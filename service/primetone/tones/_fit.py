@@ -89,6 +89,11 @@ def spread(on: Launcher, head: Fitting, fits: Buffer, scratch: Buffer) -> None:
     on.launch("spread_fit", rows, cost, on.table(table), fits, scratch)
 
 
+def states(waves: Waves, head: Fitting, fits: Buffer) -> NDArray[Any]:
+    """The kernels' `Joint` of each fit, on the host."""
+    return np.frombuffer(waves.backend.download(fits), laid_out(head).fit)
+
+
 def settle(
     waves: Waves, head: Fitting, fits: Buffer, advance: Callable[[], object]
 ) -> NDArray[Any]:
@@ -96,8 +101,8 @@ def settle(
     while True:
         waves.poll()
         advance()
-        seen = waves.backend.download(fits).view(laid_out(head).fit)
-        if seen["progress"]["is_done"].all():
+        seen = states(waves, head, fits)
+        if all(seen["progress"]["is_done"].tolist()):
             return seen
 
 
@@ -202,8 +207,7 @@ class Fit:
         )
 
     def state(self) -> Any:
-        """The kernels' `Joint`, with whatever they have added to it."""
-        return self.waves.backend.download(self.buffer).view(laid_out(self.head).fit)[0]
+        return states(self.waves, self.head, self.buffer)[0]
 
     def residual(self) -> NDArray[Any]:
         """In the samples' own unit."""

@@ -5,7 +5,7 @@ gpu_kernels/tones/waves.cuh has the model, and the structures that are laid out 
 
 import struct
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ CLOSED, TAPERED, LAID, DRAWN = range(4)
 SPLINE_TERMS = 6
 _TILE, _TILE_TOTALS, _LANES = 1024, 4, 128
 _CROWD = 3  # times the usual density of instants; a denser stretch counts for no more
+_NONE = np.zeros(1)
 _MOST_STEPS = 40
 _SETTLED = 0.003  # of one sample's noise; a step that would gain less is not taken
 # About what one core takes: for a line at an instant, and for a product in the normal equations.
@@ -151,8 +152,11 @@ class Instants:
 
     def on(self, backend: Backend) -> tuple[Buffer, Buffer]:
         """The places and the weights, with any number for those that there are none of."""
-        arrays = (np.zeros(1) if each is None else each for each in (self.places, self.weights))
-        places, weights = backend.upload(*arrays)
+        if self.weights is None:
+            return (backend.table(_NONE),) * 2
+        places, weights = backend.upload(
+            _NONE if self.places is None else self.places, self.weights
+        )
         return places, weights
 
 
@@ -173,6 +177,7 @@ class Waves:
         self.precision, self.rows, self.real = precision, rows, values.dtype.kind != "c"
         self.count, self.length, self.weight = instants.count, instants.length, instants.weight
         self.least = max(precision, PHASE_ROUNDING * self.count) ** 2
+        self.placed = instants.on(backend)
 
     def of(self, values: Buffer, instants: Instants | None = None) -> "Waves":
         """Other samples, by default at the same instants."""
@@ -184,10 +189,6 @@ class Waves:
         count = rows.shape[-1]
         instants = None if count == self.count else Instants(count, count)
         return self.of(self.backend.upload(np.ascontiguousarray(rows).ravel())[0], instants)
-
-    @cached_property
-    def placed(self) -> tuple[Buffer, Buffer]:
-        return self.instants.on(self.backend)
 
     def fitting(self, capacity: int, parameters: int) -> Fitting:
         """At even instants, for lines whose products have a closed form."""

@@ -103,9 +103,8 @@ def _described(
     found, spectrum, doubts = reading.found, reading.found.spectrum, reading.doubts
     is_steady = source.tones[0][3] and source.tones[-1][3]
     is_held = (is_steady or was_followed) and not doubts & WANDERS
-    spectrum.steady = steady = np.ones(len(found.lines), bool)
     if not (is_held and is_steady):
-        steady[: wanted.tones] = False
+        np.asarray(spectrum.steady)[: wanted.tones] = False
     if source.whole.warnings or reading.of_spurs or not is_held:
         drifts = bool(doubts & DRIFTS) or not _follows(record, source, wanted)
         told = of_record(source.whole, is_held, drifts) + reading.of_spurs * is_held

@@ -15,9 +15,9 @@ from ..._synthesis import Reals
 from ...backends._base import Buffer
 from ...backends._recording import Recorder
 from .._columns import Columns
-from .._fit import no_groups, settle, spread, step
+from .._fit import no_groups, settle, spread, states, step
 from .._query import rarity_of
-from .._waves import Fitting, laid_out, sum_closed
+from .._waves import Fitting, Waves, laid_out, sum_closed
 from ._distortion import Distortion, Line
 from ._doubts import Spurs, of_spurs
 from ._noise import counted_table, survey
@@ -132,6 +132,17 @@ def _figuring(on: Recorder, test: _Test, count: int, may_add: bool) -> tuple[Buf
     return (readings,)
 
 
+def _settle_uneven(
+    waves: Waves, head: Fitting, fit: Buffer, scratch: Buffer, left: Buffer
+) -> Fitting:
+    """Returns the head that the fit then has."""
+    lines = int(states(waves, head, fit)["progress"]["lines"][0])
+    columns = Columns(waves, head, lines, lines - 1)
+    given = waves.backend, columns.head, fit, columns.groups
+    settle(waves, head, fit, lambda: step(*given, columns.sum(fit, left), scratch))
+    return columns.head
+
+
 def _fitted(
     record: Record, test: _Test, numbers: Any, seen: Reals, may_add: bool
 ) -> tuple[Reals, Any]:
@@ -144,24 +155,13 @@ def _fitted(
         given = *held, waves.placed[1], waves.values
         settle(waves, test.head, held[0], partial(backend.replay, _stepping, settings, (), *given))
     else:
-        (fits, scratch, left), (placed,) = (
-            held,
-            backend.download(held[0]).view(laid_out(test.head).fit),
-        )
-        lines = int(placed["progress"]["lines"])
-        columns = Columns(waves, test.head, lines, lines - 1)
-        test = test._replace(head=columns.head)
-        settle(
-            waves,
-            test.head,
-            fits,
-            lambda: step(
-                backend, columns.head, fits, columns.groups, columns.sum(fits, left), scratch
-            ),
-        )
+        test = test._replace(head=_settle_uneven(waves, test.head, *held))
     (made,) = backend.replay(_figuring, (test, count, may_add), (), *held, sent)
-    readings, folds = (backend.download(each).reshape(count, -1).copy() for each in (made, folds))
-    if len(again := (readings[:, 1].astype(int) & READ_AGAIN).nonzero()[0]):
+    readings, folds = (
+        backend.download(made).reshape(count, -1),
+        backend.download(folds).reshape(count, -1),
+    )
+    if again := [n for n, doubts in enumerate(readings[:, 1].tolist()) if int(doubts) & READ_AGAIN]:
         seen = backend.download(sent).reshape(count, -1)[again]
         readings[again], folds[again] = _fitted(record, test, numbers[again], seen, False)
     return readings, folds
@@ -196,6 +196,7 @@ def _readings(record: Record, test: _Test, readings: Reals, folds: Any) -> Itera
     tables = readings[:, _HEADER:].reshape(len(readings), -1, _LINE_WORDS)
     tables = tables[np.arange(tables.shape[1]) < readings[:, :1]]
     sizes, every = tables[:, :2].view(complex)[:, 0], _lines(products, tables := tables.T)
+    steady = np.ones(len(every), bool)
     for head, folded in zip(readings[:, :_HEADER].tolist(), folds.tolist(), strict=True):
         count, doubts, strongest = map(int, head[:3])
         level_db, signal, floor, explained, re, im, thd, mixed, rest, sfdr_db = head[3:13]
@@ -207,6 +208,7 @@ def _readings(record: Record, test: _Test, readings: Reals, folds: Any) -> Itera
             offset=re if real else complex(re, im),
             snr_db=table[8],
             frequency_uncertainties=table[9],
+            steady=steady[own],
             sample_rate=record.rate,
             amplitude_uncertainties=table[10],
             phase_uncertainties=table[11],
