@@ -30,7 +30,7 @@ lint: .venv/with-test
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 bench: .venv/with-bench
-	for name in speed majority auto upper_bound tones moving distortion modes files service limits live host recovery certificates; do \
+	for name in speed majority auto upper_bound tones moving distortion measurements modes files service limits live host recovery certificates; do \
 	    $(BIN)/python benchmarks/$$name.py || exit; done
 
 # It has its own environment, since CuPy's builds for CUDA 12 and 13 cannot share one.

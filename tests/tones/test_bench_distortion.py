@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import primetone
+from distortion import bench_test
 from tones.records import cosine, noise, says, turns
 
 N = 16_384
@@ -104,6 +105,27 @@ def test_a_settling_baseline_is_dc(baseline):
     assert "drift" not in codes(found)
 
 
+def test_a_slow_swell_of_the_baseline_is_no_spur():
+    found = measured(source(0.5 * U**2) + 0.02 * np.sin(5.7 * U + 1) + noise(N, 1e-5))
+    assert found.sinad_db == pytest.approx(SINAD, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", [3, 54])
+def test_flaws_in_a_fading_envelope_slip_no_cycle(seed):
+    test = bench_test(seed)
+    found = primetone.measure_distortion(test.samples)
+    assert (found.thd_db, found.sinad_db) == pytest.approx((test.thd_db, test.sinad_db), abs=0.3)
+
+
+def test_a_drifting_source_under_shaped_noise():
+    shaped = np.diff(noise(N + 4, 0.02, 1), 4)
+    x = source(0.3 * U**2) + noise(N, 1e-5) + shaped
+    assert measured(x).snr_db == pytest.approx(10 * np.log10(0.5 / shaped.var()), abs=0.1)
+    powers = abs(np.fft.rfft((x - source(0.3 * U**2)) * np.hanning(N))[20:1000]) ** 2
+    inside = 2 * powers.sum() / N / np.sum(np.hanning(N) ** 2)
+    assert measured(x, band=(20, 1000)).snr_db == pytest.approx(-10 * np.log10(2 * inside), abs=1)
+
+
 def test_noise_outside_the_band_does_not_leak_in():
     above = np.fft.rfft(noise(2 * N, 0.1, 1)) * (np.arange(N + 1) > 2 * 3100)
     x = source() + noise(N, 1e-5) + np.fft.irfft(above)[:N] + 2 * cosine(N, 5000.4)
@@ -159,3 +181,4 @@ def test_the_mains_reads_as_its_seconds_do(captures):
     capture = primetone.read_capture(captures / "mains_50hz_enf_400sps.wav")
     found = primetone.measure_distortion(capture, harmonics=3)
     assert (found.thd_db, found.sinad_db) == pytest.approx((-31.56, 31.56), abs=0.3)
+    assert (found.spectrum.samples_read, found.warnings) == (len(capture.samples), ())

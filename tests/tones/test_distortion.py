@@ -90,6 +90,26 @@ def test_frames_and_uneven_instants():
     assert measure_distortion(x[kept], times=kept / N).thd_db == pytest.approx(-60, abs=1e-3)
 
 
+def test_a_frame_reads_the_same_bits_in_any_company(backend):
+    spurs = sum(1e-3 * cosine(N, at) for at in (33.3, 77.7, 411.1))
+    sweep = np.cos(2 * np.pi * (100 + turns(N)) * turns(N))
+    parts = [cosine(N, 100.3), cosine(N, 70.7) + spurs, 0 * sweep, sweep, 1e9 * cosine(N, 125)]
+    x = np.concatenate(parts) + noise(5 * N, 1e-5)
+    frames = measure_distortion(x, N, frame=N, backend=backend)
+    assert [len(each.lines) for each in frames] == [7, 7, 0, 7, 5]
+    assert frames[1].snr_db == pytest.approx(-10 * np.log10(2 * np.mean(spurs**2)), abs=0.01)
+    for number in (0, 1, 3, 4) if backend == "cpu" else ():
+        alone = measured(x[number * N :][:N], backend=backend)
+        assert (alone.lines, alone.snr_db) == (frames[number].lines, frames[number].snr_db)
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1e150])
+def test_the_unit_is_no_matter(scale):
+    x = np.cos(2 * np.pi * (100.3 + turns(N)) * turns(N)) + 1e-3 * cosine(N, 333) + noise(N, 1e-5)
+    found = measured(scale * x)
+    assert (found.sfdr_db, found.lines[0].amplitude / scale) == pytest.approx((60, 1), rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("x", "words"),
     [

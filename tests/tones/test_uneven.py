@@ -77,3 +77,19 @@ def test_the_server_and_the_command_fit_a_file_at_its_instants(server, tmp_path,
     assert answer["tones"][0]["frequency"] == pytest.approx(HZ)
     assert "instants" in answer["warnings"][0]
     assert answer["warnings"] == list(read.warnings)
+
+
+def test_regular_gaps_leave_no_ghosts_of_a_sweep():
+    times = np.flatnonzero(np.arange(4096) % 11) / 4096
+    x = np.cos(2 * np.pi * (700.3 + times / 2) * times)
+    found = find_tones(x + np.random.default_rng(0).normal(0, 1e-4, len(x)), 14, times=times)
+    assert (*found.frequencies, *found.amplitudes) == pytest.approx((700.8, 1), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_lines_that_fit_worse_than_none_are_told(seed):
+    random = np.random.default_rng(seed)
+    times = np.cumsum(np.where(random.random(2000) < 0.02, 500, 1.0))
+    x = np.cos(0.08 * times + 4 * np.sin(times * (50 / times[-1])))
+    found = find_tones(x + random.normal(0, 0.01, len(x)), times=times)
+    assert np.var(x - found.synthesize()) < 1.01 * np.var(x) or found.warnings

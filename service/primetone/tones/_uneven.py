@@ -26,6 +26,11 @@ _SAMPLE_BYTES = 96
 _NANOSECONDS = 300
 _CLICK, _MOST_CLICKS = 10, 32  # as in gpu_kernels/tones/clicks.cu
 _DRIFT_DEGREE = 3  # of a polynomial, which takes little from a tone of three cycles or more
+_WORSE_THAN_NONE = Caveat(
+    "unexplained",
+    "These lines fit the samples worse than none would. The instants are too bunched for a line "
+    "that moves or a baseline that wanders; measure one bunch, with span (--from and --to).",
+)
 
 
 def checked_times(times: Any, length: int) -> Reals:
@@ -114,6 +119,8 @@ def at_true_instants(
     fitted, scale = found._at(instants), abs(whole).max() or 1
     left = ((whole - (fitted if whole.dtype.kind == "c" else fitted.real)) / scale).var()
     found.explained = float(1 - left / (whole / scale).var()) if len(found.frequencies) else 0.0
+    if found.explained < 0:
+        warnings += (_WORSE_THAN_NONE,)
     found.warnings = tuple(dict.fromkeys(warnings + found.warnings))
     return found
 

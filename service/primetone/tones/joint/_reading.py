@@ -195,7 +195,9 @@ def _readings(record: Record, test: _Test, readings: Reals, folds: Any) -> Itera
     wanted, products, real, end = test.wanted, test.products, record.real, 0
     tables = readings[:, _HEADER:].reshape(len(readings), -1, _LINE_WORDS)
     tables = tables[np.arange(tables.shape[1]) < readings[:, :1]]
-    sizes, every = tables[:, :2].view(complex)[:, 0], _lines(products, tables := tables.T)
+    sizes, tables = tables[:, :2].view(complex)[:, 0], tables.T
+    tables[5] = abs(sizes)  # to the last bit as the spectrum has them
+    every = _lines(products, tables)
     steady = np.ones(len(every), bool)
     for head, folded in zip(readings[:, :_HEADER].tolist(), folds.tolist(), strict=True):
         count, doubts, strongest = map(int, head[:3])
