@@ -110,11 +110,15 @@ def test_a_slow_swell_of_the_baseline_is_no_spur():
     assert found.sinad_db == pytest.approx(SINAD, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", [3, 54])
-def test_flaws_in_a_fading_envelope_slip_no_cycle(seed):
+@pytest.mark.parametrize("seed", [3, 54, 2052], ids=["fading", "deep fading", "two faults"])
+def test_hard_bench_records(seed):
     test = bench_test(seed)
     found = primetone.measure_distortion(test.samples)
     assert (found.thd_db, found.sinad_db) == pytest.approx((test.thd_db, test.sinad_db), abs=0.3)
+
+
+def test_a_source_that_outruns_its_course_is_told():
+    assert codes(primetone.measure_distortion(bench_test(1301).samples)) == ["unsteady_fundamental"]
 
 
 def test_a_drifting_source_under_shaped_noise():

@@ -40,6 +40,7 @@ class _Steadied(NamedTuple):
     source: Source
     reading: Reading
     course: Course | None = None
+    is_outrun: bool = False
 
 
 def _read_one(record: Record, wanted: Wanted, source: Source) -> Reading:
@@ -74,7 +75,7 @@ def _read_steadied(
         tones = [(at * record.hertz, *tone[1:]) for at, tone in zip(course.at, tones, strict=True)]
     (source,) = sources_in(record, wanted._replace(fundamental=None, tones=1))
     record, source = record.tapered() if is_tapered else record, source._replace(tones=tones)
-    return _Steadied(record, source, _read_one(record, wanted, source), course)
+    return _Steadied(record, source, _read_one(record, wanted, source), course, following.is_outrun)
 
 
 def _steadied(record: Record, wanted: Wanted, source: Source, first: Reading) -> _Steadied:
@@ -148,7 +149,7 @@ def _taken_further(whole: Record, wanted: Wanted, source: Source, first: Reading
             record, source, start, faults = settled, again, part.start / whole.rate, told
             first = _read_one(record, wanted, source)
     done = _steadied(record, wanted, source, first)
-    is_lost = done.reading.doubts & HAS_BURST and not _has_clicks(source)
+    is_lost = done.is_outrun or (done.reading.doubts & HAS_BURST and not _has_clicks(source))
     found = _described(record, wanted, source, done.reading, bool(done.course and not is_lost))
     found.spectrum.warnings = (*faults, *found.warnings)
     _set_in_time(found, whole, done, _orders(record, wanted, done.reading), start)

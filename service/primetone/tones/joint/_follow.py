@@ -24,6 +24,7 @@ _CHANCE = 20  # floors, which noise does not gain beyond twice the number of new
 _FLOOR_BINS = 48  # on each side of a tone, at least, whose median is its floor
 _FASTEST_SETTLING = 512  # time constants in the record
 _SLOWEST_SPUR = 2  # cycles in the record; a line of fewer is part of the baseline
+_OUTRUN = 0.5  # of what the last course but one left; if the finest leaves less, more is to come
 _MOST_OTHERS = 8  # lines that are no products
 
 
@@ -33,6 +34,7 @@ class Followed(NamedTuple):
     still: Model  # the steady lines that stand for all but the baseline
     course: Course | None = None
     wander: float = 0.0  # the power that following took out, over the tones'
+    is_outrun: bool = False  # whether the source moves faster than the finest course
 
     def steadied(self, is_tapered: bool = False) -> Record:
         """With steady lines in place of those that moved, and no baseline. A taper keeps strong
@@ -118,9 +120,10 @@ def _floor(record: Record, fit: Fit, course: Course, taper: Reals) -> float:
 
 def _finest(
     record: Record, source: Source, at: Reals, start: Model, known: int
-) -> tuple[Fit, Course]:
+) -> tuple[Fit, Course, bool]:
     """The course is cut finer while that gains more than noise would. A line in its reach, beyond
-    the first `known`, is given up only if the finer course does better without."""
+    the first `known`, is given up only if the finer course does better without. Says too whether
+    the pieces ran out while they still gained much."""
     most = min(_MOST_PIECES, _MOST_PRODUCTS // len(start.exponents) ** 2)
     most = max(1, min(int(abs(at).min() / _CYCLES_IN_A_PIECE), most))
     course, units, taper = (
@@ -128,19 +131,19 @@ def _finest(
         1 / record.scales[0],
         taper_of(record.count),
     )
-    fit = Fit(record.waves, start._replace(knots=course.knots), 1, units)
+    fit, before = Fit(record.waves, start._replace(knots=course.knots), 1, units), 0.0
     while True:
         course = course._replace(knots=np.asarray(fit.model.knots))
         if (pieces := min(max(4, 2 * course.pieces), most)) <= course.pieces:
-            return fit, course
+            return fit, course, fit.cost < _OUTRUN * before
         kept = abs(fit.model.at[:, None] - at).min(axis=1) > pieces / 2
         kept[:known] = True
         finer = course.cut_into(pieces)
         tried = Fit(record.waves, fit.model.only(kept)._replace(knots=finer.knots), 1, units)
         unknowns = finer.knots.size - course.knots.size
         if fit.cost - tried.cost < (2 * unknowns + _CHANCE) * _floor(record, tried, finer, taper):
-            return fit, course
-        fit = tried
+            return fit, course, False
+        fit, before = tried, fit.cost
 
 
 def _steady_lines(lines: Model, course: Course, times: Reals) -> tuple[Model, Course]:
@@ -167,9 +170,9 @@ def followed(record: Record, source: Source, orders: Reals) -> Followed:
     if not any(tone[-1] for tone in source.tones):
         fit = Fit(record.waves, start, 1, 1 / record.scales[0])
         return Followed(record, fit, fit.model.only(np.s_[first:]))
-    fit, course = _finest(record, source, at, start, first + len(orders))
+    fit, course, is_outrun = _finest(record, source, at, start, first + len(orders))
     lines, times = fit.model.only(np.s_[first:]), record.waves.instants.turns()
     still, course = _steady_lines(lines, course, times)
     wander = _wander(record, fit, slice(first, first + len(orders)), still)
     power = (abs(still.sizes[0, : len(at)]) ** 2).sum() / (1 + record.real)
-    return Followed(record, fit, still, course, wander / power)
+    return Followed(record, fit, still, course, wander / power, is_outrun)

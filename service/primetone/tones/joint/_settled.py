@@ -48,12 +48,6 @@ def _runs(is_in: NDArray[np.bool_]) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(is_in, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _is_slight(misfits: Reals, blocks: slice, level: float) -> bool:
-    """Whether these blocks hold a small change of the source, which is followed like any other."""
-    own = misfits[blocks]
-    return bool(own.max() < _SMALL_CHANGE * level and own.sum() < _COSTLY * misfits.sum())
-
-
 def settled_part(
     record: Record, tones: Reals, others: Reals, has_clicks: bool
 ) -> tuple[slice, list[Caveat]]:
@@ -70,6 +64,8 @@ def settled_part(
     is_absent = powers < _ABSENT * level
     usual = max(np.quantile(misfits[~is_absent], 0.75), _FAINT * level, record.waves.least * width)
     is_bad, faults = is_absent | (misfits > _BROKEN * usual), []
+    # A small change of the source is followed like any other. Two blocks cover each sample.
+    slight = min(_SMALL_CHANGE * level, _COSTLY * misfits[~is_bad].sum() / 2)
     for first, end in _runs(is_bad):
         begins, ends = starts[first] / rate, (starts[end - 1] + width) / rate
         if first == 0:
@@ -79,7 +75,7 @@ def settled_part(
             faults.append(f"a dropout or a fade from {begins:.6g} s to the end")
         elif is_absent[first:end].any():
             faults.append(f"a dropout between {begins:.6g} s and {ends:.6g} s")
-        elif has_clicks or _is_slight(misfits, slice(first, end), level):
+        elif has_clicks or (misfits[first:end] < slight).all():
             is_bad[first:end] = False
         else:
             worst = first + misfits[first:end].argmax()
