@@ -47,6 +47,7 @@ def test_a_file_that_fails_does_not_stop_the_others(run, wav, server):
         assert frequencies(good)[:2] == pytest.approx([440.25, 1234.5])
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such name")
 def test_names_stay_text(run, wav, monkeypatch):
     monkeypatch.chdir(wav.parent)
     shutil.copy(wav, name := '=1+1,"$\\frac$"\x1b[2J.wav')
