@@ -41,13 +41,26 @@ struct Outlook {
     double cost, pending, noise;  // the second is what the own unknowns could gain
 };
 
-// Keeps the model, eliminates the own unknowns, and gives each row its best sizes and its squares.
+// Lays the equations, and eliminates the own unknowns. Where many lines are nearly alike, the
+// rounding of their products takes a higher ridge.
+OUTLINE void factorise_own(const Fitting& head, const Joint& fit, const Workshop& shop,
+                           const i64* groups, const double* sums) {
+    const Skyline& matrix = shop.trial.all;
+    for (double ridge = RIDGE;; ridge *= 1000) {
+        if (head.way <= TAPERED) lay_closed(head, fit, shop, sums);
+        else lay_gathered(head, fit, shop, groups, sums);
+        const int rows = matrix.width + (int)head.rows;
+        if (eliminate(matrix, shop.trial.own, rows, ridge, EMPTY * head.weight) || ridge > 1e-5)
+            return;
+    }
+}
+
+// Keeps the model, and gives each row its best sizes and its squares.
 OUTLINE Outlook project(const Fitting& head, const Joint& fit, const Workshop& shop) {
     const Trial& trial = shop.trial;
     const Skyline& matrix = trial.all;
     const int own = trial.own, lines = (int)fit.progress->lines, rows = (int)head.rows;
     const int timed = matrix.width - own;
-    eliminate(matrix, own, matrix.width + rows, RIDGE, EMPTY * head.weight);
     EACH(pair, (timed + rows) * timed) {
         const int a = own + (int)pair / timed, b = own + (int)pair % timed;
         if (b > a) continue;
@@ -171,8 +184,7 @@ KERNEL(step_fit, const double* table, double* fits, const i64* groups, const dou
                was_closing = now.late_steps < 0;
     Workshop shop = workshop_at(head, now, scratch, ITEM, !now.slot);
     const i64 each = head.rows * head.parts * (TILE_TOTALS + 4 * head.capacity);
-    if (head.way <= TAPERED) lay_closed(head, fit, shop, sums + ITEM * each);
-    else lay_gathered(head, fit, shop, groups, sums);
+    factorise_own(head, fit, shop, groups, sums + ITEM * each);
     const Outlook seen = project(head, fit, shop);
     const double enough = head.settled * seen.noise;
     const bool is_free = is_first || now.is_forced, is_better = is_free || seen.cost < now.cost;

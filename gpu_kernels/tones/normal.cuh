@@ -24,8 +24,10 @@ INLINE double* row_in(const Skyline& matrix, int row) {
 }
 
 // Cholesky's factor of the first `count` unknowns, with its diagonal inverted, carried through all
-// `rows`. An unknown whose power is under `empty`, or that the earlier ones explain, is held.
-OUTLINE void eliminate(const Skyline& matrix, int count, int rows, double damping, double empty) {
+// `rows`. An unknown whose power is under `empty`, or that the earlier ones explain, is held. The
+// second shows that rounding errors outweigh the damping, and makes this return false.
+OUTLINE bool eliminate(const Skyline& matrix, int count, int rows, double damping, double empty) {
+    bool is_sound = true;
     for (int j = 0; j < count; ++j) {
         SYNC();
         const bool is_banded = j < matrix.banded;
@@ -42,8 +44,9 @@ OUTLINE void eliminate(const Skyline& matrix, int count, int rows, double dampin
         }
         SYNC();
         const double left = pivots[j] + own * (is_banded ? KNOT_RIDGE : damping);
-        const bool is_free = own > (is_banded ? 0 : empty) && left > own * (RIDGE / 4);
-        const double inverse = is_free ? 1 / sqrt(left) : 0;
+        const bool counts = own > (is_banded ? 0 : empty), is_free = left > own * (RIDGE / 4);
+        const double inverse = counts && is_free ? 1 / sqrt(left) : 0;
+        is_sound &= is_free || !counts;
         SYNC();
         EACH(i, reached) {
             double* row = row_in(matrix, below(i));
@@ -51,6 +54,7 @@ OUTLINE void eliminate(const Skyline& matrix, int count, int rows, double dampin
         }
     }
     SYNC();
+    return is_sound;
 }
 
 // Solves with the factor, for values of which those before `first` are zero. Returns the squares of

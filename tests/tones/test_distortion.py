@@ -103,6 +103,13 @@ def test_a_frame_reads_the_same_bits_in_any_company(backend):
         assert (alone.lines, alone.snr_db) == (frames[number].lines, frames[number].snr_db)
 
 
+@pytest.mark.parametrize("bins", [192.2, 191.9, 128.1])
+def test_a_crowd_of_aliased_harmonics_stays_finite(bins):
+    x = cosine(385, bins) * (1 + turns(385))
+    found = measured(x, harmonics=100)
+    assert np.var(x - found.spectrum.synthesize()) < np.var(x)
+
+
 @pytest.mark.parametrize("scale", [1e-150, 1e150])
 def test_the_unit_is_no_matter(scale):
     x = np.cos(2 * np.pi * (100.3 + turns(N)) * turns(N)) + 1e-3 * cosine(N, 333) + noise(N, 1e-5)

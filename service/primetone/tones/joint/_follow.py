@@ -25,6 +25,7 @@ _FLOOR_BINS = 48  # on each side of a tone, at least, whose median is its floor
 _FASTEST_SETTLING = 512  # time constants in the record
 _SLOWEST_SPUR = 2  # cycles in the record; a line of fewer is part of the baseline
 _OUTRUN = 0.5  # of what the last course but one left; if the finest leaves less, more is to come
+_LIKELY_PRODUCTS = 24  # which are followed even where they lie under the noise
 _MOST_OTHERS = 8  # lines that are no products
 
 
@@ -54,6 +55,14 @@ def _baseline(cycles: float, real: bool) -> Complexes:
     rates = 2.0 ** np.arange(-1, math.log2(min(cycles, _FASTEST_SETTLING)), 1 + real)
     slow = np.pi * _SLOWEST_SPUR * np.array([0, 1j] if real else [0, 1j, -1j])
     return np.append(slow, rates * (-1.4 + 0.4j if real else -1 + 0j))
+
+
+def _worth_following(record: Record, source: Source, at: Reals, orders: Reals) -> Reals:
+    """The likeliest products, and any others that the search saw."""
+    found, widths = (np.array([line[n] for line in source.lines]) / record.hertz for n in (0, 2))
+    known = record.folded(orders @ at, record.length)[0]
+    is_seen = (abs(known[:, None] - found) < APART + widths).any(axis=1)
+    return orders[is_seen | (np.arange(len(orders)) < _LIKELY_PRODUCTS)]
 
 
 def _first_model(
@@ -165,6 +174,7 @@ def _wander(record: Record, fit: Fit, products: slice, still: Model) -> float:
 def followed(record: Record, source: Source, orders: Reals) -> Followed:
     """`orders` are those of the products, of which the tones are the first."""
     at = np.array([tone[0] for tone in source.tones]) / record.hertz
+    orders = _worth_following(record, source, at, orders)
     baseline = _baseline(abs(at).min(), record.real)
     start, first = _first_model(record, source, at, orders, baseline), len(baseline)
     if not any(tone[-1] for tone in source.tones):
