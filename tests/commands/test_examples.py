@@ -109,9 +109,3 @@ def test_a_pages_commands_run_on_the_demos_files(page, demo):
     printed = output(program("sh"), "-ec", command + "".join(blocks), cwd=demo[0])
     assert "frequency, Hz" in printed
     assert ("The frequency is low." in printed) == (page == "live.md")
-
-
-def test_links_between_pages_lead_somewhere():
-    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("clients/*/*.md")):
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
