@@ -3,22 +3,22 @@
 
 constexpr int MOST_SPURS = 8;  // in the band, and as many outside it, that would leak into it
 constexpr double APART = 0.5;  // bins; lines that are nearer cannot be measured apart
-constexpr double AT_NYQUIST =
-    0.25;  // bins; this near it a line's power is not half its squared size
+// In bins; this near it a line's power is not half its squared size.
+constexpr double AT_NYQUIST = 0.25;
 constexpr double ON_A_MULTIPLE = 0.25;  // bins
 constexpr int HIGHEST_ORDER = 100;
 constexpr int HIGHEST_ALIASED = 15;  // beyond this harmonic, one of them aliases near any spur
-constexpr double SETTLING =
-    8;  // times the floor in the lowest bins, which noise passes once in 10^9
-constexpr double BROKEN_CREST =
-    40;                         // times its mean power, which noise reaches in one sample of 10^9
+// Times the floor in the lowest bins, which noise passes once in 10^9.
+constexpr double SETTLING = 8;
+// Times its mean power, which noise reaches in one sample of 10^9.
+constexpr double BROKEN_CREST = 40;
 constexpr double BURST = 0.02;  // of the tone's power, in one sample; a slipped cycle leaves more
-constexpr double COLOURED =
-    30;  // times the lowest floor; noise of less power cannot leak over that
-constexpr double WANDERING =
-    0.5;  // of the noise, around a tone that is too unsteady for the figures
-constexpr double DRIFTING_SHARE =
-    0.05;  // of the noise, around DC; less changes no figure by 0.3 dB
+// Times the lowest floor; noise of less power cannot leak over that.
+constexpr double COLOURED = 30;
+// Of the noise, around a tone that is too unsteady for the figures.
+constexpr double WANDERING = 0.5;
+// Of the noise, around DC; less changes no figure by 0.3 dB.
+constexpr double DRIFTING_SHARE = 0.05;
 
 enum ProductKind { TONE, IMAGE, MIXED, HARMONIC_PRODUCT, SPUR };
 

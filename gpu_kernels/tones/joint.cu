@@ -5,8 +5,8 @@
 constexpr double STALLED = 1e-4;  // of all that is left; a step that gains less is the last
 constexpr double SLIGHT = 30;     // times `settled`; such a gain is not worth a second try
 constexpr double ROUGH = 1e6;     // times the cost; sizes that miss more leave it mostly rounding
-constexpr double LONGEST_MOVE =
-    2;  // of an exponent, or half its decay; beyond it is far from linear
+// Of an exponent, or half its decay; beyond it is far from linear.
+constexpr double LONGEST_MOVE = 2;
 constexpr double FASTEST_GROWTH = 8;   // over the record
 constexpr double SHORTEST_LIFE = 0.7;  // samples; a line that falls faster has no frequency
 constexpr double FIRST_JOINT_DAMPING = 1e-3, MOST_JOINT_DAMPING = 1e3;
@@ -15,7 +15,7 @@ constexpr int TAPERED_STEPS = 2;
 
 INLINE bool is_exact(const Fitting& head) { return head.way != DRAWN && !head.tones; }
 
-// Calls visit(part, tie, parameter) for each tie: `part` is its line's among the timed unknowns.
+// Calls visit(line, tie, parameter) for each tie.
 template <class Visit>
 INLINE void each_tie(const Joint& fit, Visit visit) {
     for (int line = (int)fit.progress->held; line < fit.progress->lines; ++line) {

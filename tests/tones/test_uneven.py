@@ -93,3 +93,15 @@ def test_lines_that_fit_worse_than_none_are_told(seed):
     x = np.cos(0.08 * times + 4 * np.sin(times * (50 / times[-1])))
     found = find_tones(x + random.normal(0, 0.01, len(x)), times=times)
     assert np.var(x - found.synthesize()) < 1.01 * np.var(x) or found.warnings
+
+
+def test_many_instants_end_at_the_least_squares_fit():
+    random = np.random.default_rng(9)
+    times = np.cumsum(random.exponential(1, 40_000))
+    x = wave(times) + 0.5 * np.cos(0.7755 * times) + random.normal(0, SIGMA, len(times))
+    found = find_tones(x, times=times)
+    angles = 2 * np.pi * np.outer(times - times[0], found.frequencies)
+    columns = np.c_[np.cos(angles), -np.sin(angles), np.ones(len(x))]
+    parts = np.linalg.lstsq(columns, x)[0]
+    assert found.frequencies == pytest.approx([HZ, 0.7755 / (2 * np.pi)], abs=2e-7)
+    assert found.coefficients == pytest.approx(parts[:2] + 1j * parts[2:4], abs=2e-4)

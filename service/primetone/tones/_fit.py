@@ -246,11 +246,9 @@ class Fit:
 
     def deviations(self, powers: Any) -> Deviations:
         """`powers` is that of each row's noise in a sample, at the density near each line."""
-        wave, sized, parts = (
-            self._spread["wave"],
-            self._spread["sized"],
-            powers * self._part_of_noise,
-        )
+        wave = self._spread["wave"]
+        sized = self._spread["sized"]
+        parts = powers * self._part_of_noise
         # The rows that know a line best decide its frequency, and so the noise that counts.
         amplitudes, trust = np.maximum(abs(self.model.sizes), 1e-150), self.trust[:, None]
         known = amplitudes**2 * trust + 1e-300
@@ -259,10 +257,8 @@ class Fit:
             np.sqrt(sized["held"][..., way] * parts + sized["moved"][..., way] * shared)
             for way in (0, 1)
         )
-        at, decay = (
-            np.sqrt(wave["of_turning"] * shared) / (2 * np.pi),
-            np.sqrt(wave["of_decay"] * shared),
-        )
+        at = np.sqrt(wave["of_turning"] * shared) / (2 * np.pi)
+        decay = np.sqrt(wave["of_decay"] * shared)
         return Deviations(at, decay, along, np.minimum(across / amplitudes, np.pi))
 
 

@@ -135,11 +135,9 @@ def _finest(
     the pieces ran out while they still gained much."""
     most = min(_MOST_PIECES, _MOST_PRODUCTS // len(start.exponents) ** 2)
     most = max(1, min(int(abs(at).min() / _CYCLES_IN_A_PIECE), most))
-    course, units, taper = (
-        _first_course(record, source, at, most),
-        1 / record.scales[0],
-        taper_of(record.count),
-    )
+    course = _first_course(record, source, at, most)
+    units = 1 / record.scales[0]
+    taper = taper_of(record.count)
     fit, before = Fit(record.waves, start._replace(knots=course.knots), 1, units), 0.0
     while True:
         course = course._replace(knots=np.asarray(fit.model.knots))

@@ -27,7 +27,7 @@ from ._ring_down import MOST_MODES, ring_down
 from ._source import Wanted
 
 _SAMPLE_BYTES, _DAMPED_SAMPLE_BYTES = 128, 192  # the samples, the residual and its FFTs
-_NANOSECONDS = 300  # for each sample
+_NANOSECONDS = 25  # for each sample of a steady record
 
 
 class ByChannel(list[Spectrum]):

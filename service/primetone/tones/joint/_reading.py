@@ -81,10 +81,8 @@ def _tables(test: _Test) -> tuple[Reals, Reals, Reals]:
 def _placing(on: Recorder, test: _Test, count: int) -> tuple[Buffer, ...]:
     head, laid = test.head, laid_out(test.head)
     records, seen = on.given(count, "i8"), on.given(3 * count * test.candidates, "f8")
-    fits, folds = (
-        on.empty(count * laid.fit.itemsize // 8, "f8"),
-        on.empty(count * len(test.products), "i8"),
-    )
+    fits = on.empty(count * laid.fit.itemsize // 8, "f8")
+    folds = on.empty(count * len(test.products), "i8")
     tables = map(on.table, _tables(test))
     on.launch(
         "place_products", count, count * _RECORD_NANOSECONDS, *tables, records, seen, fits, folds
@@ -118,10 +116,8 @@ def _stepping(on: Recorder, head: Fitting, count: int, records: int) -> tuple[()
 
 def _figuring(on: Recorder, test: _Test, count: int, may_add: bool) -> tuple[Buffer]:
     head, (table, counted, asked) = test.head, map(on.table, _tables(test))
-    (fits, scratch, left), seen = (
-        _given_fits(on, head, count),
-        on.given(3 * count * test.candidates, "f8"),
-    )
+    fits, scratch, left = _given_fits(on, head, count)
+    seen = on.given(3 * count * test.candidates, "f8")
     spread(on, head, fits, scratch)
     _, bins, stretches = survey(on, head, counted, fits, left)
     readings = on.empty(count * (_HEADER + (len(test.products) + 1) * _LINE_WORDS), "f8")
@@ -220,10 +216,8 @@ def _readings(record: Record, test: _Test, readings: Reals, folds: Any) -> Itera
             widths=table[13],
             _timeline=record.timeline,
         )
-        sinad_db, peak_db = (
-            -_decibels(rest + thd + mixed),
-            level_db + _decibels(signal * (1 + real)),
-        )
+        sinad_db = -_decibels(rest + thd + mixed)
+        peak_db = level_db + _decibels(signal * (1 + real))
         shortfall = 20 * math.log10(wanted.full_scale) - peak_db if wanted.full_scale else 0
         images = [] if real else [line.dbc for line in lines if line.name.startswith("image")]
         imd3_db, toi_db = _two_tones(lines, level_db) if wanted.tones == 2 else (None, None)
@@ -256,10 +250,8 @@ def read(record: Record, wanted: Wanted, sources: dict[int, Source]) -> Iterator
         for line in (*tones, *lines):
             parts += line[1].real, line[1].imag, line[0] / record.hertz
         row[: len(parts)] = parts
-    products, spurs = (
-        products_of(wanted.tones, wanted.harmonics, record.real),
-        min(others + 1, _MOST_SPURS),
-    )
+    products = products_of(wanted.tones, wanted.harmonics, record.real)
+    spurs = min(others + 1, _MOST_SPURS)
     head = record.waves.fitting(1 + len(products) + spurs, wanted.tones + spurs)
     test, numbers = _Test(head, wanted, record.hertz, seen.shape[1] // 3), np.array([*sources])
     words = laid_out(head).scratch + 4 * record.count

@@ -39,10 +39,8 @@ class Record:
     def of(cls, batch: Batch, captures: Sequence[Capture]) -> "Record":
         backend, first, count = batch.backend, captures[0], len(captures[0].samples)
         signals = [Array(capture.samples) for capture in captures]
-        cuts, kinds = (
-            [Cut(each.values, (0,), count) for each in signals],
-            {s._traits for s in signals},
-        )
+        cuts = [Cut(each.values, (0,), count) for each in signals]
+        kinds = {s._traits for s in signals}
         times, instants = first.times, Instants(count, count)
         if times is None and len(kinds) == 1:
             values = backend.rows(cuts)
@@ -52,10 +50,8 @@ class Record:
                 if not (times := times - times.min()).any():
                     raise InputError("the times do not advance")
                 order = np.argsort(times, kind="stable")
-                rows, (places, length, _) = (
-                    rows[:, order],
-                    even_places(times[order], first.sample_rate),
-                )
+                rows = rows[:, order]
+                places, length, _ = even_places(times[order], first.sample_rate)
                 instants = Instants.uneven(places, length, rows[0] / (abs(rows[0]).max() or 1))
             (values,) = backend.upload(np.ascontiguousarray(rows).ravel())
         precision = max(each.precision for each in kinds)
@@ -97,10 +93,8 @@ class Record:
             return tones_in_rows(
                 waves.backend, waves.values, self.count, waves.precision, asked, waves.poll
             )
-        batch, given = (
-            Batch(waves.backend, (), (), waves.poll),
-            (np.sort(times), asked, waves.precision),
-        )
+        batch = Batch(waves.backend, (), (), waves.poll)
+        given = (np.sort(times), asked, waves.precision)
         return [at_true_instants(batch, row, np.s_[:], *given) for row in self.samples]
 
     def folded(self, at: Reals, length: int) -> tuple[Reals, NDArray[np.bool_]]:
