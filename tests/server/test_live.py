@@ -192,6 +192,16 @@ def test_keys_and_limits_apply_to_viewers_and_to_the_figures():
         assert b"s3cret".hex() not in log
 
 
+def test_without_keys_no_other_site_may_watch(server):
+    with opened(server, f"stream?{FRAMES}&name=private") as sender:
+        sender.send(tone(1000).tobytes())
+        sender.recv(30)
+        with opened(server, "watch?name=private", origin="https://example.org") as viewer:
+            assert json.loads(viewer.recv(30))["status"] == 403
+        with opened(server, "watch?name=private", origin=server.url) as viewer:
+            assert json.loads(viewer.recv(30))["latest"]["frame"] == 0
+
+
 def test_tracks_follow_a_sweep_and_its_harmonic(server):
     t = np.arange(8000) / 1000
     phase = 2 * np.pi * (49 * t + t**2 / 8)

@@ -22,6 +22,12 @@ async def _departure(socket: WebSocket) -> None:
         pass
 
 
+def _is_from_another_site(socket: WebSocket) -> bool:
+    """A browser lets any page open a socket to any server, and only says whose page it was."""
+    origin = socket.headers.get("origin")
+    return origin is not None and origin.partition("://")[2] != socket.headers.get("host")
+
+
 class Sockets:
     """Senders and viewers have a limit each, so that neither can shut the other out."""
 
@@ -60,6 +66,8 @@ class Sockets:
 
     async def _show_stream(self, socket: WebSocket) -> bool:
         name = parsed_query(WatchQuery, socket.scope["query_string"]).name
+        if not self._engine.settings.keys and _is_from_another_site(socket):
+            raise Problem(403, "key", "another site's page may watch only if the server has keys")
         if name not in self._feeds:
             raise Problem(404, "gone", f"no stream is being sent under the name {name!r}")
         updates = self._feeds[name].show(socket, self._engine.settings.max_idle_seconds)
