@@ -29,8 +29,9 @@ def test_a_large_upload_is_answered_and_leaves_nothing_behind(kind, server):
     else:
         np.save(file, wave)
     asked = {"k": 1, "sample_rate": 8000, "dynamic_range": 60}
+    kept = set(server.spool.iterdir())  # for the page, by earlier tests
     for how in ({"content": file.getvalue()}, {"files": {"file": (f"a.{kind}", file.getvalue())}}):
         answer = server.http.post("/v1/tones", params=asked, **how)
         assert answer.status_code == 200, answer.text
         assert answer.json()["tones"][0]["frequency"] == pytest.approx(500)
-    wait_for(lambda: not any(server.spool.iterdir()))
+    wait_for(lambda: set(server.spool.iterdir()) <= kept)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+from contextlib import suppress
 
 import pytest
 
@@ -24,6 +25,16 @@ def pytest_configure(config):
     if config.option.gpu == "simulated":
         # Looking for the driver would load it, and the simulator could then not take its place.
         _choose._has_driver = lambda: False
+
+
+def pytest_collection_finish(session):
+    """The simulator must come before CuPy, which other libraries import if they find it."""
+    is_needed = any(
+        item.get_closest_marker("gpu") or "simulated" in item.fixturenames for item in session.items
+    )
+    if is_needed and session.config.option.gpu == "simulated":
+        with suppress(simulator.UnavailableError):  # the tests then skip, with the reason
+            simulator.simulator()
 
 
 def pytest_report_header(config):

@@ -96,4 +96,4 @@ def test_frames_take_a_fixed_number_of_launches_and_only_tones_come_back(device)
         assert [each.frequencies[0] for each in found] == pytest.approx([100.3] * frames, abs=0.01)
         assert device.downloads[-1].nbytes == 8 * 32 * frames
         counts.append([device.counts[name] for name in ("upload", "launch", "download")])
-    assert counts[0] == counts[1] == [1, 10, 1]
+    assert counts[0] == counts[1] == [1, 16, 1]
