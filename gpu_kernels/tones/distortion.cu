@@ -192,6 +192,9 @@ INLINE ReadLine read_line(const Bench& on, const Wave& wave, const Sized& sized,
     const double amplitude = sqrt(power(sized.size)),
                  across = sqrt(noise * (sized.held[1] + sized.moved[1]));
     const bool is_mirrored = head.real && aliased(head, at) < 0;
+    // A product's frequency is known from the tones, and so from the noise near those.
+    const double of_tones = larger(on.fit.sized[1].near, on.fit.sized[on.test.tones].near);
+    const double steering = wave.label < on.test.products ? of_tones / sized.near : 1;
     return {(is_mirrored ? conjugate(sized.size) : sized.size) * back,
             (double)smaller(wave.label, on.test.products),
             shown(head, at) * hertz,
@@ -200,7 +203,7 @@ INLINE ReadLine read_line(const Bench& on, const Wave& wave, const Sized& sized,
             10 * log10(share),
             (double)is_detected(on, sized),
             10 * log10(larger(sized.energy / head.weight, 1e-300) / sized.floor),
-            sqrt(noise * wave.of_turning) / TWO_PI * hertz,
+            sqrt(noise * steering * wave.of_turning) / TWO_PI * hertz,
             sqrt(noise * (sized.held[0] + sized.moved[0])) * back,
             smaller(across / larger(amplitude, 1e-150), TWO_PI / 2),
             sized.floor,

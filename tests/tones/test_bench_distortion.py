@@ -144,6 +144,8 @@ def test_each_line_is_judged_by_the_noise_near_it():
     found = measured(cosine(N, 20.55) + 1e-5 * cosine(N, 61.65) + noise(N, 1e-6) + shaped)
     assert found.thd_db == pytest.approx(-100, abs=0.1)
     assert [line.is_detected for line in found.lines[:4]] == [True, False, True, False]
+    spreads = found.spectrum.frequency_uncertainties
+    assert spreads[:6] / spreads[0] == pytest.approx(np.arange(1, 7))
 
 
 # IEC 61672-1, table 3: the band's number, then A and C in decibels.
