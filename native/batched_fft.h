@@ -140,7 +140,8 @@ inline std::vector<Run> runs_of(const Layout& layout, i64 most_packs) {
         for (int l = 0; l < lanes && row < total; ++l, ++row) {
             const i64 length = layout.modulus[g];
             if (l > 0 && length != lengths[0] &&
-                (is_short(length) || padded_size(length) != size || length == size || lengths[0] == size))
+                (is_short(length) || padded_size(length) != size || length == size ||
+                 lengths[0] == size))
                 break;
             start += lengths[l] = length;
             if (--left == 0) ++g, left = rows;

@@ -40,4 +40,6 @@ INLINE void store_lanes(const Pack& pack, cplx* values) {
 }
 
 INLINE void store_in_order(const Pack& pack, cplx* values) { store_lanes<0, 1>(pack, values); }
-INLINE void store_reversed(const Pack& pack, cplx* values) { store_lanes<WIDE - 1, -1>(pack, values); }
+INLINE void store_reversed(const Pack& pack, cplx* values) {
+    store_lanes<WIDE - 1, -1>(pack, values);
+}

@@ -40,7 +40,8 @@ struct Tables {
     template <int COUNT>
     void sum_packs(i64 first, cplx start, const cplx* sums, const cplx* gaps, cplx* row) const {
         Wide even_re[COUNT], even_im[COUNT], odd_re[COUNT] = {}, odd_im[COUNT] = {};
-        for (int p = 0; p < COUNT; ++p) even_re[p] = Wide{} + start.re, even_im[p] = Wide{} + start.im;
+        for (int p = 0; p < COUNT; ++p)
+            even_re[p] = Wide{} + start.re, even_im[p] = Wide{} + start.im;
         for (i64 j = 0; j < half; ++j) {
             const Roots* own = &roots[j * packs + first];
             UNROLL
@@ -53,13 +54,15 @@ struct Tables {
         for (int p = 0; p < COUNT; ++p) {
             const i64 k = 1 + (first + p) * WIDE;
             store_in_order({even_re[p] + odd_re[p], even_im[p] + odd_im[p]}, row + k);
-            store_reversed({even_re[p] - odd_re[p], even_im[p] - odd_im[p]}, row + length - k - (WIDE - 1));
+            store_reversed({even_re[p] - odd_re[p], even_im[p] - odd_im[p]},
+                           row + length - k - (WIDE - 1));
         }
     }
 
     template <int COUNT = ABREAST>
     void sum_from(i64 first, cplx start, const cplx* sums, const cplx* gaps, cplx* row) const {
-        for (; first + COUNT <= packs; first += COUNT) sum_packs<COUNT>(first, start, sums, gaps, row);
+        for (; first + COUNT <= packs; first += COUNT)
+            sum_packs<COUNT>(first, start, sums, gaps, row);
         if constexpr (COUNT > 1) sum_from<COUNT - 1>(first, start, sums, gaps, row);
     }
 
