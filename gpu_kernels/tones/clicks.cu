@@ -37,14 +37,17 @@ struct Leavings {
 // One item for each tile of each chosen record.
 KERNEL(subtract_tones, const double* table, const double* samples, double* work, const i64* chosen,
        double* leavings) {
-    constexpr int PART = SAMPLE_TILE / 4;
-    alignas(64) SHARED double left[2][PART], turn_re[RUN], turn_im[RUN];
+    constexpr int PART = SAMPLE_TILE / 4, TURNS = RUN + PART / RUN;
+    // A line's turns within a run, and then its value at the start of each run.
+    alignas(64) SHARED double left[2][PART], turn_re[TURNS], turn_im[TURNS];
+    SHARED cplx firsts[MOST_SYNTHESISED];
     const Query& query = query_of(table);
     const i64 number = chosen[ITEM / query.sample_tiles];
     const Record record = record_at(query, work, nullptr, number);
     const i64 begin = ITEM % query.sample_tiles * SAMPLE_TILE, parts = 2 - query.real;
     const int size = (int)smaller((i64)SAMPLE_TILE, query.length - begin);
-    const double unit = record.state->unit;
+    const double unit = record.state->unit, inverse = 1 / (double)query.length;
+    const i64 lines = smaller(record.state->lines, (i64)MOST_SYNTHESISED);
     Leavings& out = ((Leavings*)leavings)[ITEM];
     float magnitudes = 0, total = 0;
     for (int done = 0; done < size; done += PART) {
@@ -56,24 +59,26 @@ KERNEL(subtract_tones, const double* table, const double* samples, double* work,
         else
             ACROSS(j, count)
                 left[0][j] = values[2 * j] * unit, left[1][j] = values[2 * j + 1] * unit;
-        for (i64 i = 0; i < smaller(record.state->lines, (i64)MOST_SYNTHESISED); ++i) {
-            const double step = record.line[i].at / (double)query.length;
-            ACROSS(j, RUN) {
-                const cplx turn = cis(step * j);
-                turn_re[j] = turn.re;
-                turn_im[j] = turn.im;
+        EACH(i, lines) firsts[i] = line_at(query, record.line[i], begin + done);
+        for (i64 i = 0; i < lines; ++i) {
+            const double step = record.line[i].at * inverse;
+            SYNC();
+            const cplx first = firsts[i];
+            ACROSS(j, TURNS) {
+                const cplx turn = cis(step * (j < RUN ? j : (j - RUN) * RUN));
+                const cplx value = j < RUN ? turn : turn * first;
+                turn_re[j] = value.re, turn_im[j] = value.im;
             }
             SYNC();
-            const cplx leap = cis(step * RUN), first = line_at(query, record.line[i], begin + done);
-            for (int part = 0; part < parts; ++part) {
-                cplx start = part ? first * cplx{0, -1} : first;
-                for (double* run = left[part]; run < left[part] + count; run += RUN) {
-                    ACROSS(j, RUN) run[j] -= start.re * turn_re[j] - start.im * turn_im[j];
-                    start = start * leap;
-                }
+            for (int run = 0; run < filled / RUN; ++run) {
+                const cplx start = {turn_re[RUN + run], turn_im[RUN + run]};
+                double *re = left[0] + run * RUN, *im = left[1] + run * RUN;
+                ACROSS(j, RUN) re[j] -= start.re * turn_re[j] - start.im * turn_im[j];
+                if (query.real) continue;
+                ACROSS(j, RUN) im[j] -= start.im * turn_re[j] + start.re * turn_im[j];
             }
-            SYNC();
         }
+        SYNC();
         VECTOR_SUMS(magnitudes, total)
         EACH(j, count) {
             const float re = (float)left[0][j], im = (float)left[1][j];

@@ -30,13 +30,14 @@ OUTLINE double team_dot(const double* a, const double* b, i64 count) {
     return team_sum(sum);
 }
 
-// The products of the first `count` columns and of the `target`, four at a time.
+// The products of the first `count` columns and of the `target`, four at a time. The lanes are
+// dealt the lower half alone, so that none is idle.
 OUTLINE void multiply_columns(const Solver& solver, int count, const double* target) {
-    const int fours = (count + 3) / 4, length = solver.length;
+    const int length = solver.length;
     SYNC();
-    EACH(pair, fours * (count + 1)) {
-        const int first = 4 * ((int)pair / (count + 1)), row = (int)pair % (count + 1);
-        if (row < first) continue;
+    for (int first = 0, row = (int)LANE;; row += TEAM) {
+        while (row > count && first < count) first += 4, row -= count + 1 - first;
+        if (first >= count) break;
         const double* own = row < count ? column_of(solver, row) : target;
         const auto other = [&](int i) { return column_of(solver, smaller(first + i, count - 1)); };
         const double *a = other(0), *b = other(1), *c = other(2), *d = other(3);
@@ -62,28 +63,29 @@ OUTLINE void factorise(const Solver& solver, int count, double damping = 0) {
         SYNC();
         const double* pivots = solver.factor[j];
         const double own = solver.gram[j][j];
-        const double left = own * (1 + damping) - short_dot(pivots, pivots, j);
+        SYNC();
+        for (int i = j + (int)LANE; i <= count; i += TEAM)
+            solver.factor[i][j] = solver.gram[i][j] - short_dot(solver.factor[i], pivots, j);
+        SYNC();
+        const double left = pivots[j] + own * damping;
         const double inverse = left > SINGULAR * own + 1e-300 ? 1 / sqrt(left) : 0;
         SYNC();
-        EACH(below, count + 1 - j) {
-            double* row = solver.factor[j + below];
-            row[j] =
-                below ? (solver.gram[j + below][j] - short_dot(row, pivots, j)) * inverse : inverse;
-        }
+        for (int i = j + (int)LANE; i <= count; i += TEAM)
+            solver.factor[i][j] = i > j ? solver.factor[i][j] * inverse : inverse;
     }
     SYNC();
 }
 
 // The solution that has only the first `used` of the `count` columns.
 OUTLINE void solve(const Solver& solver, int count, int used) {
+    double* solution = solver.solution;
     SYNC();
-    if (LANE == 0) {
-        double* solution = solver.solution;
-        for (int i = 0; i < count; ++i) solution[i] = i < used ? solver.factor[count][i] : 0;
-        for (int i = used - 1; i >= 0; --i) {
-            const double value = solution[i] *= solver.factor[i][i];
-            for (int j = 0; j < i; ++j) solution[j] -= value * solver.factor[i][j];
-        }
+    EACH(i, count) solution[i] = i < used ? solver.factor[count][i] : 0;
+    for (int i = used - 1; i >= 0; --i) {
+        if (LANE == i % TEAM) solution[i] *= solver.factor[i][i];
+        SYNC();
+        const double value = solution[i];
+        EACH(j, i) solution[j] -= value * solver.factor[i][j];
     }
     SYNC();
 }

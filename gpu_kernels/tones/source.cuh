@@ -123,7 +123,7 @@ OUTLINE void lay_basis(const Window& window, const Source& source, int degree) {
         basis[size + j] = larger(-2.0, smaller(((j + 0.5) * step - middle) * stretch, 2.0));
     }
     for (int n = 2; n <= degree; ++n) {
-        const double rise = (2.0 * n - 1) / n, fall = (n - 1.0) / n;
+        const double fall = (n - 1.0) / n, rise = 1 + fall;
         double* row = basis + n * size;
         ACROSS(j, size) row[j] = rise * basis[size + j] * row[j - size] - fall * row[j - 2 * size];
     }

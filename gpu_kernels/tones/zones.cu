@@ -103,24 +103,25 @@ KERNEL(gather_lines, const double* table, double* work) {
     const Record record = record_at(query, work, nullptr, ITEM);
     RecordState& state = *record.state;
     if (state.zones == 0) return;
-    i64 count = 0, changed = 0, searches = state.searches;
+    i64 count = 0, changed = 0, searches = state.searches, span = 1;
+    while (span < query.zones * query.capacity) span *= 2;
+    const Line* line = record.zone_lines;
+    // A line's place rides in the lowest bits of its power, so that the sort compares integers.
+    const auto rank = [=](i64 i) {
+        return i - (ordinal_of(line[i].at == 0 ? LARGEST : power(line[i].size)) & -span);
+    };
     for (i64 zone = 0; zone < state.zones; ++zone) {
         const RecordState& own = record.zone_states[zone];
-        EACH(i, own.lines) record.order[count + i] = zone * query.capacity + i;
+        EACH(i, own.lines) record.order[count + i] = rank(zone * query.capacity + i);
         count += own.lines;
         changed |= own.changed;
         searches = smaller(searches, own.searches);
     }
-    const Line* line = record.zone_lines;
-    const auto strength = [&](i64 i) { return line[i].at == 0 ? LARGEST : power(line[i].size); };
-    team_sort(record.order, count, [&](i64 a, i64 b) {
-        const double first = strength(a), second = strength(b);
-        return first != second ? first > second : a < b;
-    });
+    team_sort(record.order, count, [](i64 a, i64 b) { return a < b; });
     // Where the zones have found too many, room is left for the lines of patches.
     if (count > query.capacity) count = query.capacity - SPAN;
     EACH(i, count) {
-        record.line[i] = line[record.order[i]];
+        record.line[i] = line[record.order[i] & (span - 1)];
         record.placed[i] = (bin_of(query, record.line[i]) << PLACE_BITS) + i;
     }
     team_sort(record.placed, count, [](i64 a, i64 b) { return a < b; });
