@@ -133,7 +133,7 @@ OUTLINE void interpolate(const Layout layout, const Tile tile, const byte* memor
     const i64 storage = where[0], stride = where[1], n = layout.bandwidth, q = tile.modulus;
     const i64 bands = layout.bands, pitch = 4 * stride;  // a cache line of the widest elements
     const i64 lookahead = mod(larger(2LL, RUNS_AHEAD / layout.offsets) * n / q, n);
-    for (i64 o = 0, end = 0; o < layout.offsets; o = end) {
+    for (int o = 0, end = 0; o < layout.offsets; o = end) {
         // Offsets that differ by a whole shift share their weights.
         const Offset at = layout.offset[o];
         while (end < layout.offsets && layout.offset[end].split == at.split &&
@@ -152,7 +152,7 @@ OUTLINE void interpolate(const Layout layout, const Tile tile, const byte* memor
             SHORT_VECTOR
             for (int tap = 0; tap < TAPS; ++tap)
                 weights.twice[2 * tap] = weights.twice[2 * tap + 1] = weights.once[tap];
-            for (i64 s = o; s < end; ++s) {
+            for (int s = o; s < end; ++s) {
                 const i64 slot = GATHERED ? tile.g * layout.grids + layout.offset[s].grid : 0;
                 const byte* data = data_at<byte>(memory, where[2 + slot]);
                 const i64 limit = GATHERED ? TAPS * length : n;

@@ -94,8 +94,8 @@ OUTLINE void write_own_bins(Window& window, Writer& writer, const Rest& rest, Mo
     if (LANE == 0) patch.floor = larger(floor, smaller(skirts.re, skirts.im));
 }
 
-INLINE void follow_patch(const Record& record, Window& window, const Quadrature& nodes,
-                         double* work, Writer& writer) {
+OUTLINE void follow_patch(const Record& record, Window& window, const Quadrature& nodes,
+                          double* work, Writer& writer) {
     const Query& query = *window.query;
     Patch& patch = window.patch;
     Rivals& rivals = *carve<Rivals>(work, 1);
@@ -138,7 +138,7 @@ KERNEL(follow_patches, const double* table, const double* nodes, const cplx* bin
     const Query& query = query_of(table);
     SHARED Writer writer;
     SHARED Window window;
-    for (i64 i = first + ITEM; i < end; i += items) {
+    for (int i = (int)(first + ITEM); i < end; i += (int)items) {
         const Task task = ((const Task*)tasks)[i];
         const Record record = record_at(query, work, bins, task.record);
         Patch& patch = record.patch[record.state->past + task.patch];
