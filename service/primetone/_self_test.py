@@ -30,9 +30,10 @@ from .transform.plan._settings import checked_settings
 from .transform.recover._choose_method import recover
 from .transform.recover._scan import scanned
 
-# Fits start from a survey in single precision, whose last bits are the card's own, and end once
-# their steps are far under the noise.
-_FREQUENCY_SLACK, _COEFFICIENT_SLACK = 1e-8, 1e-5  # cycles per sample, and a share
+# By how much two back ends may differ: in cycles per sample, and as a share of a coefficient. A fit
+# starts from a survey in single precision, whose last bits are the card's own, and ends once its
+# steps are far under the noise. Its slack is about a fiftieth of these records' uncertainties.
+_TRANSFORM_SLACK, _FIT_SLACK = (1e-9, 1e-6), (1e-8, 1e-5)
 
 
 def _transform(signal: Signal, bandwidth: int, method: str, k: int = 2) -> Job:
@@ -112,9 +113,12 @@ def self_test(choice: Choice) -> None:
     for name, job in _cases().items():
         found = (run_one(each, *job()) for each in (choice, choose_backend("cpu", 1)))
         (got,), (wanted,) = map(spectra_in, found)
+        of_frequency, share = (
+            _FIT_SLACK if wanted.frequencies.dtype.kind == "f" else _TRANSFORM_SLACK
+        )
         if not (
             (got.status, len(got.frequencies)) == (wanted.status, len(wanted.frequencies))
-            and np.allclose(got.frequencies, wanted.frequencies, rtol=0, atol=_FREQUENCY_SLACK)
-            and np.allclose(got.coefficients, wanted.coefficients, rtol=_COEFFICIENT_SLACK)
+            and np.allclose(got.frequencies, wanted.frequencies, rtol=0, atol=of_frequency)
+            and np.allclose(got.coefficients, wanted.coefficients, rtol=share)
         ):
             raise BackendError(f"its self-test of {name} disagrees with the CPU")

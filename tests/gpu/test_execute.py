@@ -5,7 +5,7 @@ import pytest
 
 from .sanitizers import recorded, replay
 from .signatures import shipped_source, signatures
-from .workload import MIDDLES, run_every_kernel
+from .workload import run_every_kernel
 
 
 @pytest.fixture
@@ -23,10 +23,11 @@ def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(unpoole
     ):
         assert one.coefficients.tobytes() == other.coefficients.tobytes()
         assert one.status == other.status == cpu.status != "unverified"
-        # The back ends fit the swelling frame differently: one of them is 5e-4 from the truth.
-        slack = (1e-4, 1e-3) if one is forwards[MIDDLES] else (1e-8, 1e-5)
-        np.testing.assert_allclose(one.frequencies, cpu.frequencies, rtol=slack[0])
-        np.testing.assert_allclose(one.coefficients, cpu.coefficients, rtol=slack[1])
+        np.testing.assert_allclose(one.frequencies, cpu.frequencies, rtol=1e-9)
+        # A fit starts from a survey in single precision, and ends well within its uncertainty.
+        slack = 0 if cpu.amplitude_uncertainties is None else cpu.amplitude_uncertainties / 50
+        errors = abs(one.coefficients - cpu.coefficients)
+        np.testing.assert_array_less(errors, np.maximum(1e-6 * abs(cpu.coefficients), slack))
 
 
 @pytest.fixture

@@ -5,7 +5,6 @@ import numpy as np
 import primetone
 from truth import as_array, as_sampler, as_streams, assert_whole, complex_noise, random_tones
 
-MIDDLES = 1  # the place of `find_middles` among the answers of `run_every_kernel`
 LARGE = np.cos(np.arange(2**19) % 8 * np.pi / 4)
 
 
