@@ -108,6 +108,24 @@ def test_every_kind_of_input(remote, kind):
         assert_alike(theirs, ours)
 
 
+CLOCKS = "t|Zeit|Zeit_s|temps|Tiempo (s)|tijd|czas|elapsed|TimeStamp|seconds|t/s|x [s]|\u65f6\u95f4"
+
+
+@pytest.mark.parametrize("name", CLOCKS.split("|"))
+def test_both_know_a_clock_by_its_name(remote, name):
+    table = pd.DataFrame({name: T, "u": X})
+    for each in (remote, primetone):
+        for x in (table, table.set_index(name)["u"]):
+            assert each.find_tones(x, 1).frequencies == pytest.approx([50.3], abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["x_axis", "update", "voltage", "speed m/s", "status"])
+def test_other_names_are_channels(remote, name):
+    for each in (remote, primetone):
+        found = each.find_tones(pd.DataFrame({name: X, "u": X / 2}), 1)
+        assert (found.channel, *found.frequencies) == (name, pytest.approx(0.0503, abs=1e-5))
+
+
 def test_files_modes_and_transforms(client, phases):
     for call, more in CALLS.items():
         options = more | {"channel": "Vb", "span": (0.5, None), "missing": [-9999, -1]}

@@ -15,8 +15,17 @@ from ._errors import InputError
 
 Options = dict[str, Any]
 
-_TIME_NAME = re.compile(
-    r"t|.*(time|date|epoch|elapsed|clock|stamp).*|.*[ _/(\[]([num\u00b5]?s|sec\w*|min|h|d)[)\]]?",
+# A name with one of these words is a clock's, as it is to the library. So is one with such a unit.
+_TIME_WORD = re.compile(
+    r"time.*|.*time|(date)?(zeit|temps|tiempo)(stamp)?s?|elapsed|epoch|clock|date|stamp|ts|age|"
+    r"millis|micros|tempo|czas|tid|tijd|aika|zaman|waktu|\u010das|id\u0151|\u0447\u0430\u0441|"
+    r"\u0432\u0440\u0435\u043c\u044f|.*(\u65f6\u95f4|\u6642\u9593|\u6642\u523b|\uc2dc\uac04).*|"
+    r"datetimes?(tamps?)?|seconds?|minutes?|hours?|days?|weeks?|months?|years?|[bhmr]?jd",
+    re.I,
+)
+_TIME_UNIT = re.compile(
+    r"t|t ?/ ?\w+|(.*[ _(\[])?([pnum\u00b5\u03bc]?s(ecs?)?|min|h|yr)[)\]]?|"
+    r".*[(\[]d[)\]]",
     re.I,
 )
 _VALUES = "samples"  # what the server is told that a Series is called
@@ -94,7 +103,9 @@ def seconds_of(times: Any) -> list[float]:
 
 
 def _is_clock(name: str, values: NDArray[Any]) -> bool:
-    return values.dtype.kind in "Mm" or bool(_TIME_NAME.fullmatch(name))
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    is_named = bool(_TIME_UNIT.fullmatch(name)) or any(map(_TIME_WORD.fullmatch, words))
+    return values.dtype.kind in "Mm" or is_named
 
 
 def _as_pandas(array: Any) -> Any:
@@ -135,12 +146,15 @@ def _of_table(x: Any, options: Options) -> Given:
     about |= {"channel": None if table.name is None else str(table.name)} if is_one else {}
     is_overruled = any(options.get(each) is not None for each in ("sample_rate", "times"))
     warnings: Any = ()
+    clocks = [key for key, values in columns.items() if _is_clock(key, values)]
     if is_overruled:
         pass
     elif _is_clock(name, index) or (index.dtype.kind == "f" and not name):
         columns = {name or "time": index} | columns
         options = options | {"time_column": options.get("time_column") or name or "time"}
-    elif not (options.get("time_column") or any(_is_clock(*each) for each in columns.items())):
+    elif len(clocks) == 1 and not options.get("time_column"):
+        options = options | {"time_column": clocks[0]}
+    elif not (options.get("time_column") or clocks):
         options = options | {"sample_rate": 1.0}
         if not (index.dtype.kind in "iu" and (np.diff(index) == 1).all()):
             sentence = (

@@ -14,7 +14,7 @@ from ._channels import Take
 from ._overrules import checked_column, checked_marks, checked_unit
 from ._read import MAX_BYTES, _capture
 from ._variables import Variables, select
-from .resolve._clock import has_time_name
+from .resolve._clock import is_named_like_a_clock
 from .resolve._column import column_of
 
 _OPTIONS = ("channel", "partial", "uneven", "time_column", "time_unit", "missing")
@@ -34,8 +34,10 @@ def _values(column: Any) -> Any:
 
 
 def _is_clock(name: str, values: Any) -> bool:
-    is_timed = values.dtype.kind in "fiuO" and has_time_name(column_of(name, values[:2]))
-    return values.dtype.kind in "Mm" or is_timed or name.lower() == "t"
+    if values.dtype.kind not in "fiuO":
+        return values.dtype.kind in "Mm"
+    # A slash in the name of a table's column is part of a unit, and follows no folder.
+    return is_named_like_a_clock(column_of(name, values[:2])._replace(name=name))
 
 
 def _as_pandas(array: Any) -> Any:

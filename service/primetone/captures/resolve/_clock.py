@@ -52,6 +52,12 @@ def has_time_name(column: Column) -> bool:
     return is_axis or any(map(_TIME_WORD.fullmatch, words)) or bool(stated_unit(column))
 
 
+def is_named_like_a_clock(column: Column) -> bool:
+    """Whatever its values are. So an x axis is not, since it may be an accelerometer's."""
+    is_named = _TIME_NAME.fullmatch(column.name) and column.name[0] not in "xX"
+    return bool(is_named) or has_time_name(column)
+
+
 def _moves(values: Seconds) -> bool:
     return rises(values) or rises(-values)
 
