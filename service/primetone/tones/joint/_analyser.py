@@ -47,16 +47,12 @@ def _read_one(record: Record, wanted: Wanted, source: Source) -> Reading:
     return next(read(record, wanted, {0: source}))
 
 
-def _moves(source: Source) -> bool:
-    return bool(source.tones[0][-1] or source.tones[-1][-1])
-
-
 def _has_clicks(source: Source) -> bool:
     return any(each.code == "clicks" for each in source.whole.warnings)
 
 
 def _follows(record: Record, source: Source, wanted: Wanted) -> bool:
-    slowest = min(abs(source.tones[0][0]), abs(source.tones[-1][0]))
+    slowest = min(abs(tone.hertz) for tone in source.tones)
     return wanted.follow and slowest >= FEWEST_CYCLES * record.hertz
 
 
@@ -72,7 +68,8 @@ def _read_steadied(
     """The search is made again, since the skirts of the tones no longer hide any spur."""
     record, course, tones = following.steadied(is_tapered), following.course, source.tones
     if course is not None:
-        tones = [(at * record.hertz, *tone[1:]) for at, tone in zip(course.at, tones, strict=True)]
+        moved = zip(tones, course.at * record.hertz, strict=True)
+        tones = [tone._replace(hertz=hertz) for tone, hertz in moved]
     (source,) = sources_in(record, wanted._replace(fundamental=None, tones=1))
     record, source = record.tapered() if is_tapered else record, source._replace(tones=tones)
     return _Steadied(record, source, _read_one(record, wanted, source), course, following.is_outrun)
@@ -82,10 +79,10 @@ def _steadied(record: Record, wanted: Wanted, source: Source, first: Reading) ->
     """Followed, unless it is steady and has no baseline; and under a taper, if strong noise may
     reach the lines or the band through the record's ends."""
     done, following, is_counted = _Steadied(record, source, first), None, any(wanted.counted)
-    if _follows(record, source, wanted) and (_moves(source) or first.doubts & HAS_BASELINE):
+    if _follows(record, source, wanted) and (source.moves or first.doubts & HAS_BASELINE):
         following = followed(record, source, _orders(record, wanted, first))
         done = _read_steadied(following, wanted, source, False)
-    has_skirts = _moves(source) and not following
+    has_skirts = source.moves and not following
     if done.reading.doubts & IS_COLOURED and is_counted and following:
         done = _read_steadied(following, wanted, source, True)
     elif done.reading.doubts & IS_COLOURED and (is_counted or not has_skirts):
@@ -102,7 +99,7 @@ def _described(
     record: Record, wanted: Wanted, source: Source, reading: Reading, was_followed: bool = False
 ) -> Distortion:
     found, spectrum, doubts = reading.found, reading.found.spectrum, reading.doubts
-    is_steady = source.tones[0][3] and source.tones[-1][3]
+    is_steady = source.tones[0].is_steady and source.tones[-1].is_steady
     is_held = (is_steady or was_followed) and not doubts & WANDERS
     if not (is_held and is_steady):
         np.asarray(spectrum.steady)[: wanted.tones] = False
@@ -134,18 +131,14 @@ def _set_in_time(
 
 def _taken_further(whole: Record, wanted: Wanted, source: Source, first: Reading) -> Distortion:
     record, start, faults = whole, 0.0, list[Caveat]()
-    if wanted.follow and (_moves(source) or first.doubts & (HAS_BREAKS | IS_COLOURED)):
+    if wanted.follow and (source.moves or first.doubts & (HAS_BREAKS | IS_COLOURED)):
         tones, lines = (
-            np.array([line[0] for line in each]) for each in (source.tones, source.lines)
+            np.array([line.hertz for line in each]) for each in (source.tones, source.lines)
         )
         others = np.unique(lines[abs(lines[:, None] - tones).min(axis=1) > APART * whole.hertz])
         part, told = settled_part(whole, tones, others, _has_clicks(source))
-        if (
-            told
-            and (
-                again := sources_in(settled := whole.with_rows(whole.samples[:, part]), wanted)[0]
-            ).tones
-        ):
+        settled = whole.with_rows(whole.samples[:, part]) if told else None
+        if settled and (again := sources_in(settled, wanted)[0]).tones:
             record, source, start, faults = settled, again, part.start / whole.rate, told
             first = _read_one(record, wanted, source)
     done = _steadied(record, wanted, source, first)
@@ -187,7 +180,7 @@ def distortions_of(record: Record, wanted: Wanted, are_frames: bool) -> list[Any
     for (number, source), reading in zip(
         sources.items(), read(record, wanted, sources) if sources else (), strict=True
     ):
-        if reading.doubts & doubted or (wanted.follow and _moves(source)):
+        if reading.doubts & doubted or (wanted.follow and source.moves):
             alone = record.with_rows(record.samples[number : number + 1])
             results[number] = _taken_further(alone, wanted, source, reading)
         else:

@@ -57,9 +57,14 @@ def _baseline(cycles: float, real: bool) -> Complexes:
     return np.append(slow, rates * (-1.4 + 0.4j if real else -1 + 0j))
 
 
+def _places(source: Source) -> Reals:
+    """The frequencies of all its lines, and their widths, in hertz."""
+    return np.reshape([(line.hertz, line.width) for line in source.lines], (-1, 2)).T
+
+
 def _worth_following(record: Record, source: Source, at: Reals, orders: Reals) -> Reals:
     """The likeliest products, and any others that the search saw."""
-    found, widths = (np.array([line[n] for line in source.lines]) / record.hertz for n in (0, 2))
+    found, widths = _places(source) / record.hertz
     known = record.folded(orders @ at, record.length)[0]
     is_seen = (abs(known[:, None] - found) < APART + widths).any(axis=1)
     return orders[is_seen | (np.arange(len(orders)) < _LIKELY_PRODUCTS)]
@@ -70,7 +75,8 @@ def _first_model(
 ) -> Model:
     """Of the baseline, the products, and the other lines, which the course would otherwise take
     in. One that moves rides on the nearest multiple of a tone."""
-    hertz, sizes, widths = (np.array([line[n] for line in source.lines]) for n in range(3))
+    hertz, widths = _places(source)
+    sizes = np.array([line.coefficient for line in source.lines])
     found, known = hertz / record.hertz, record.folded(orders @ at, record.length)[0]
     is_other = abs(found[:, None] - known).min(axis=1) > APART + widths / record.hertz
     is_other &= abs(found) > _SLOWEST_SPUR
@@ -84,7 +90,9 @@ def _first_model(
     )
     exponents = np.append(baseline, 2j * np.pi * np.append(orders @ at, found))
     starts = np.zeros((1, len(exponents)), complex)
-    starts[0, len(baseline) :][: len(at)] = [tone[1] / record.scales[0, 0] for tone in source.tones]
+    starts[0, len(baseline) :][: len(at)] = [
+        tone.coefficient / record.scales[0, 0] for tone in source.tones
+    ]
     ties = np.outer(np.arange(len(exponents)) >= len(exponents) - near, [1j])
     return Model(
         exponents, starts, ties, np.vstack([np.zeros((len(baseline), len(at))), orders, riding])
@@ -96,7 +104,9 @@ def _first_course(record: Record, source: Source, at: Reals, most: int) -> Cours
     into the pieces that they need to be met as nearly as they meet the truth."""
     times = np.linspace(0, 1, _POINTS * (most + DEGREE))
     seconds, still = times / record.hertz, np.ones(len(times), complex)
-    factors = np.array([each.at(seconds) if each else still for *_, each in source.tones])
+    factors = np.array(
+        [tone.envelope.at(seconds) if tone.envelope else still for tone in source.tones]
+    )
     tracks, pieces = np.vstack([np.unwrap(np.angle(factors)), abs(factors) - 1]), 1
     nearest = abs(source.whole.frequencies[:, None] - at * record.hertz).argmin(axis=0)
     chance = _CHANCE / record.count / 10 ** (np.asarray(source.whole.snr_db)[nearest].max() / 10)
@@ -171,11 +181,11 @@ def _wander(record: Record, fit: Fit, products: slice, still: Model) -> float:
 
 def followed(record: Record, source: Source, orders: Reals) -> Followed:
     """`orders` are those of the products, of which the tones are the first."""
-    at = np.array([tone[0] for tone in source.tones]) / record.hertz
+    at = np.array([tone.hertz for tone in source.tones]) / record.hertz
     orders = _worth_following(record, source, at, orders)
     baseline = _baseline(abs(at).min(), record.real)
     start, first = _first_model(record, source, at, orders, baseline), len(baseline)
-    if not any(tone[-1] for tone in source.tones):
+    if not source.moves:
         fit = Fit(record.waves, start, 1, 1 / record.scales[0])
         return Followed(record, fit, fit.model.only(np.s_[first:]))
     fit, course, is_outrun = _finest(record, source, at, start, first + len(orders))

@@ -248,7 +248,7 @@ def read(record: Record, wanted: Wanted, sources: dict[int, Source]) -> Iterator
         offset: Any = whole.offset
         parts = [offset.real, offset.imag, 0]
         for line in (*tones, *lines):
-            parts += line[1].real, line[1].imag, line[0] / record.hertz
+            parts += line.coefficient.real, line.coefficient.imag, line.hertz / record.hertz
         row[: len(parts)] = parts
     products = products_of(wanted.tones, wanted.harmonics, record.real)
     spurs = min(others + 1, _MOST_SPURS)

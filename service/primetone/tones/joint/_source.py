@@ -26,9 +26,14 @@ class Wanted(NamedTuple):
     follow: bool
 
 
-# A line as a search saw it: its frequency, coefficient and width, whether it is steady, and any
-# envelope. Frames have many, so it is a plain tuple.
-Seen = tuple[float, complex, float, bool, Any]
+class Seen(NamedTuple):
+    """A line as a search saw it."""
+
+    hertz: float
+    coefficient: complex
+    width: float
+    is_steady: bool
+    envelope: Any
 
 
 class Source(NamedTuple):
@@ -37,11 +42,15 @@ class Source(NamedTuple):
     lines: Sequence[Seen]  # all, with the tones
     lack: str = ""  # why there are no tones
 
+    @property
+    def moves(self) -> bool:
+        return bool(self.tones[0].envelope or self.tones[-1].envelope)
+
 
 def _lines_in(found: Any) -> list[Seen]:
     columns = found.frequencies.tolist(), found.coefficients.tolist(), found.widths.tolist()
     envelopes = found._timeline.envelopes or [None] * len(columns[0])
-    return list(zip(*columns, found.steady.tolist(), envelopes, strict=True))
+    return list(map(Seen._make, zip(*columns, found.steady.tolist(), envelopes, strict=True)))
 
 
 def _reach(record: Record, fundamental: float) -> float:
@@ -51,29 +60,29 @@ def _reach(record: Record, fundamental: float) -> float:
 def _source(record: Record, wanted: Wanted, whole: Any, inside: Any, near: Any) -> Source:
     def weakness(line: Seen) -> float:
         """A wide band counts for half its amplitude, so that a tone of like power comes first."""
-        is_wide = line[2] > max(_WIDEST_TONE * abs(line[0]), _NEAR_BINS * record.hertz)
-        return abs(line[1]) / (-1 - is_wide)
+        is_wide = line.width > max(_WIDEST_TONE * abs(line.hertz), _NEAR_BINS * record.hertz)
+        return abs(line.coefficient) / (-1 - is_wide)
 
     band, given, lines = wanted.counted.band, wanted.fundamental, _lines_in(whole)
     ranked = sorted(lines, key=weakness) if whole._timeline.envelopes else lines
     if band:  # no harmonic of a line beyond it could count
         lines = (more := _lines_in(inside)) + lines
-        ranked = [line for line in ranked if abs(line[0]) <= max(map(abs, band))] or more
+        ranked = [line for line in ranked if abs(line.hertz) <= max(map(abs, band))] or more
     if given is not None:
         if not (named := _lines_in(near)):
             reach = f"{_reach(record, given):.3g} Hz of fundamental, {given:.9g} Hz"
             return Source(whole, (), (), f"the record has no tone within {reach}")
         ranked = named + [
-            line for line in ranked if abs(line[0] - named[0][0]) > APART * record.hertz
+            line for line in ranked if abs(line.hertz - named[0].hertz) > APART * record.hertz
         ]
     if not ranked:
         where = "band" if band else "record"
         return Source(whole, (), (), f"the {where} has no tone whose distortion could be measured")
     if wanted.tones == 1:
         return Source(whole, ranked[:1], lines)
-    if len(ranked) < 2 or abs(ranked[1][1]) < _WEAKEST_TONE * abs(ranked[0][1]):
+    if len(ranked) < 2 or abs(ranked[1].coefficient) < _WEAKEST_TONE * abs(ranked[0].coefficient):
         return Source(whole, (), (), "tones (--tones) is 2, but the record has only one tone")
-    return Source(whole, sorted(ranked[:2], key=lambda line: line[0]), lines)
+    return Source(whole, sorted(ranked[:2], key=lambda line: line.hertz), lines)
 
 
 def sources_in(record: Record, wanted: Wanted) -> list[Any]:
