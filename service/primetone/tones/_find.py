@@ -172,6 +172,14 @@ def _cached_plan(length: int, k: int, *options: Any) -> TonePlan:
     return TonePlan(length, k, **dict(zip(names, options, strict=True)))
 
 
+def plan_for(*given: Any) -> TonePlan:
+    """Given the length, `k`, `method`, `min_amplitude`, `band`, `dynamic_range` and `damped`."""
+    try:
+        return _cached_plan(*given)
+    except TypeError:  # a value that cannot be hashed, such as a band that is a list
+        return _cached_plan.__wrapped__(*given)
+
+
 def find_tones(
     x: Any,
     k: int = 5,
@@ -223,11 +231,7 @@ def find_tones(
     record = as_capture(x, sample_rate, center_frequency, times, span, **reading)
     if isinstance(record.samples, Streams):
         raise InputError("streams do not state their record's length; give them to a TonePlan")
-    given = len(record.samples), k, method, min_amplitude, band, dynamic_range, damped
-    try:
-        plan = _cached_plan(*given)
-    except TypeError:  # a value that cannot be hashed, such as a band that is a list
-        plan = _cached_plan.__wrapped__(*given)
+    plan = plan_for(len(record.samples), k, method, min_amplitude, band, dynamic_range, damped)
     found = plan._run(record, backend, workers)
     found._source = Source(x, (sample_rate, center_frequency, times, span), reading)
     return found
@@ -260,13 +264,5 @@ def track_tones(
     """
     record = as_capture(x, sample_rate, center_frequency, times, span, **reading)
     length, step = framing(frame, hop, record.sample_rate)
-    plan = TonePlan(
-        length,
-        k,
-        method=method,
-        min_amplitude=min_amplitude,
-        band=band,
-        dynamic_range=dynamic_range,
-        damped=damped,
-    )
+    plan = plan_for(length, k, method, min_amplitude, band, dynamic_range, damped)
     return list(plan.frames(record, step, backend=backend, workers=workers))

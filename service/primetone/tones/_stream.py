@@ -21,7 +21,7 @@ from ..backends._choose import choose_backend
 from ..captures._capture import Capture
 from ..captures._chunks import Decoder
 from ._answers import Answer, AnyPlan, answer_of
-from ._find import TonePlan
+from ._find import plan_for
 from ._frames import frame_of
 from ._inputs import Length, checked_rate, framing
 from ._spectra import BAD_SAMPLES
@@ -230,15 +230,7 @@ def stream_tones(
     rate = 1.0 if sample_rate is None else checked_rate(sample_rate)
     centre = None if center_frequency is None else finite("center_frequency", center_frequency)
     length, step = framing(frame, hop, rate)
-    plan = TonePlan(
-        length,
-        k,
-        method=method,
-        min_amplitude=min_amplitude,
-        band=band,
-        dynamic_range=dynamic_range,
-        damped=damped,
-    )
+    plan = plan_for(length, k, method, min_amplitude, band, dynamic_range, damped)
     choose_backend(backend, workers)  # so that a wrong one is refused before the first chunk
     decoder = Decoder(dtype, interleaved, channel)
     stream = Stream(plan, length, step, rate, centre, decoder.unit)

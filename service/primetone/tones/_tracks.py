@@ -13,7 +13,7 @@ from .._result import RESULT_FORMAT, Presentable
 from .._synthesis import Reals
 from ..backends._choose import choose_backend
 from ..captures._capture import Capture
-from ._find import TonePlan
+from ._find import TonePlan, plan_for
 from ._frames import DenseFrames, frame_starts, start_time_of
 from ._inputs import Length, Reading, Source, as_capture, framing
 from ._middles import AMPLITUDE, BINS, PHASE, Middles, middles_in_rows, points_of
@@ -214,15 +214,7 @@ def find_tracks(
     """
     record = as_capture(x, sample_rate, center_frequency, times, span, **reading)
     length, step = framing(frame, hop, record.sample_rate)
-    plan = TonePlan(
-        length,
-        k,
-        method=method,
-        min_amplitude=min_amplitude,
-        band=band,
-        dynamic_range=dynamic_range,
-        damped=damped,
-    )
+    plan = plan_for(length, k, method, min_amplitude, band, dynamic_range, damped)
     found = tracks_of(plan, record, step, backend=backend, workers=workers)
     found._source = Source(x, (sample_rate, center_frequency, times, span), reading)
     return found
