@@ -17,6 +17,7 @@ from common import against, hardware, print_table
 from gpu_counts import simulator, sparse, tones
 
 _REPEATS, _FRAME, _FRAMES = 15, 4096, 256
+_RECORDS = 9  # of many tones, whose closest pair decides the count and is a matter of luck
 _MOST_TONES, _LONGEST = 2000, 2**26  # that the dense route takes, with the default limits
 
 
@@ -32,12 +33,17 @@ def launches_of(gpu: Any, run: Callable[..., Any]) -> list[Any]:
 
 
 def count_rows(gpu: Any) -> Iterator[list[str]]:
-    slowest = {}
-    for k in (200, 1000):
-        run = partial(primetone.find_tones, tones(2**18, k), k)
-        slowest[k] = sum(launch.slowest() for launch in launches_of(gpu, run))
-    yield ["200 tones in 2^18: FP64 in the slowest blocks", against(slowest[200], 7e6, True)]
-    yield ["1,000 tones in 2^18, over 200", against(slowest[1000] / slowest[200], 6, True)]
+    slowest = np.zeros((2, _RECORDS))
+    for row, k in zip(slowest, (200, 1000), strict=True):
+        for seed in range(_RECORDS):
+            run = partial(primetone.find_tones, tones(2**18, k, seed=seed), k)
+            row[seed] = sum(launch.slowest() for launch in launches_of(gpu, run))
+    for name, counts, target in (
+        ("200 tones in 2^18: FP64 in the slowest blocks", slowest[0], 7e6),
+        ("1,000 tones, as a multiple of the same seed's 200", slowest[1] / slowest[0], 6),
+    ):
+        yield [f"{name}, median", against(np.median(counts), target, True)]
+        yield [f"{name}, worst", against(counts.max(), target, True)]
     for present in (1, 2, 5):
         run = partial(primetone.track_tones, tones(16 * _FRAME, present), 5, frame=_FRAME)
         each = sum(launch.total() for launch in launches_of(gpu, run)) / 16
