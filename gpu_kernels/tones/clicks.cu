@@ -65,8 +65,8 @@ KERNEL(subtract_tones, const double* table, const double* samples, double* work,
             SYNC();
             const cplx first = firsts[i];
             ACROSS(j, TURNS) {
-                const cplx turn = cis(step * (j < RUN ? j : (j - RUN) * RUN));
-                const cplx value = j < RUN ? turn : turn * first;
+                const cplx value = cis(step * (j < RUN ? j : (j - RUN) * RUN)) *
+                                   cplx{j < RUN ? 1 : first.re, j < RUN ? 0 : first.im};
                 turn_re[j] = value.re, turn_im[j] = value.im;
             }
             SYNC();

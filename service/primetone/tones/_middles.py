@@ -19,6 +19,7 @@ _MIDDLE_WORDS = 8
 # Lines beyond k that are fitted too. Modulation may take three places before they are joined, and
 # one more tells what is left out.
 _SPARE_LINES = 3
+_NO_ENVELOPES = np.zeros(2)
 _STEP = 0.01  # of a frame, to each side of the middle, over which an envelope's slope is taken
 
 
@@ -46,7 +47,7 @@ def middles_in_rows(
     query = query_for(length, values.dtype.kind != "c", precision, asked._replace(k=lines))
     batch, reports, store, clicks, mended = settled(backend, values, query, mendings, meanwhile)
     count = batch.records
-    (envelopes,) = backend.upload(np.zeros(2) if store is None else store)
+    envelopes = backend.table(_NO_ENVELOPES) if store is None else backend.upload(store)[0]
     out = backend.empty(count * lines * _MIDDLE_WORDS, "f8")
     backend.launch(
         *("find_middles", count, count * LINE_NANOSECONDS / 4, batch.table, batch.samples),

@@ -20,6 +20,7 @@ from ..captures._read import read_capture
 from ..grids._grid import Grid
 from ..signals._array import Array
 from ..signals._base import Signal
+from ..signals._device import DeviceSamples
 from ..signals._sampler import Sampler
 from ..signals._streams import Streams
 from .plan._fixed_grids import Outline, outline_for
@@ -52,6 +53,8 @@ def _captured(source: Any) -> Signal:
 def _as_signal(signal: Any) -> Signal:
     if type(signal) is np.ndarray:
         return Array(signal)
+    if type(signal) is DeviceSamples:  # a row of a batch, which is spared the slower tests below
+        return Array(as_samples(signal))
     if isinstance(signal, Signal):
         return signal
     if isinstance(signal, str) and not os.path.isfile(signal):
