@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import primetone
-from common import against, hardware, print_table
+from common import against, hardware, print_table, synthesize, unit_phases
 from gpu_counts import simulator, sparse, tones
 
 _REPEATS, _FRAME, _FRAMES = 15, 4096, 256
@@ -63,6 +63,13 @@ def _sweeps(length: int, count: int) -> Any:
     return x
 
 
+def _comb(length: int, count: int) -> Any:
+    """Tones in the same bins at any length, so that the length alone makes a count grow."""
+    bins = 50 + 40.37 * np.arange(count)
+    sizes = unit_phases(count, np.random.default_rng(0))
+    return synthesize(np.empty(length, complex), bins, sizes).real + tones(length, 1)
+
+
 def _clicked(length: int) -> Any:
     return tones(length, 5) + 1e4 * (np.arange(length) == 777)
 
@@ -80,6 +87,23 @@ def longest_rows(gpu: Any) -> Iterator[list[str]]:
             lambda n: partial(dense, tones(n, _MOST_TONES), _MOST_TONES),
         ),
         ("100 lines that move", (2**17, 2**20), lambda n: partial(dense, _sweeps(n, 100), 101)),
+        (
+            "50 tones as one frame of find_tracks",
+            (2**14, 2**20),
+            lambda n: partial(
+                primetone.find_tracks, _sweeps(n, 2) + _comb(n, 50), 60, frame=n, method="dense"
+            ),
+        ),
+        (
+            "200 tones in two channels",
+            (2**15, 2**19),
+            lambda n: partial(primetone.find_channel_tones, [_comb(n, 199)] * 2, 200),
+        ),
+        (
+            "distortion, with 100 harmonics",
+            (2**18, 2**21),
+            lambda n: partial(primetone.measure_distortion, tones(n, 1), harmonics=100),
+        ),
         (
             "sfft, dense, k=2,000",
             (2**19, 2**21),

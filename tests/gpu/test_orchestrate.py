@@ -202,3 +202,15 @@ def test_the_fixture_refuses_what_a_gpu_would_misread(device):
     ):
         with pytest.raises((TypeError, ValueError)):
             backend.launch("clear_seats", 1, 0, *arguments)
+
+
+@pytest.mark.parametrize(("frame", "launches"), [(2**16, 1), (2**17, 0)])
+def test_a_frame_too_long_for_one_block_is_refitted_on_the_host(device, frame, launches):
+    turns, bins = np.arange(frame) / frame, 100.3 * np.arange(1, 21) ** 1.1
+    swelling = 1 + 0.04 * (turns - 0.5) ** 2
+    x = np.cos(2 * np.pi * np.outer(turns, bins)).sum(axis=1) * swelling
+    found = primetone.find_tracks(x, 20, frame=frame, method="dense", backend="cuda")
+    np.testing.assert_allclose(np.sort(found.frequencies[0]) * frame, bins, atol=1e-3)
+    np.testing.assert_allclose(found.amplitudes, 1, atol=1e-3)
+    assert len(launches_of(device, "find_middles")) == launches
+    assert max(launch.seconds for launch in device.launches) < 0.2

@@ -39,6 +39,13 @@ class Launcher(ABC):
     def launch(self, kernel: str, items: int, nanoseconds: float, *arguments: object) -> None:
         """Runs a kernel over `items`. `nanoseconds` is about what one CPU core would take."""
 
+    def launch_serial(
+        self, kernel: str, items: int, nanoseconds: float, *arguments: object
+    ) -> None:
+        """For a kernel whose items grow with the signal or with k, and cannot be cut. A GPU leaves
+        long ones to the host, so its buffers must not overlap in part."""
+        self.launch(kernel, items, nanoseconds, *arguments)
+
     @abstractmethod
     def dense(self, rows: Buffer, length: int) -> Buffer:
         """The FFT of each run of `length` values, divided by `length`, end to end.

@@ -66,13 +66,6 @@ class Recorder(Launcher):
     def launch(self, kernel: str, items: int, nanoseconds: float, *arguments: object) -> None:
         self.calls.append(Call(kernel, items, nanoseconds, arguments))
 
-    def launch_serial(
-        self, kernel: str, items: int, nanoseconds: float, *arguments: object
-    ) -> None:
-        """For a kernel whose items grow with the signal or with k, and cannot be cut. A GPU leaves
-        long ones to the host, so its buffers must not overlap in part."""
-        self.launch(kernel, items, nanoseconds, *arguments)
-
     def sample(self, layout: Layout, count: int) -> Slot:
         """The rows of the replay's `count` signals, which are sampled before any launch."""
         self.samplings.append((layout, samples := self.empty(count * layout.bins, "c16")))

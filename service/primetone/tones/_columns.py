@@ -77,7 +77,7 @@ class Columns:
             count = head.samples if wanted & _RESIDUALS else places.size
             products = width * (width if wanted & _PRODUCTS else head.rows) / 4
             cost = count * (head.capacity * _LINE_NANOSECONDS + products * PRODUCT_NANOSECONDS)
-            backend.launch(
+            backend.launch_serial(
                 *("sum_columns", items, cost, table, fit, groups, places, weights, self._shapes),
                 *(*samples, sums, scratch, items, wanted),
             )

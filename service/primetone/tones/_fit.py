@@ -79,14 +79,14 @@ def step(
         * (50 + 2 * head.capacity + head.knots)
         * PRODUCT_NANOSECONDS
     )
-    on.launch("step_fit", count, cost, on.table(table), fits, groups, sums, scratch)
+    on.launch_serial("step_fit", count, cost, on.table(table), fits, groups, sums, scratch)
 
 
 def spread(on: Launcher, head: Fitting, fits: Buffer, scratch: Buffer) -> None:
     table, _, words = laid_out(head)
     rows = scratch.size // words * head.rows
     cost = rows * (2 * head.capacity) ** 2 * (50 + 2 * head.capacity) * PRODUCT_NANOSECONDS
-    on.launch("spread_fit", rows, cost, on.table(table), fits, scratch)
+    on.launch_serial("spread_fit", rows, cost, on.table(table), fits, scratch)
 
 
 def states(waves: Waves, head: Fitting, fits: Buffer) -> NDArray[Any]:

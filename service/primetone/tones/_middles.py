@@ -10,15 +10,15 @@ from .._result import Spectrum
 from .._synthesis import Reals
 from ..backends._base import Backend, Buffer
 from ._engine import _MENDINGS, settled
-from ._following import LINE_NANOSECONDS
 from ._query import Asked, query_for
-from ._spectra import CLIPPED, FINDINGS
+from ._spectra import CLIPPED, COUNT, FINDINGS
 
 BINS, AMPLITUDE, PHASE, SWEEP, WIDTH, POINT_WORDS = range(6)  # `Point` in native/link_tracks.h
 _MIDDLE_WORDS = 8
 # Lines beyond k that are fitted too. Modulation may take three places before they are joined, and
 # one more tells what is left out.
 _SPARE_LINES = 3
+_REFIT_NANOSECONDS = 7  # for each sample of each line, should all its steps be taken
 _NO_ENVELOPES = np.zeros(2)
 _STEP = 0.01  # of a frame, to each side of the middle, over which an envelope's slope is taken
 
@@ -49,8 +49,9 @@ def middles_in_rows(
     count = batch.records
     envelopes = backend.table(_NO_ENVELOPES) if store is None else backend.upload(store)[0]
     out = backend.empty(count * lines * _MIDDLE_WORDS, "f8")
-    backend.launch(
-        *("find_middles", count, count * LINE_NANOSECONDS / 4, batch.table, batch.samples),
+    cost = float(reports[:, COUNT].sum()) * length * _REFIT_NANOSECONDS
+    backend.launch_serial(
+        *("find_middles", count, cost, batch.table, batch.samples),
         *(batch.reports, envelopes, backend.as_parts(batch.bins), out),
     )
     rows = backend.download(out).reshape(count, lines, _MIDDLE_WORDS)

@@ -31,6 +31,7 @@ Indices = NDArray[np.int64]
 _PATCH = 6  # bins on each side of a peak that are fitted, as in gpu_kernels/tones/runs.cu
 _AROUND = np.arange(-_PATCH, _PATCH + 1)
 _PATCHES_HEADER, _PATCH_WORDS = 6, 2 + 2 * len(_AROUND)
+_PEAK_NANOSECONDS, _PAIR_NANOSECONDS = 5e3, 4  # to fit a peak, and to pass over each other one
 _SCALLOPING = 0.85  # of a Hann window, for a tone midway between bins
 _HANN_BANDWIDTH = 1.5  # bins
 _NEARLY_DEEP = 1.3  # a floor within this factor of the wanted one needs twice the samples, not four
@@ -133,7 +134,8 @@ def _peel_and_fit(batch: Batch, stage: Stage, asked: Asked, resume: bool) -> lis
     work = backend.empty(count * (most + 1) * (2 * MEASURED_WORDS + 2), "f8")
     found = backend.empty(count * report_words(asked.k), "f8")
     inputs = backend.table(query.table), *backend.upload(words.ravel())
-    backend.launch("fit_peaks", count, count * most * 5e3, *inputs, work, found, most + 1)
+    cost = count * most * (_PEAK_NANOSECONDS + most * _PAIR_NANOSECONDS)
+    backend.launch_serial("fit_peaks", count, cost, *inputs, work, found, most + 1)
     reports = download_reports(backend, found, count)
     answers = spectra_of(reports, asked, Route(length, traits.real, "checked", "peel"))
     return list(map(_Peeled, fits, answers, clear))

@@ -27,7 +27,7 @@ from ._failures import device_errors
 from ._kernels import Kernels, block_of
 from ._lane import Lane, Lanes
 from ._parcels import aligned, parcels_of
-from ._script import LONGEST_ITEM_NANOSECONDS, Script, filter_script, script_for
+from ._script import LONGEST_ITEM_NANOSECONDS, Script, filter_script, is_too_long, script_for
 from ._spans import WIDEN_TILE, spans_of
 
 # A display's watchdog ends a launch after a few seconds, and a consumer card's FP64 may be no
@@ -137,6 +137,13 @@ class CudaBackend(Backend):
         with self._working():
             for first in range(0, items, most):
                 function((min(most, items - first),), block, (first, *arguments))
+
+    def launch_serial(
+        self, kernel: str, items: int, nanoseconds: float, *arguments: object
+    ) -> None:
+        launch = self.launch_on_host if is_too_long(items, nanoseconds) else self.launch
+        with self._working():
+            launch(kernel, items, nanoseconds, *arguments)
 
     def launch_on_host(self, kernel: str, items: int, nanoseconds: float, *arguments: Any) -> None:
         copies: dict[int, NDArray[Any]] = {}

@@ -15,6 +15,10 @@ CUFFT, ON_HOST = "cufft", "on the host"  # in place of a kernel's name
 LONGEST_ITEM_NANOSECONDS = 1e7
 
 
+def is_too_long(items: int, nanoseconds: float) -> bool:
+    return nanoseconds > items * LONGEST_ITEM_NANOSECONDS
+
+
 class Transform(NamedTuple):
     """The arguments of a call of cuFFT, on each run of `length` values."""
 
@@ -39,7 +43,7 @@ class Script(Recorder):
     def launch_serial(
         self, kernel: str, items: int, nanoseconds: float, *arguments: object
     ) -> None:
-        if nanoseconds > items * LONGEST_ITEM_NANOSECONDS:
+        if is_too_long(items, nanoseconds):
             kernel, arguments = ON_HOST, (kernel, *arguments)
         self.launch(kernel, items, nanoseconds, *arguments)
 
