@@ -96,7 +96,7 @@ def longest_rows(gpu: Any) -> Iterator[list[str]]:
         ),
         (
             "200 tones in two channels",
-            (2**15, 2**19),
+            (2**18, 2**20),
             lambda n: partial(primetone.find_channel_tones, [_comb(n, 199)] * 2, 200),
         ),
         (
