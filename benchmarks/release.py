@@ -70,6 +70,8 @@ def turn(job: Job) -> tuple[float, float]:
 
 
 def serve() -> None:
+    pickle.dump(primetone.__file__, sys.stdout.buffer)
+    sys.stdout.buffer.flush()
     while sys.stdin.buffer.peek():
         make, seed = pickle.load(sys.stdin.buffer)
         pickle.dump(turn(make(seed)), sys.stdout.buffer)
@@ -78,13 +80,18 @@ def serve() -> None:
 
 class Version:
     def __init__(self, folder: Path | None) -> None:
-        path = {"PYTHONPATH": str(folder.resolve())} if folder else {}
+        # Without -S, the import hook of an editable install would come before the folder.
+        folders = [str(folder.resolve()), *sys.path] if folder else []
+        path = {"PYTHONPATH": os.pathsep.join(folders)} if folder else {}
         self._process = subprocess.Popen(
-            [sys.executable, __file__, "--serve"],
+            [sys.executable, *["-S"] * bool(folder), __file__, "--serve"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | path | {"OPENBLAS_NUM_THREADS": "1"},
         )
+        loaded = Path(pickle.load(self._process.stdout))
+        if folder and not loaded.is_relative_to(folder.resolve()):
+            raise SystemExit(f"{loaded} was imported in place of the release in {folder}")
 
     def turn(self, make: Callable[[int], Job], seed: int) -> tuple[float, float]:
         pickle.dump((make, seed), self._process.stdin)
