@@ -70,6 +70,8 @@ def turn(job: Job) -> tuple[float, float]:
 
 
 def serve() -> None:
+    if hasattr(os, "sched_setaffinity"):  # the cores of a shared machine differ in speed
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     pickle.dump(primetone.__file__, sys.stdout.buffer)
     sys.stdout.buffer.flush()
     while sys.stdin.buffer.peek():
