@@ -149,12 +149,12 @@ def plot(results: dict[int, dict[str, dict[str, float]]], path: str) -> None:
     axes = figure.subplots()
     for shift, (power, medians) in enumerate(results.items()):
         ratios = [baseline(times) / times["one"] for times in medians.values()]
-        bars = axes.barh(np.arange(len(CASES)) + 0.4 * shift, ratios, 0.38, label=f"N = 2**{power}")
+        bars = axes.barh(np.arange(len(CASES)) + 0.4 * shift, ratios, 0.38, label=f"N = 2^{power}")
         axes.bar_label(bars, [f"{ratio:,.0f}" for ratio in ratios], padding=3)
     axes.set(xscale="log", xlim=(1, 3e4), xlabel="times faster than the best dense FFT, one thread")
     axes.set_yticks(np.arange(len(CASES)) + 0.2, map(str, CASES))
     axes.invert_yaxis()
-    axes.legend(loc="lower right")
+    figure.legend(loc="outside upper right", ncols=2)
     figure.savefig(path, dpi=110)
 
 
