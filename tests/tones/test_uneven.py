@@ -105,3 +105,30 @@ def test_many_instants_end_at_the_least_squares_fit():
     parts = np.linalg.lstsq(columns, x)[0]
     assert found.frequencies == pytest.approx([HZ, 0.7755 / (2 * np.pi)], abs=2e-7)
     assert found.coefficients == pytest.approx(parts[:2] + 1j * parts[2:4], abs=2e-4)
+
+
+def seasons(rng, count=2000):
+    return np.sort(rng.integers(0, 20, count) + rng.uniform(0, 0.6, count))
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+def test_a_wandering_baseline_gives_no_line_in_silence(kind):
+    misled = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        times = seasons(rng)
+        steps = rng.normal(0, 1, (len(times), 1 + (kind is complex))).view(kind)[:, 0]
+        walk = np.cumsum(steps * np.sqrt(np.diff(times, prepend=0)))
+        found = find_tones(walk + rng.normal(0, 0.02, len(times)), 3, times=times)
+        if len(found.frequencies):
+            misled += 1
+            assert any("bunch" in each for each in found.warnings), seed
+    assert misled
+
+
+def test_true_lines_at_bunched_instants_are_not_blamed_on_the_baseline():
+    times = seasons(np.random.default_rng(0))
+    wave = sum(np.cos(2 * np.pi * 3.37 * n * times) / n for n in range(1, 6))
+    found = find_tones(wave, 2, times=times)
+    assert found.frequencies == pytest.approx([3.37, 6.74], abs=1e-3)
+    assert not any("bunch" in each for each in found.warnings)

@@ -18,6 +18,7 @@ from ._query import Asked
 from ._settings import SHORTEST, ToneSettings, asked_at
 from ._simulated import filled
 from ._uneven_search import Search, covered_share, measured
+from ._wander import wander_warnings
 from ._waves import Instants, Waves
 
 MOST_TONES = 200  # the normal equations grow as its square
@@ -117,10 +118,14 @@ def at_true_instants(
     found.coefficients *= np.exp(2j * np.pi * found.frequencies * (first - times[0]))
     _place_envelopes(found, start=times[0] - first)
     fitted, scale = found._at(instants), abs(whole).max() or 1
-    left = ((whole - (fitted if whole.dtype.kind == "c" else fitted.real)) / scale).var()
-    found.explained = float(1 - left / (whole / scale).var()) if len(found.frequencies) else 0.0
+    left = (whole - (fitted if whole.dtype.kind == "c" else fitted.real)) / scale
+    found.explained = (
+        float(1 - left.var() / (whole / scale).var()) if len(found.frequencies) else 0.0
+    )
     if found.explained < 0:
         warnings += (_WORSE_THAN_NONE,)
+    else:
+        warnings += wander_warnings(found, instants, whole, left, scale)
     found.warnings = tuple(dict.fromkeys(warnings + found.warnings))
     return found
 
