@@ -24,6 +24,12 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
     return time.perf_counter() - start, result
 
 
+def keep_to_one_core() -> None:
+    """For processes that race each other, since the cores of a shared machine differ in speed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+
 def support(kind: str, bandwidth: int, k: int, rng: np.random.Generator) -> NDArray[np.int64]:
     """`k` distinct frequencies. Colliding ones share their bin on peeling's first few primes."""
     if kind == "random":

@@ -20,7 +20,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import primetone
-from common import against, hardware, print_table, real_captures, support, synthesize, unit_phases
+from common import (
+    against,
+    hardware,
+    keep_to_one_core,
+    print_table,
+    real_captures,
+    support,
+    synthesize,
+    unit_phases,
+)
 
 _K = 50
 _WARM_SECONDS, _MOST_WARM_CALLS = 0.01, 60  # in each turn
@@ -70,8 +79,7 @@ def turn(job: Job) -> tuple[float, float]:
 
 
 def serve() -> None:
-    if hasattr(os, "sched_setaffinity"):  # the cores of a shared machine differ in speed
-        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    keep_to_one_core()
     pickle.dump(primetone.__file__, sys.stdout.buffer)
     sys.stdout.buffer.flush()
     while sys.stdin.buffer.peek():

@@ -15,7 +15,16 @@ from pathlib import Path
 import numpy as np
 
 import primetone
-from common import add_noise, against, hardware, print_table, support, synthesize, unit_phases
+from common import (
+    add_noise,
+    against,
+    hardware,
+    keep_to_one_core,
+    print_table,
+    support,
+    synthesize,
+    unit_phases,
+)
 
 ROUNDS, TARGET = 15, 1.15
 LEAST_SECONDS = 0.02  # a quick case is repeated for this long
@@ -45,6 +54,7 @@ def cases() -> dict[str, Callable[[], object]]:
 
 def serve() -> None:
     """For each name of a case that it is sent, answers with the CPU time of one call."""
+    keep_to_one_core()
     calls = cases()
     for line in sys.stdin:
         start, count = time.process_time(), 0
