@@ -5,7 +5,7 @@ import pytest
 
 from .sanitizers import recorded, replay
 from .signatures import shipped_source, signatures
-from .workload import run_every_kernel
+from .workload import find_every_kind_of_tone, run_every_kernel
 
 
 @pytest.fixture
@@ -15,6 +15,15 @@ def unpooled(device):
         yield device
 
 
+def assert_agree(found, cpu):
+    assert found.status == cpu.status != "unverified"
+    np.testing.assert_allclose(found.frequencies, cpu.frequencies, rtol=1e-9)
+    # A fit starts from a survey in single precision, and ends well within its uncertainty.
+    slack = 0 if cpu.amplitude_uncertainties is None else cpu.amplitude_uncertainties / 50
+    errors = abs(found.coefficients - cpu.coefficients)
+    np.testing.assert_array_less(errors, np.maximum(1e-6 * abs(cpu.coefficients), slack))
+
+
 def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(unpooled):
     forwards = run_every_kernel("cuda")
     unpooled.backwards = True
@@ -22,12 +31,8 @@ def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(unpoole
         forwards, run_every_kernel("cuda"), run_every_kernel("cpu"), strict=True
     ):
         assert one.coefficients.tobytes() == other.coefficients.tobytes()
-        assert one.status == other.status == cpu.status != "unverified"
-        np.testing.assert_allclose(one.frequencies, cpu.frequencies, rtol=1e-9)
-        # A fit starts from a survey in single precision, and ends well within its uncertainty.
-        slack = 0 if cpu.amplitude_uncertainties is None else cpu.amplitude_uncertainties / 50
-        errors = abs(one.coefficients - cpu.coefficients)
-        np.testing.assert_array_less(errors, np.maximum(1e-6 * abs(cpu.coefficients), slack))
+        assert one.status == other.status
+        assert_agree(one, cpu)
 
 
 @pytest.fixture
@@ -62,3 +67,18 @@ def test_a_removed_barrier_is_caught(tmp_path, launches):
     source = source.replace(f"{written}\n    SYNC();", written)
     done = replay(tmp_path, "thread", source, [n for n in launches if n.kernel == "weigh_bins"])
     assert b"data race" in done.stderr
+
+
+def test_fits_that_are_left_to_the_host_agree_with_the_cpu(device, monkeypatch):
+    from primetone.backends._cuda import _script
+
+    monkeypatch.setattr(_script, "LONGEST_ITEM_NANOSECONDS", 0)
+    _script.script_for.cache_clear()
+    try:
+        shared = find_every_kind_of_tone("cuda")
+    finally:
+        _script.script_for.cache_clear()
+    for found, cpu in zip(shared, find_every_kind_of_tone("cpu"), strict=True):
+        assert_agree(found, cpu)
+    serial = {"find_middles", "fit_peaks", "step_fit", "spread_fit", "sum_columns"}
+    assert not serial & {launch.kernel for launch in device.launches}
