@@ -20,8 +20,8 @@ def assert_agree(found, cpu):
     np.testing.assert_allclose(found.frequencies, cpu.frequencies, rtol=1e-9)
     # A fit starts from a survey in single precision, and ends well within its uncertainty.
     slack = 0 if cpu.amplitude_uncertainties is None else cpu.amplitude_uncertainties / 50
-    errors = abs(found.coefficients - cpu.coefficients)
-    np.testing.assert_array_less(errors, np.maximum(1e-6 * abs(cpu.coefficients), slack))
+    errors, sizes = abs(found.coefficients - cpu.coefficients), abs(cpu.coefficients)
+    np.testing.assert_array_less(errors, np.clip(slack, 1e-6 * sizes, 1e-5 * sizes))
 
 
 def test_lanes_in_either_order_give_the_same_bits_and_agree_with_the_cpu(unpooled):
