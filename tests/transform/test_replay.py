@@ -113,8 +113,7 @@ def test_nothing_is_captured_while_another_thread_could_wait_for_the_device(devi
 def test_a_gpu_leaves_to_the_host_an_item_that_would_take_too_long(device, monkeypatch, method):
     from primetone.backends._cuda._script import script_for
 
-    for module in ("_script", "_backend"):
-        monkeypatch.setattr(f"{CUDA}.{module}.LONGEST_ITEM_NANOSECONDS", 0)
+    monkeypatch.setattr(f"{CUDA}._script.LONGEST_ITEM_NANOSECONDS", 0)
     tones = random_tones(3000, 3)
     script_for.cache_clear()
     try:

@@ -27,7 +27,7 @@ from ._failures import device_errors
 from ._kernels import Kernels, block_of
 from ._lane import Lane, Lanes
 from ._parcels import aligned, parcels_of
-from ._script import LONGEST_ITEM_NANOSECONDS, Script, filter_script, is_too_long, script_for
+from ._script import Script, filter_script, is_too_long, script_for
 from ._spans import WIDEN_TILE, spans_of
 
 # A display's watchdog ends a launch after a few seconds, and a consumer card's FP64 may be no
@@ -40,7 +40,7 @@ _BULKY_RUN = 8
 def _is_for_the_host(layout: Layout, signal: Signal) -> bool:
     """Whether the host samples the signal, and sends the samples."""
     if signal._is_formula:
-        return TILE * layout.offsets * signal._effort > LONGEST_ITEM_NANOSECONDS
+        return is_too_long(1, TILE * layout.offsets * signal._effort)
     if not isinstance(signal, Array) or signal._traits.device is not None:
         return False
     run, samples = layout.kernel.taps * signal.values.dtype.itemsize, 16 * layout.kernel.bands
