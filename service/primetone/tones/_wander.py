@@ -26,10 +26,10 @@ _MOST_TOLD = 3
 
 
 def _may_mislead(times: Reals, residual: NDArray[Any]) -> bool:
-    steps = np.diff(times)
-    is_bunched = steps[steps > _GAP * np.median(steps)].sum() > _BUNCHED * steps.sum()
-    wanders = np.diff(residual).var() < 2 * _SMOOTH * residual.var()
-    return bool(is_bunched and wanders and np.median(steps) > 0)
+    if np.diff(residual).var() >= 2 * _SMOOTH * residual.var():
+        return False
+    usual = np.median(steps := np.diff(times))
+    return bool(usual > 0 and steps[steps > _GAP * usual].sum() > _BUNCHED * steps.sum())
 
 
 def _in_doubt(
