@@ -90,11 +90,12 @@ def serve() -> None:
 
 class Version:
     def __init__(self, folder: Path | None) -> None:
-        # Without -S, the import hook of an editable install would come before the folder.
-        folders = [str(folder.resolve()), *sys.path] if folder else []
-        path = {"PYTHONPATH": os.pathsep.join(folders)} if folder else {}
+        flags, path = [], {}
+        if folder:  # without -S, the import hook of an editable install would come first
+            flags = ["-S"]
+            path = {"PYTHONPATH": os.pathsep.join([str(folder.resolve()), *sys.path])}
         self._process = subprocess.Popen(
-            [sys.executable, *["-S"] * bool(folder), __file__, "--serve"],
+            [sys.executable, *flags, __file__, "--serve"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | path | {"OPENBLAS_NUM_THREADS": "1"},
